@@ -1,0 +1,38 @@
+"""Optimal predictors under a calibration budget (Feng and Tang, "Persuasive Calibration", 2025).
+
+The names in `__all__` are the public interface. Each is imported on first use, so that importing the
+package loads neither Pyomo nor numpy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .errors import InputError as InputError
+    from .errors import PcalWarning as PcalWarning
+    from .errors import SolveError as SolveError
+    from .problem.instance import Instance as Instance
+    from .problem.predictor import Predictor as Predictor
+    from .problem.solution import Solution as Solution
+
+_HOMES = {
+    "InputError": "errors",
+    "PcalWarning": "errors",
+    "SolveError": "errors",
+    "Instance": "problem.instance",
+    "Predictor": "problem.predictor",
+    "Solution": "problem.solution",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,86 @@
+"""Parse the command line, run the command, and turn what goes wrong into a line and an exit status."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError, PcalWarning, SolveError, printable, suggest
+
+# Each module has `add_arguments(parser)` and `run(arguments) -> exit status`, and imports late.
+_COMMANDS = {
+    "solve": "compute the optimal predictor for an instance",
+    "verify": "recompute a predictor's ECE and payoffs, and its distance from the optimum",
+    "sweep": "trace both payoffs against the budget",
+    "solvers": "show which solvers work here, and how to get the rest",
+    "audit": "measure the calibration of observed forecasts",
+    "build": "make an instance from observed forecasts and a file of utilities",
+    "apply": "add the optimal prediction and action to each row of a table",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", PcalWarning)
+            warnings.showwarning = _show_warning
+            status = _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        return _fail(str(error), 2)
+    except SolveError as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("out of memory; pool similar events, or use a larger machine", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on exit.
+        return 1
+
+
+def _run(argv: list[str]) -> int:
+    parser = _Parser(
+        prog="pyomo-pcal",
+        description="Optimal predictors under a calibration budget, with a proof of optimality.",
+        epilog="Exit status: 0 done, 1 not solved or not verified, 2 bad input or usage.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, job in _COMMANDS.items():
+        # No abbreviations: a flag added later would change what they mean.
+        subparser = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", allow_abbrev=False)
+        if argv[:1] == [name]:
+            module = import_module(f"{__package__}.{name}")
+            module.add_arguments(subparser)
+            arguments, unknown = subparser.parse_known_intermixed_args(argv[1:])
+            if unknown:
+                flags = subparser._option_string_actions
+                subparser.error(f"unknown argument {unknown[0]}{suggest(unknown[0].partition('=')[0], flags)}")
+            return int(module.run(arguments))
+    if argv and not argv[0].startswith("-"):
+        parser.error(f"unknown command {argv[0]}{suggest(argv[0], _COMMANDS)}")
+    parser.parse_args(argv)  # Prints the help, the version or an error, and exits.
+    return 2
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def _fail(message: str, status: int) -> int:
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
+    return status

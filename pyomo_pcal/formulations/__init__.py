@@ -1,0 +1,1 @@
+"""The AbstractModels and the blocks that extend them. Nothing here solves or reads a file."""

@@ -1,0 +1,1 @@
+"""From a formulation and a solver to a checked Solution."""

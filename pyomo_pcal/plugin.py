@@ -1,0 +1,1 @@
+"""Loaded by the `pyomo` command through its entry point."""

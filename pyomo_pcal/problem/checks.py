@@ -1,0 +1,138 @@
+"""Turn what a caller passes into checked arrays and names, or say which entry is wrong."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote, warn
+from .numbers import parse_number
+from .types import Floats, Name, Names
+
+MAX_ENTRIES = 500_000_000  # events × actions: 4 GB of utilities
+MAX_ACTIONS = 100_000
+LARGEST_UTILITY = 1e150  # Leaves room to multiply and add without overflow.
+OUTCOMES = (0, 1)
+_PRIOR_TOLERANCE = 1e-3
+
+
+def check_size(events: int, actions: int) -> None:
+    if actions > MAX_ACTIONS:
+        raise InputError(f"{actions:,} actions are more than the limit of {MAX_ACTIONS:,}", "ACTIONS")
+    if events * actions > MAX_ENTRIES:
+        raise InputError(
+            f"{events:,} events × {actions:,} actions is more than the limit of {MAX_ENTRIES:,}; pool similar events",
+            "EVENTS",
+        )
+
+
+def number(field: str, value: object, low: float, high: float, expected: str) -> float:
+    try:
+        parsed = parse_number(value)
+    except ValueError:
+        raise InputError(f"{field} is {quote(value)}, which is not a number", field) from None
+    if not low <= parsed <= high:
+        raise InputError(f"{field} is {parsed:.15g}; it must be {expected}", field)
+    return parsed
+
+
+def budget(value: object, field: str = "budget") -> float:
+    return number(field, value, 0, np.finfo(float).max.item(), "finite and at least 0")
+
+
+def norm(value: object) -> float:
+    return number("norm", value, 1, math.inf, "at least 1, or inf")
+
+
+def delta(value: object) -> float:
+    return number("delta", value, math.ulp(0), math.nextafter(1, 0), "strictly between 0 and 1")
+
+
+def as_floats(field: str, values: Any) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{field} must be an array of numbers", field) from None
+
+
+def array(field: str, values: Any, axes: Sequence[Names], low: float, high: float, expected: str) -> Floats:
+    """A read-only copy with one axis per list of names. Column-major, so that each action is contiguous."""
+    given = as_floats(field, values)
+    shape = tuple(len(axis) for axis in axes)
+    if given.shape != shape:
+        raise InputError(f"{field} has shape {given.shape}; it must be {shape}", field)
+    checked = np.empty(shape, order="F")
+    for start in range(0, len(given), 4096):  # A block stays in cache while it is transposed.
+        checked[start : start + 4096] = given[start : start + 4096]
+    if checked.size and not (checked.min() >= low and checked.max() <= high):
+        at = np.unravel_index(np.argmin((checked >= low) & (checked <= high)), shape)
+        key = tuple(plain(axis[int(i)]) for axis, i in zip(axes, at, strict=True))
+        raise InputError(
+            f"{field}[{', '.join(quote(part)[1:-1] for part in key)}] is {checked[at]:.15g}; it must be {expected}",
+            field,
+            key if len(key) > 1 else key[0],
+        )
+    checked.flags.writeable = False
+    return checked
+
+
+def probabilities(field: str, values: Any, names: Names) -> Floats:
+    return array(field, values, [names], 0, 1, "between 0 and 1")
+
+
+def prior(values: Any, events: Names) -> Floats:
+    given = array("prior", values, [events], 0, 1 + _PRIOR_TOLERANCE, "between 0 and 1")
+    total = float(given.sum())
+    if abs(total - 1) > _PRIOR_TOLERANCE + 1e-12:
+        raise InputError(f"prior sums to {total:.10g}, not 1", "prior")
+    if abs(total - 1) <= 1e-14:  # Left alone, so that writing and reading back changes nothing.
+        return given
+    if abs(total - 1) > 1e-9:
+        warn(f"prior sums to {total:.10g}; rescaled to 1")
+    scaled = given / total
+    scaled.flags.writeable = False
+    return scaled
+
+
+def plain(name: Any) -> Name:
+    """A name as Python's own str, int or float rather than numpy's."""
+    return name.item() if isinstance(name, np.generic) else name
+
+
+def name_list(names: Names) -> list[Name]:
+    return names.tolist() if isinstance(names, np.ndarray) else list(names)
+
+
+def names(field: str, given: Any, count: int) -> Names:
+    """Names that stay distinct when written as text; 0, 1, ... by default."""
+    if given is None:
+        return range(count)
+    if isinstance(given, str) or not hasattr(given, "__len__"):
+        raise InputError(f"{field} must be a list of names", field)
+    if len(given) != count:
+        raise InputError(f"{field} has {len(given)} names for {count} entries", field)
+    if isinstance(given, range):
+        return given
+    if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "iuU":
+        ordered = np.sort(given)
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]][:1].tolist()
+        checked: Names = given.copy()
+    else:
+        checked = tuple(given)
+        if not set(map(type, checked)) <= {str, int}:
+            checked = tuple(map(plain, checked))
+            for name in checked:
+                if isinstance(name, bool) or not isinstance(name, str | int | float) or name != name:
+                    raise InputError(f"{field} holds {quote(name)}; a name is text or a number", field)
+        repeated = _repeated(checked) or _repeated(list(map(str, checked)))
+    if repeated:
+        raise InputError(f"{field} names {quote(repeated[0])} twice", field, repeated[0])
+    return checked
+
+
+def _repeated(items: Sequence[Name]) -> list[Name]:
+    if len(set(items)) == len(items):
+        return []
+    return [item for item, times in Counter(items).items() if times > 1]

@@ -1,0 +1,252 @@
+"""A persuasive calibration problem, checked and held as arrays."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, quote, warn
+from . import checks
+from .checks import LARGEST_UTILITY, OUTCOMES
+from .groups import Group, make_groups
+from .intervals import Intervals, best_responses
+from .pooling import Pooling
+from .types import Floats, Name, Names
+
+PRINCIPAL_FORMS = ("principal_utility", "principal_outcome_utility", "principal_event_utility")
+_FINITE = (-LARGEST_UTILITY, LARGEST_UTILITY, f"a finite number, at most {LARGEST_UTILITY:g} in size")
+
+
+class Instance:
+    """n events, m actions, both players' interests and a calibration budget. It never changes once made.
+
+    The keywords are named as in a .dat file. The agent is `agent_utility` (m, 2), or `prediction_low` and
+    `prediction_high` (m,). The principal is `principal_utility` (m,), `principal_outcome_utility` (m, 2) or
+    `principal_event_utility` (n, m, 2) or (n, m); of several, the most specific wins. `groups` maps a name
+    to event names or to a mask, and `group_budget` is one number or one per group. `extra` holds the values
+    of an extension's Sets and Params, by name.
+
+    >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
+    ...                  principal_utility=[0, 1], budget=0.05)
+    >>> court.intervals.low
+    array([0. , 0.5])
+    """
+
+    prior: Floats
+    theta: Floats
+    budget: float
+    norm: float
+    delta: float | None
+    events: Names
+    actions: tuple[Name, ...]
+    agent_utility: Floats | None
+    prediction_low: Floats | None
+    prediction_high: Floats | None
+    principal_utility: Floats | None
+    principal_outcome_utility: Floats | None
+    principal_event_utility: Floats | None
+    groups: tuple[Group, ...]
+    pooling: Pooling | None
+    extra: Mapping[str, Any]
+    utility: Floats
+    """w[i, a]: the principal's expected utility from action a in event i."""
+    intervals: Intervals
+    """The agent's best responses, with any margin taken off."""
+    margin: float
+
+    def __init__(
+        self,
+        *,
+        prior: ArrayLike,
+        theta: ArrayLike,
+        budget: float,
+        norm: float | str = 1,
+        agent_utility: ArrayLike | None = None,
+        prediction_low: ArrayLike | None = None,
+        prediction_high: ArrayLike | None = None,
+        principal_utility: ArrayLike | None = None,
+        principal_outcome_utility: ArrayLike | None = None,
+        principal_event_utility: ArrayLike | None = None,
+        events: Names | None = None,
+        actions: Names | None = None,
+        groups: Mapping[Name, Iterable[Any]] | None = None,
+        group_budget: Mapping[Name, float] | ArrayLike | None = None,
+        delta: float | None = None,
+        pooling: Pooling | None = None,
+        extra: Mapping[str, Any] | None = None,
+    ) -> None:
+        event_count = _length("prior", prior)
+        action_count = _action_count(agent_utility, prediction_low, prediction_high)
+        checks.check_size(event_count, action_count)
+        event_names = checks.names("EVENTS", events, event_count)
+        action_names = tuple(checks.name_list(checks.names("ACTIONS", actions, action_count)))
+        if pooling is not None and len(pooling.score_low) != event_count:
+            raise InputError(f"pooling describes {len(pooling.score_low)} events, not {event_count}", "pooling")
+        vars(self).update(
+            events=event_names,
+            actions=action_names,
+            budget=checks.budget(budget),
+            norm=checks.norm(norm),
+            delta=None if delta is None else checks.delta(delta),
+            theta=checks.probabilities("theta", theta, event_names),
+            prior=checks.prior(prior, event_names),
+            groups=make_groups(groups, group_budget, event_names),
+            pooling=pooling,
+            extra=dict(extra or {}),
+            margin=0.0,
+        )
+        vars(self).update(_agent(action_names, agent_utility, prediction_low, prediction_high))
+        forms = (principal_utility, principal_outcome_utility, principal_event_utility)
+        vars(self).update(_principal(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
+
+    def replace(self, **changes: Any) -> Instance:
+        """A copy with other values for some of the constructor's keywords."""
+        if set(changes) <= {"budget", "norm", "delta"} and None not in changes.values():
+            return self._sharing(**{name: getattr(checks, name)(value) for name, value in changes.items()})
+        return Instance(**self.keywords(without=_displaced_by(changes)) | changes)
+
+    def keywords(self, without: Iterable[str] = ()) -> dict[str, Any]:
+        """The constructor's arguments that make this instance; those that are None are left out."""
+        fields = ("prior", "theta", "budget", "norm", "delta", "events", "actions", "pooling", "extra")
+        agent = ("agent_utility", "prediction_low", "prediction_high")
+        given = {name: getattr(self, name) for name in (*fields, *agent, *PRINCIPAL_FORMS)}
+        if self.groups:
+            events = checks.name_list(self.events)
+            given["groups"] = {group.name: [events[i] for i in group.members] for group in self.groups}
+            given["group_budget"] = {group.name: group.budget for group in self.groups}
+        return {name: value for name, value in given.items() if value is not None and name not in without}
+
+    @cached_property
+    def scale(self) -> float:
+        """The largest absolute utility that the principal can meet: what gaps are measured against."""
+        rows = slice(None) if self.prior.min() > 0 else self.prior > 0
+        columns = (self.utility[rows, action] for action in self.intervals.usable)
+        return float(max((max(column.max(), -column.min()) for column in columns), default=0)) or 1.0
+
+    @cached_property
+    def event_independent(self) -> bool:
+        """Whether each usable action is worth the same to the principal in every event."""
+        return all(np.ptp(self.utility[:, a]) <= 1e-12 * self.scale for a in self.intervals.usable)
+
+    def _with_margin(self, margin: float) -> Instance:
+        """The problem that a solve with this margin works on."""
+        margin = checks.number("margin", margin, 0, 0.5, "between 0 and 0.5")
+        if margin == 0:
+            return self
+        narrowed = self.intervals.with_margin(margin)
+        for action in np.setdiff1d(self.intervals.usable, narrowed.usable):
+            is_point = self.intervals.low[action] == self.intervals.high[action]
+            reason = "at a single prediction" if is_point else "on an interval too narrow for the margin"
+            warn(f"action {quote(self.actions[action])} is best only {reason}, so the margin drops it")
+        for action in np.intersect1d(self.intervals.always_tied(), narrowed.usable):
+            warn(f"action {quote(self.actions[action])} is always tied with another; no margin makes it strict")
+        return self._sharing(intervals=narrowed, margin=margin)
+
+    def _sharing(self, **fields: Any) -> Instance:
+        """A copy with some attributes swapped, unchecked, that shares every other array."""
+        twin = copy.copy(self)
+        if fields.keys() & {"utility", "prior", "intervals"}:
+            for cached in ("scale", "event_independent"):
+                vars(twin).pop(cached, None)
+        vars(twin).update(fields)
+        return twin
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"an Instance cannot be changed; use instance.replace({name}=...)")
+
+    def __deepcopy__(self, memo: object) -> Instance:
+        return self
+
+    def __repr__(self) -> str:
+        groups = f", {len(self.groups)} groups" if self.groups else ""
+        return (
+            f"<Instance: {len(self.events)} events, {len(self.actions)} actions{groups}, "
+            f"budget {self.budget:g}, norm {self.norm:g}>"
+        )
+
+
+def _displaced_by(changes: Mapping[str, Any]) -> set[str]:
+    """The old keywords that would clash with the new ones, or win over them."""
+    displaced: set[str] = set()
+    if changes.keys() & set(PRINCIPAL_FORMS):
+        displaced.update(PRINCIPAL_FORMS)
+    if "agent_utility" in changes:
+        displaced.update(("prediction_low", "prediction_high"))
+    if changes.keys() & {"prediction_low", "prediction_high"}:
+        displaced.add("agent_utility")
+    if "groups" in changes and not changes["groups"]:
+        displaced.add("group_budget")
+    return displaced
+
+
+def _length(field: str, values: Any) -> int:
+    shape = checks.as_floats(field, values).shape
+    if not shape or not shape[0]:
+        raise InputError(f"{field} must be an array with at least one entry", field)
+    return shape[0]
+
+
+def _action_count(utility: Any, low: Any, high: Any) -> int:
+    if utility is not None and (low is not None or high is not None):
+        raise InputError(
+            "the agent is given both by agent_utility and by intervals; keep one",
+            "prediction_high" if low is None else "prediction_low",
+        )
+    if utility is None and (low is None or high is None):
+        raise InputError("the agent is missing; give agent_utility, or prediction_low and prediction_high")
+    return _length("prediction_low", low) if utility is None else _length("agent_utility", utility)
+
+
+def _agent(actions: Names, utility: Any, low: Any, high: Any) -> dict[str, Any]:
+    if utility is not None:
+        utility = checks.array(
+            "agent_utility", utility, [actions, OUTCOMES], -np.inf, LARGEST_UTILITY, "a finite number or -inf"
+        )
+        intervals = best_responses(utility)
+    else:
+        low = checks.probabilities("prediction_low", low, actions)
+        high = checks.probabilities("prediction_high", high, actions)
+        for action in np.flatnonzero(low > high).tolist():
+            raise InputError(
+                f"action {quote(actions[action])} has prediction_low {low[action]:.15g} "
+                f"above prediction_high {high[action]:.15g}",
+                "prediction_low",
+                actions[action],
+            )
+        intervals = Intervals.closed(low, high)
+        if gap := intervals.first_gap():
+            raise InputError(
+                f"the intervals leave a gap: no action is taken between {gap[0]:.15g} and {gap[1]:.15g}",
+                "prediction_low",
+            )
+    return {"agent_utility": utility, "prediction_low": low, "prediction_high": high, "intervals": intervals}
+
+
+def _principal(instance: Instance, forms: dict[str, Any]) -> dict[str, Any]:
+    events, actions, theta = instance.events, instance.actions, instance.theta
+    axes: dict[str, list[Names]] = {
+        "principal_utility": [actions],
+        "principal_outcome_utility": [actions, OUTCOMES],
+        "principal_event_utility": [events, actions, OUTCOMES],
+    }
+    given = {field: checks.as_floats(field, values) for field, values in forms.items() if values is not None}
+    if not given:
+        raise InputError(f"the principal's utility is missing; give one of {', '.join(PRINCIPAL_FORMS)}")
+    if np.ndim(given.get("principal_event_utility", 0)) == 2:
+        axes["principal_event_utility"].pop()
+    checked = {field: checks.array(field, values, axes[field], *_FINITE) for field, values in given.items()}
+    field, values = checked.popitem()
+    if axes[field][-1] is OUTCOMES:
+        utility = np.empty((len(events), len(actions)), order="F")
+        for action in range(len(actions)):
+            on_zero, on_one = values[..., action, 0], values[..., action, 1]
+            utility[:, action] = on_zero + theta * (on_one - on_zero)
+        utility.flags.writeable = False
+    else:
+        utility = np.broadcast_to(values, (len(events), len(actions)))
+    return dict.fromkeys(PRINCIPAL_FORMS) | {field: values, "utility": utility}

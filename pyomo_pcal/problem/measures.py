@@ -1,0 +1,133 @@
+"""Recompute what a predictor does: its calibration error, both payoffs, and whether it is allowed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import quote
+from .instance import Instance
+from .predictor import Predictor
+from .types import Floats, Indices
+
+BUDGET_SLACK = 1e-9
+THRESHOLD_SLACK = 1e-12
+PROBABILITY_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    masses: Floats
+    true_means: Floats
+    ece: float
+    payoff: float
+    agent_payoff: float | None
+    group_ece: tuple[float, ...]
+    """One for each of the instance's groups."""
+
+
+def calibration_error(masses: Floats, gaps: Floats, norm: float) -> float:
+    """(Σ M_s·|gap_s|^t / Σ M_s)^(1/t), or for t = ∞ the largest gap that has mass.
+
+    >>> round(calibration_error(np.array([0.5, 0.5]), np.array([0.1, -0.2]), 1), 12)
+    0.15
+    """
+    masses, gaps = masses[masses > 0], np.abs(gaps[masses > 0])
+    largest = float(gaps.max(initial=0.0))
+    if largest == 0 or math.isinf(norm):
+        return largest
+    # Relative to the largest gap, so that a high power cannot underflow.
+    return largest * float(masses @ (gaps / largest) ** norm / masses.sum()) ** (1 / norm)
+
+
+def signal_means(instance: Instance, predictor: Predictor, members: Indices | None = None) -> tuple[Floats, Floats]:
+    """Each signal's mass and true mean, among `members` if given. Without mass, the mean is the prediction."""
+    event, signal, probability = predictor.event, predictor.signal, predictor.probability
+    if members is not None:
+        inside = np.isin(event, members)
+        event, signal, probability = event[inside], signal[inside], probability[inside]
+    joint = instance.prior[event] * probability
+    masses = np.bincount(signal, joint, len(predictor.predictions)).astype(float)
+    joint *= instance.theta[event]
+    ones = np.bincount(signal, joint, len(masses))
+    return masses, np.divide(ones, masses, out=predictor.predictions.astype(float), where=masses > 0)
+
+
+def error_among(instance: Instance, predictor: Predictor, members: Indices | None = None) -> float:
+    """The ECE, conditional on the event being one of `members` if given."""
+    masses, means = signal_means(instance, predictor, members)
+    return calibration_error(masses, predictor.predictions - means, instance.norm)
+
+
+def payoff(instance: Instance, predictor: Predictor) -> float:
+    """The principal's expected utility, Σ x_is·w_ia."""
+    utility = instance.utility[predictor.event, predictor.actions[predictor.signal]]
+    return float((instance.prior[predictor.event] * predictor.probability) @ utility)
+
+
+def expected_agent_utility(agent_utility: Floats, chance: Floats) -> Floats:
+    """(1 − p)·v(a, 0) + p·v(a, 1) with 0·∞ = 0. The last axis of `agent_utility` is the outcome."""
+    on_zero = np.where(chance < 1, agent_utility[..., 0], 0.0)
+    on_one = np.where(chance > 0, agent_utility[..., 1], 0.0)
+    return (1 - chance) * on_zero + chance * on_one
+
+
+def measure(instance: Instance, predictor: Predictor) -> Measures:
+    masses, means = signal_means(instance, predictor)
+    return Measures(
+        masses=masses,
+        true_means=means,
+        ece=calibration_error(masses, predictor.predictions - means, instance.norm),
+        payoff=payoff(instance, predictor),
+        agent_payoff=_agent_payoff(instance, predictor, masses, means),
+        group_ece=tuple(error_among(instance, predictor, group.members) for group in instance.groups),
+    )
+
+
+def _agent_payoff(instance: Instance, predictor: Predictor, masses: Floats, means: Floats) -> float | None:
+    if instance.agent_utility is None:
+        return None
+    utility = instance.agent_utility[predictor.actions]
+    if np.isinf(utility).any():  # A mean can round to 1 although a speck of the other outcome is there.
+        live = instance.prior[predictor.event] > 0
+        entries = expected_agent_utility(utility[predictor.signal[live]], instance.theta[predictor.event[live]])
+        if np.isinf(entries).any():
+            return -math.inf
+    sent = masses > 0
+    return float(masses[sent] @ expected_agent_utility(utility[sent], means[sent]))
+
+
+def malformed(instance: Instance, predictor: Predictor) -> str | None:
+    """Why this is not a predictor for the instance at all, if it is not."""
+    if predictor.event_count != len(instance.events):
+        return f"the predictor has {predictor.event_count} events, the instance {len(instance.events)}"
+    if np.any((predictor.actions < 0) | (predictor.actions >= len(instance.actions))):
+        return f"the predictor names an action beyond the instance's {len(instance.actions)}"
+    for signal in np.flatnonzero(~((predictor.predictions >= 0) & (predictor.predictions <= 1))):
+        return f"signal {signal} predicts {predictor.predictions[signal]:.15g}, which is outside [0, 1]"
+    for entry in np.flatnonzero(~(predictor.probability >= 0)):
+        event = quote(instance.events[predictor.event[entry]])
+        return f"event {event} has the probability {predictor.probability[entry]:.15g}"
+    totals = np.bincount(predictor.event, predictor.probability, predictor.event_count)
+    for at in np.flatnonzero(np.abs(totals - 1) > PROBABILITY_SLACK).tolist():
+        return f"the probabilities of event {quote(instance.events[at])} sum to {totals[at]:.12g}, not 1"
+    return None
+
+
+def violations(instance: Instance, predictor: Predictor, measures: Measures) -> list[str]:
+    """Each way in which a well-formed predictor breaks the problem's constraints."""
+    obeyed = instance.intervals.contains(predictor.actions, predictor.predictions, THRESHOLD_SLACK)
+    found = [
+        f"the agent would not take {quote(instance.actions[predictor.actions[signal]])} "
+        f"at the prediction {predictor.predictions[signal]:.15g}"
+        + (f" with a margin of {instance.margin:g}" if instance.margin else "")
+        for signal in np.flatnonzero(~obeyed & (measures.masses > 0))
+    ]
+    if not measures.ece <= instance.budget + BUDGET_SLACK:
+        found.append(f"the ECE {measures.ece:.10g} is over the budget {instance.budget:.10g}")
+    found += [
+        f"the ECE {error:.10g} of group {quote(group.name)} is over its budget {group.budget:.10g}"
+        for group, error in zip(instance.groups, measures.group_ece, strict=True)
+        if not error <= group.budget + BUDGET_SLACK
+    ]
+    return found

@@ -1,0 +1,75 @@
+"""A predictor together with everything that was recomputed from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from .certificate import Certificate
+from .intervals import Intervals
+from .pooling import Pooling
+from .predictor import Predictor
+from .types import Floats, Name, Names
+
+Status = Literal["optimal", "approximate", "time_limit", "infeasible"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution:
+    """The result of a solve. Without a predictor (see `found`) there are no signals and the figures are NaN."""
+
+    method: str
+    solver: str
+    status: Status
+    budget: float
+    norm: float
+    margin: float = 0.0
+    payoff: float
+    upper_bound: float
+    """Proven: no feasible predictor does better."""
+    ece: float
+    agent_payoff: float | None
+    """None for an agent given by intervals."""
+    objective: float | None = None
+    """The value of an extension's own objective, as maximised. `upper_bound` then bounds this."""
+    predictor: Predictor
+    masses: Floats
+    true_means: Floats
+    events: Names
+    action_names: tuple[Name, ...]
+    intervals: Intervals | None = None
+    """The agent's best responses, without the margin."""
+    certificate: Certificate | None = None
+    pooling: Pooling | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What only some methods report, such as `groups` or `grid_size`, as plain JSON values."""
+
+    @property
+    def found(self) -> bool:
+        """Whether there is a predictor."""
+        return len(self.predictor.predictions) > 0
+
+    @property
+    def gap(self) -> float:
+        return self.upper_bound - (self.payoff if self.objective is None else self.objective)
+
+    @property
+    def predictions(self) -> Floats:
+        """One per signal."""
+        return self.predictor.predictions
+
+    @property
+    def actions(self) -> list[Name]:
+        """The name of the action taken at each signal."""
+        return [self.action_names[action] for action in self.predictor.actions]
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """Events by signals."""
+        return self.predictor.probabilities
+
+    def __repr__(self) -> str:
+        return (
+            f"<Solution: {self.status}, payoff {self.payoff:.6g}, upper bound {self.upper_bound:.6g}, "
+            f"ECE {self.ece:.6g}, {len(self.predictions)} signals>"
+        )

@@ -1,0 +1,1 @@
+"""Choosing and running a Pyomo solver. Nothing here knows about calibration."""
