@@ -75,8 +75,9 @@ def _attach_instance(m: Any) -> None:
     m.instance = m._instance.value or instance_from_model(m)
     m.event_number = {event: at for at, event in enumerate(name_list(m.instance.events))}
     m.action_number = {action: at for at, action in enumerate(m.instance.actions)}
-    if m._instance.value is None:
-        m.prior.store_values(dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)))  # rescaled
+    if m._instance.value is None:  # The file's priors may have been rescaled to sum to 1.
+        m.del_component("prior")
+        m.prior = Param(m.EVENTS, initialize=dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)), doc="λ_i")
 
 
 def instantiate(
