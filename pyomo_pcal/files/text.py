@@ -1,0 +1,99 @@
+"""The one place where bytes become text."""
+
+import codecs
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
+
+from ..errors import InputError, printable
+from .atomic import FilePath
+
+MAX_TEXT_BYTES = 500_000_000
+_SAMPLE = 4096
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def shown(path: FilePath) -> str:
+    """A path, for a message."""
+    return printable(os.fspath(path))
+
+
+def detect_encoding(data: bytes) -> str:
+    """The codec for a file's bytes: what its mark says, else UTF-32 or UTF-16, UTF-8, or Windows-1252.
+
+    >>> [detect_encoding("café".encode(codec)) for codec in ("utf-8", "utf-16", "utf-16-be", "cp1252")]
+    ['utf-8', 'utf-16', 'utf-16-be', 'cp1252']
+    """
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Digits, spaces and punctuation leave zero bytes at fixed places in the wide encodings.
+    head = data[:_SAMPLE]
+    zeros = [head[offset::4].count(0) / max(len(head[offset::4]), 1) for offset in range(4)]
+    if zeros[3] == 1 and zeros[2] > 0.5 > zeros[0]:
+        return "utf-32-le"
+    if zeros[0] == 1 and zeros[1] > 0.5 > zeros[3]:
+        return "utf-32-be"
+    lead = (zeros[1] + zeros[3] - zeros[0] - zeros[2]) / 2
+    if abs(lead) > 0.2:
+        return "utf-16-le" if lead > 0 else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+@contextmanager
+def opened(path: FilePath) -> Iterator[BinaryIO]:
+    """Open an input, turning the system's complaints into an InputError."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {type(path).__name__}")
+    if "\0" in os.fspath(path) or not os.fspath(path):
+        raise InputError(f"'{shown(path)}' is not a file's name")
+    if os.path.isdir(path):
+        raise InputError(f"{shown(path)}: is a folder; name a file")
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except FileNotFoundError:
+        raise InputError(f"{shown(path)}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{shown(path)}: cannot be read: {error.strerror or error}") from None
+
+
+def read_text(path: FilePath) -> str:
+    """A text file's content in any common encoding, without its byte-order mark, with `\\n` for every line end."""
+    data = _read_bytes(path)
+    encoding = detect_encoding(data)
+    binary = InputError(f"{shown(path)}: is not a text file; save it as plain text, in UTF-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if b"\0" in data and encoding == "cp1252":
+            raise binary from None
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"{shown(path)}:{line}: holds bytes that are not text; save the file in UTF-8") from None
+    if "\0" in text:
+        raise binary
+    # A line end that was translated twice is \r\r\n, and DOS tools end a file with Ctrl-Z.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _read_bytes(path: FilePath) -> bytes:
+    with opened(path) as file:
+        status = os.fstat(file.fileno())
+        if status.st_size <= MAX_TEXT_BYTES:
+            data = file.read() if stat.S_ISREG(status.st_mode) else file.read(MAX_TEXT_BYTES + 1)
+            if len(data) <= MAX_TEXT_BYTES:
+                return data
+    raise InputError(f"{shown(path)}: is larger than the limit of {MAX_TEXT_BYTES // 10**6} MB for a text file")
