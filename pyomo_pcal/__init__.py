@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .errors import PcalWarning as PcalWarning
     from .errors import SolveError as SolveError
+    from .files.instances import read as read
+    from .files.instances import write as write
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
@@ -21,6 +23,8 @@ _HOMES = {
     "InputError": "errors",
     "PcalWarning": "errors",
     "SolveError": "errors",
+    "read": "files.instances",
+    "write": "files.instances",
     "Instance": "problem.instance",
     "Predictor": "problem.predictor",
     "Solution": "problem.solution",

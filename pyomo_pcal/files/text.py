@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError, printable
@@ -25,6 +26,14 @@ _MARKS = {
 def shown(path: FilePath) -> str:
     """A path, for a message."""
     return printable(os.fspath(path))
+
+
+def as_path(path: FilePath) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {type(path).__name__}")
+    if "\0" in os.fspath(path) or not os.fspath(path):
+        raise InputError(f"'{shown(path)}' is not a file's name")
+    return Path(path)
 
 
 def detect_encoding(data: bytes) -> str:
@@ -56,11 +65,7 @@ def detect_encoding(data: bytes) -> str:
 @contextmanager
 def opened(path: FilePath) -> Iterator[BinaryIO]:
     """Open an input, turning the system's complaints into an InputError."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    if "\0" in os.fspath(path) or not os.fspath(path):
-        raise InputError(f"'{shown(path)}' is not a file's name")
-    if os.path.isdir(path):
+    if os.path.isdir(as_path(path)):
         raise InputError(f"{shown(path)}: is a folder; name a file")
     try:
         with open(path, "rb") as file:

@@ -1,0 +1,104 @@
+"""Read and write instance files: .npz by its suffix, and otherwise Pyomo's .dat."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, quote, warn
+from ..formulations.keywords import require_complete
+from ..problem import checks
+from ..problem.instance import Instance
+from .atomic import FilePath, write_text
+from .dat.writer import dat_text as dat_text
+from .npz import is_npz, read_instance_keywords, write_instance
+from .text import MAX_TEXT_BYTES, as_path, shown
+
+
+def read(path: FilePath, *, extend: Any = None) -> Instance:
+    """The instance in a .dat or .npz file.
+
+    With `extend`, the file may also give that extension's Sets and Params; they go to `Instance.extra`.
+    """
+    return read_with_sources(path, extend=extend)[0]
+
+
+def write(instance: Instance, path: FilePath) -> None:
+    """Save an instance so that `read` gives it back exactly: as .npz if the path ends so, otherwise as .dat."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"write takes an Instance and then a path, not {type(instance).__name__}")
+    if is_npz(as_path(path)):
+        write_instance(instance, path)
+        return
+    text = dat_text(instance)
+    if len(text) > MAX_TEXT_BYTES:
+        raise InputError(f"{shown(path)}: the instance is too large for a .dat file; write it as .npz")
+    write_text(path, text)
+
+
+def read_with_sources(path: FilePath, *, extend: Any = None, **overrides: Any) -> tuple[Instance, list[Path]]:
+    """The instance, and every file that was read. A `budget`, `norm` or `delta` that is not None wins."""
+    path = as_path(path)
+    overrides = {name: getattr(checks, name)(value) for name, value in overrides.items() if value is not None}
+    extension = _declarations(extend)
+    if is_npz(path):
+        keywords = read_instance_keywords(path)
+        with _located(lambda name, key: shown(path)):
+            for name in keywords.get("extra", {}).keys() - extension.keys():
+                raise InputError(f"holds an extension's {quote(name)}; pass the extension's file with --extend")
+            return Instance(**keywords | overrides), [path]
+
+    from .dat.reader import keywords_of, read_contents
+
+    contents = read_contents(path, extension)
+    with _located(contents.place):
+        keywords = keywords_of(contents) | overrides
+        require_complete(keywords)
+        return Instance(**keywords), contents.files
+
+
+def read_keywords(path: FilePath, *, extend: Any = None) -> dict[str, Any]:
+    """The Instance keywords in a .dat file that may leave out the events and the budget."""
+    return read_keywords_with_sources(path, extend=extend)[0]
+
+
+def read_keywords_with_sources(path: FilePath, *, extend: Any = None) -> tuple[dict[str, Any], list[Path]]:
+    """As `read_keywords`, with every file that was read.
+
+    Without the set GROUPS, `group_budget` is a dict of the file's entries, or one number for a lone default.
+    """
+    from .dat.reader import keywords_of, read_contents
+
+    contents = read_contents(as_path(path), _declarations(extend), open_sets=["GROUPS"])
+    with _located(contents.place):
+        keywords = keywords_of(contents)
+        if "MEMBERS" in contents.data and "events" not in keywords:
+            raise InputError("MEMBERS is given, but the set EVENTS is missing", "MEMBERS")
+        if "events" not in keywords:  # Check the players now, while the lines are known.
+            players = {name: value for name, value in keywords.items() if not name.startswith("group")}
+            trial: dict[str, Any] = {"events": [0], "prior": [1], "theta": [0], "budget": 0} | players
+            require_complete(trial)
+            Instance(**trial)
+    return keywords, contents.files
+
+
+def _declarations(extend: Any) -> Mapping[str, Any]:
+    if extend is None:
+        return {}
+    from ..formulations.extension import declarations
+
+    return declarations(extend)
+
+
+@contextmanager
+def _located(place: Callable[[str | None, object], str]) -> Iterator[None]:
+    """Put the file, and the line where there is one, in front of the block's errors and warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{place(error.field, error.key)}: {error}", error.field, error.key) from None
+    for warning in caught:
+        warn(f"{place(None, None)}: {warning.message}")

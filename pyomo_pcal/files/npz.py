@@ -1,0 +1,162 @@
+"""The binary form of instances and solutions: a zip of plain arrays and a JSON header, with no pickle."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote
+from ..problem.instance import Instance
+from ..problem.pooling import Pooling
+from ..problem.types import Names
+from .atomic import FilePath, replacing
+from .text import opened, shown
+
+FORMAT = 1
+MAX_NPZ_BYTES = 16 * 10**9  # unpacked
+
+
+def is_npz(path: Path) -> bool:
+    return path.suffix.lower() == ".npz"
+
+
+def check_format(version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"format is {quote(version)}; it must be a version number such as {FORMAT}")
+    if version > FORMAT:
+        raise InputError(f"is in format {quote(version)}, and this version reads up to {FORMAT}; upgrade pyomo_pcal")
+
+
+def save_record(path: FilePath, kind: str, record: Mapping[str, Any]) -> None:
+    """Store a record's arrays, and those of its `pooling`, as arrays; everything else goes in the header."""
+    flat = {name: value for name, value in record.items() if name != "pooling"}
+    flat |= {f"pooling.{name}": value for name, value in record.get("pooling", {}).items()}
+    arrays: dict[str, Any] = {name: value for name, value in flat.items() if isinstance(value, np.ndarray)}
+    header = {"format": FORMAT, "kind": kind} | {name: value for name, value in flat.items() if name not in arrays}
+    encoded = json.dumps(header, default=_plain).encode()
+    with replacing(path) as draft, open(draft, "wb") as file:
+        np.savez(file, header=np.frombuffer(encoded, np.uint8), **arrays)
+
+
+def load_record(path: Path, kind: str) -> dict[str, Any]:
+    with opened(path) as file, blaming(path):
+        with zipfile.ZipFile(file) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_NPZ_BYTES:
+                raise InputError(f"unpacks to more than the limit of {MAX_NPZ_BYTES // 10**9} GB")
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as stored:
+            record = json.loads(stored["header"].tobytes())
+            check_format(record["format"])
+            if record["kind"] != kind:
+                raise InputError(f"holds {quote(record['kind'])} data where {kind} data is needed")
+            record |= {name: stored[name] for name in stored.files if name != "header"}
+    del record["format"], record["kind"]
+    pooling = {name.partition(".")[2]: record.pop(name) for name in list(record) if name.startswith("pooling.")}
+    return record | ({"pooling": pooling} if pooling else {})
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in the block's errors. An archive that we did not write can fail in many ways."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{shown(path)}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{shown(path)}: does not fit in memory") from None
+    except (ValueError, TypeError, LookupError, AttributeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{shown(path)}: is damaged, or was not written by pyomo_pcal") from None
+
+
+def pack_names(names: Names) -> Any:
+    """Names as a range's three numbers or as an array, where that loses nothing."""
+    if isinstance(names, range):
+        return {"range": [names.start, names.stop, names.step]}
+    if isinstance(names, np.ndarray):
+        return names
+    kinds = set(map(type, names))
+    if kinds == {int} or (kinds == {str} and max(len(str(name)) for name in names) <= 64):
+        packed = np.array(names)
+        if packed.dtype.kind in "iU" and packed.tolist() == list(names):
+            return packed
+    return list(names)
+
+
+def unpack_names(packed: Any) -> Names:
+    return range(*packed["range"]) if isinstance(packed, dict) else packed
+
+
+def pooling_record(pooling: Pooling) -> dict[str, Any]:
+    return {field.name: getattr(pooling, field.name) for field in fields(pooling)}
+
+
+def pooling_from(record: Any, event_count: int) -> Pooling:
+    try:
+        low, high = (np.asarray(record[name], dtype=float) for name in ("score_low", "score_high"))
+        rows, columns = np.asarray(record["rows"], dtype=int), tuple(map(str, record["group_columns"]))
+        cells = tuple(tuple(map(str, row)) for row in record["group_value"])
+        fits = low.shape == high.shape == rows.shape == (event_count,) and np.all(low <= high)
+        if fits and list(map(len, cells)) == ([len(columns)] * event_count if columns else []):
+            return Pooling(str(record["method"]), str(record["score_column"]), low, high, rows, columns, cells)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise InputError("pooling must give score_low, score_high, rows and group_value for each event")
+
+
+def write_instance(instance: Instance, path: FilePath) -> None:
+    record = instance.keywords(without=["groups", "group_budget", "pooling", "extra"])
+    record["events"] = pack_names(instance.events)
+    if instance.groups:
+        record["groups"] = [[group.name, group.budget, len(group.members)] for group in instance.groups]
+        record["members"] = np.concatenate([group.members for group in instance.groups])
+    if instance.pooling:
+        record["pooling"] = pooling_record(instance.pooling)
+    if instance.extra:
+        record["extra"] = {name: _pack_extra(value) for name, value in instance.extra.items()}
+    save_record(path, "instance", record)
+
+
+def read_instance_keywords(path: Path) -> dict[str, Any]:
+    record = load_record(path, "instance")
+    with blaming(path):
+        events = record["events"] = unpack_names(record["events"])
+        if "groups" in record:
+            names, budgets, sizes = zip(*record["groups"], strict=True)
+            members = np.split(record.pop("members"), np.cumsum(sizes)[:-1])
+            record["groups"] = {name: [events[i] for i in own] for name, own in zip(names, members, strict=True)}
+            record["group_budget"] = dict(zip(names, budgets, strict=True))
+        if "pooling" in record:
+            record["pooling"] = pooling_from(record["pooling"], len(events))
+        record["extra"] = {name: _unpack_extra(value) for name, value in record.get("extra", {}).items()}
+        signature(Instance).bind(**record)
+    return record
+
+
+def _pack_extra(value: Any) -> Any:
+    """JSON's keys can only be text, so a dict is stored as pairs."""
+    return {"entries": list(value.items())} if isinstance(value, Mapping) else value
+
+
+def _unpack_extra(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {_as_key(key): _unpack_extra(item) for key, item in value["entries"]}
+    return list(map(_as_key, value)) if isinstance(value, list) else value
+
+
+def _as_key(item: Any) -> Any:
+    return tuple(item) if isinstance(item, list) else item
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, set | frozenset | range):
+        return list(value)
+    raise InputError(f"a file cannot hold {quote(value)}; use text, numbers, lists and dicts")
