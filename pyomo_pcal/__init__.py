@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .errors import SolveError as SolveError
     from .files.instances import read as read
     from .files.instances import write as write
+    from .files.solutions import load_solution as load_solution
+    from .files.solutions import save_solution as save_solution
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
@@ -25,6 +27,8 @@ _HOMES = {
     "SolveError": "errors",
     "read": "files.instances",
     "write": "files.instances",
+    "load_solution": "files.solutions",
+    "save_solution": "files.solutions",
     "Instance": "problem.instance",
     "Predictor": "problem.predictor",
     "Solution": "problem.solution",

@@ -97,11 +97,13 @@ def pooling_record(pooling: Pooling) -> dict[str, Any]:
     return {field.name: getattr(pooling, field.name) for field in fields(pooling)}
 
 
-def pooling_from(record: Any, event_count: int) -> Pooling:
+def pooling_from(record: Any, event_count: int | None) -> Pooling:
+    """`event_count` is None where the file lists no events."""
     try:
         low, high = (np.asarray(record[name], dtype=float) for name in ("score_low", "score_high"))
         rows, columns = np.asarray(record["rows"], dtype=int), tuple(map(str, record["group_columns"]))
         cells = tuple(tuple(map(str, row)) for row in record["group_value"])
+        event_count = event_count or len(low)
         fits = low.shape == high.shape == rows.shape == (event_count,) and np.all(low <= high)
         if fits and list(map(len, cells)) == ([len(columns)] * event_count if columns else []):
             return Pooling(str(record["method"]), str(record["score_column"]), low, high, rows, columns, cells)

@@ -1,0 +1,105 @@
+"""A Solution as a record of plain values, and as JSON with one line per signal and per event."""
+
+import json
+from collections.abc import Iterable, Mapping
+from json.encoder import encode_basestring_ascii
+from typing import Any
+
+import numpy as np
+
+from ..problem.checks import name_list
+from ..problem.intervals import Intervals
+from ..problem.solution import Solution
+from .json_values import strict
+from .npz import FORMAT, pooling_record
+
+FIGURES = ("budget", "norm", "margin", "payoff", "objective", "upper_bound", "ece", "agent_payoff")
+# Any other key of a file belongs to the solution's details.
+OWN_KEYS = frozenset(
+    [
+        "format",
+        "method",
+        "solver",
+        "status",
+        *FIGURES,
+        "actions",
+        "intervals",
+        "signals",
+        "certificate",
+        "pooling",
+        "predictor",
+    ]
+)
+
+
+def solution_record(solution: Solution) -> dict[str, Any]:
+    """Everything but the details and the predictor's entries."""
+    actions = [str(action) for action in solution.action_names]
+    record: dict[str, Any] = {name: getattr(solution, name) for name in ("method", "solver", "status")}
+    record |= {name: strict(getattr(solution, name)) for name in FIGURES}
+    if solution.objective is None:
+        del record["objective"]
+    record["actions"] = actions
+    if solution.intervals is not None:
+        record["intervals"] = {action: _interval(solution.intervals, at) for at, action in enumerate(actions)}
+    columns = map(strict, (solution.predictions, solution.predictor.actions, solution.masses, solution.true_means))
+    record["signals"] = [
+        {"prediction": prediction, "action": actions[action], "mass": mass, "true_mean": mean}
+        for prediction, action, mass, mean in zip(*columns, strict=True)
+    ]
+    if (certificate := solution.certificate) is not None:
+        slopes = dict(zip(actions, certificate.slopes, strict=True))
+        record["certificate"] = strict({"slopes": slopes, "budget_price": certificate.budget_price})
+    if solution.pooling is not None:
+        record["pooling"] = pooling_record(solution.pooling)
+    return record
+
+
+def solution_json(solution: Solution) -> str:
+    """Strict JSON, ending in a newline. Only ASCII is used, so no name can drive a terminal."""
+    if clash := OWN_KEYS & solution.details.keys():
+        raise ValueError(f"details cannot be called {sorted(clash)}")
+    record = {"format": FORMAT, **solution_record(solution), **solution.details}
+    members = {name: _laid_out(strict(value)) for name, value in record.items()}
+    members["predictor"] = _block("{}", _predictor_lines(solution))
+    return "{\n" + ",\n".join(f" {json.dumps(name)}: {text}" for name, text in members.items()) + "\n}\n"
+
+
+def _interval(intervals: Intervals, action: int) -> dict[str, Any] | None:
+    if np.isnan(intervals.low[action]):
+        return None
+    return {name: getattr(intervals, name)[action].item() for name in ("low", "high", "open_low", "open_high")}
+
+
+def _laid_out(value: Any) -> str:
+    """A list or object that holds others gets a line for each item; anything else takes one line."""
+    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else ()
+    if not any(isinstance(item, dict | list) for item in items):
+        return json.dumps(value)
+    if isinstance(value, list):
+        return _block("[]", map(json.dumps, value))
+    return _block("{}", (f"{json.dumps(name)}: {json.dumps(item)}" for name, item in value.items()))
+
+
+def _block(brackets: str, lines: Iterable[str]) -> str:
+    body = ",\n  ".join(lines)
+    return f"{brackets[0]}\n  {body}\n {brackets[1]}" if body else brackets
+
+
+def _predictor_lines(solution: Solution) -> Iterable[str]:
+    if not solution.found:
+        return ()
+    predictor = solution.predictor
+    # Nearly every event sends one signal for sure, and those rows share their text.
+    counts = np.bincount(predictor.event, minlength=predictor.event_count)
+    sure = (predictor.probability == 1) & (counts[predictor.event] == 1)
+    texts = np.array([f": [[{signal}, 1.0]]" for signal in range(len(predictor.predictions))], dtype=object)
+    rows = np.full(predictor.event_count, ": []", dtype=object)
+    rows[predictor.event[sure]] = texts[predictor.signal[sure]]
+    mixed: dict[int, list[str]] = {}
+    entries = (column[~sure].tolist() for column in (predictor.event, predictor.signal, predictor.probability))
+    for event, signal, probability in zip(*entries, strict=True):
+        mixed.setdefault(event, []).append(f"[{signal}, {probability!r}]")
+    for event, pairs in mixed.items():
+        rows[event] = f": [{', '.join(pairs)}]"
+    return map(str.__add__, map(encode_basestring_ascii, map(str, name_list(solution.events))), rows)

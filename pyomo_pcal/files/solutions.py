@@ -1,0 +1,151 @@
+"""Save and load solutions: .npz by its suffix, and otherwise JSON."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote, suggest
+from ..problem.checks import name_list
+from ..problem.instance import Instance
+from ..problem.measures import THRESHOLD_SLACK
+from ..problem.predictor import Predictor
+from ..problem.solution import Solution
+from ..problem.types import Indices, Names
+from . import solution_reader as parts
+from .atomic import FilePath, write_text
+from .json_values import strict
+from .npz import blaming, is_npz, pack_names, pooling_from, save_record
+from .solution_writer import solution_json as solution_json
+from .solution_writer import solution_record
+from .text import as_path
+
+
+def save_solution(solution: Solution, path: FilePath) -> None:
+    """Save a solution: as .npz if the path ends so, otherwise as the JSON that `solve --json` prints."""
+    if not isinstance(solution, Solution):
+        raise InputError(f"save_solution takes a Solution and then a path, not {type(solution).__name__}")
+    if not is_npz(as_path(path)):
+        write_text(path, solution_json(solution))
+        return
+    record = solution_record(solution) | {"details": strict(solution.details), "events": pack_names(solution.events)}
+    entries = {name: getattr(solution.predictor, name) for name in ("event", "signal", "probability")}
+    save_record(path, "solution", record | entries)
+
+
+def load_solution(path: FilePath) -> Solution:
+    """A saved solution. Its events and actions come back as text, and its figures are not recomputed."""
+    path = as_path(path)
+    stored = parts.read_stored(path)
+    record = stored.record
+    with blaming(path):
+        fields = parts.stated(record)
+        for name in ("method", "solver", "status", "budget", "norm"):
+            if name not in fields:
+                raise InputError(f"{name} is missing, so this is not a saved solution; only verify reads a partial one")
+        actions = _action_names(record)
+        predictor = _predictor(stored, parts.signal_actions(record, actions), stored.event, len(stored.events))
+        for at in np.flatnonzero(predictor.actions < 0):
+            raise InputError(f"signals[{at}].action is missing")
+        for name, convert in (("certificate", parts.certificate_from), ("intervals", parts.intervals_from)):
+            if record.get(name) is not None:
+                fields[name] = convert(record[name], actions)
+        if record.get("pooling") is not None:
+            fields["pooling"] = pooling_from(record["pooling"], len(stored.events) or None)
+        unknown: dict[str, Any] = {"payoff": math.nan, "upper_bound": math.nan, "ece": math.nan, "agent_payoff": None}
+        return Solution(
+            **unknown | fields,
+            predictor=predictor,
+            masses=parts.signal_numbers(record, "mass"),
+            true_means=parts.signal_numbers(record, "true_mean"),
+            events=_as_text(stored.events),
+            action_names=actions,
+            details=stored.details,
+        )
+
+
+def load_predictor(path: FilePath, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+    """A saved or hand-written predictor in the instance's order, and what the file claims about it.
+
+    The claims are whichever of a Solution's figures, `status`, `method`, `solver`, `certificate` and `details`
+    the file gives. Whether the probabilities form distributions is left to `measures.malformed`.
+    """
+    path = as_path(path)
+    stored = parts.read_stored(path)
+    record, actions = stored.record, [str(action) for action in instance.actions]
+    with blaming(path):
+        claims = parts.stated(record)
+        if not record["signals"]:
+            status = f"; its status is {claims['status']}" if "status" in claims else ""
+            raise InputError(f"has no signals, so there is no predictor{status}")
+        event = _positions(stored.events, instance.events)[stored.event]
+        predictor = _predictor(stored, parts.signal_actions(record, actions), event, len(instance.events))
+        if record.get("certificate") is not None:
+            claims["certificate"] = parts.certificate_from(record["certificate"], actions)
+    if stored.details:
+        claims["details"] = stored.details
+    return _with_best_responses(predictor, instance), claims
+
+
+def _action_names(record: dict[str, Any]) -> tuple[str, ...]:
+    """The file's list of actions; without one, those that its certificate and signals mention."""
+    actions = record.get("actions")
+    if actions is None:
+        certificate = record.get("certificate")
+        slopes = certificate.get("slopes") if isinstance(certificate, dict) else None
+        sent = [signal["action"] for signal in record["signals"] if signal.get("action") is not None]
+        actions = [*(slopes if isinstance(slopes, dict) else ()), *sent]
+    if not isinstance(actions, list):
+        raise InputError("actions must be a list of names")
+    return tuple(dict.fromkeys(map(str, actions)))
+
+
+def _predictor(stored: parts.Stored, actions: Indices, event: Indices, event_count: int) -> Predictor:
+    predictions = parts.signal_numbers(stored.record, "prediction")
+    key = event.astype(np.int64) * len(predictions) + stored.signal
+    order = np.argsort(key, kind="stable")
+    if np.any(np.diff(key[order]) == 0):
+        raise InputError("the predictor gives an event the same signal twice")
+    order = order[stored.probability[order] != 0]
+    return Predictor(predictions, actions, event[order], stored.signal[order], stored.probability[order], event_count)
+
+
+def _as_text(names: Names) -> Names:
+    if isinstance(names, range):
+        width = max(len(str(names.start)), len(str(names.stop)))
+        return np.arange(names.start, names.stop, names.step).astype(f"U{width}")
+    return names.astype(str) if isinstance(names, np.ndarray) else tuple(map(str, names))
+
+
+def _positions(given: Names, events: Names) -> Indices:
+    """Where each of the file's events is in the instance."""
+    if isinstance(given, range) and isinstance(events, range) and given == events:
+        return np.arange(len(events))
+    if isinstance(given, np.ndarray) and np.array_equal(_as_text(given), _as_text(events)):
+        return np.arange(len(events))
+    position = {str(event): at for at, event in enumerate(name_list(events))}
+    names = list(map(str, name_list(given)))
+    absent = position.keys() - names
+    for name in names:
+        if name not in position:
+            raise InputError(f"predictor has the unknown event {quote(name)}{suggest(name, sorted(absent))}")
+    if absent:
+        more = f" and {len(absent) - 1:,} more" if len(absent) > 1 else ""
+        raise InputError(f"predictor lacks the event {quote(min(absent, key=position.__getitem__))}{more}")
+    return np.array([position[name] for name in names], dtype=int)
+
+
+def _with_best_responses(predictor: Predictor, instance: Instance) -> Predictor:
+    """Where a signal has no action, the agent's best response; he breaks ties for the principal."""
+    unstated = predictor.actions < 0
+    if not unstated.any():
+        return predictor
+    joint = instance.prior[predictor.event] * predictor.probability.clip(0, 1)
+    predictions, actions = predictor.predictions.clip(0, 1), predictor.actions.copy()
+    best = np.full(len(actions), -np.inf)
+    for action in instance.intervals.usable:
+        worth = np.bincount(predictor.signal, joint * instance.utility[predictor.event, action], len(actions))
+        better = unstated & instance.intervals.contains(action, predictions, THRESHOLD_SLACK) & (worth > best)
+        best[better], actions[better] = worth[better], action
+    return replace(predictor, actions=actions)
