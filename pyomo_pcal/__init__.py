@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     from .files.instances import write as write
     from .files.solutions import load_solution as load_solution
     from .files.solutions import save_solution as save_solution
+    from .forecasts.applying import apply as apply
+    from .forecasts.auditing import Audit as Audit
+    from .forecasts.auditing import audit as audit
+    from .forecasts.building import build as build
+    from .forecasts.evaluation import evaluate as evaluate
+    from .forecasts.postprocessor import PostProcessor as PostProcessor
+    from .plots.audit import plot_reliability as plot_reliability
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
@@ -32,6 +39,13 @@ _HOMES = {
     "Instance": "problem.instance",
     "Predictor": "problem.predictor",
     "Solution": "problem.solution",
+    "audit": "forecasts.auditing",
+    "Audit": "forecasts.auditing",
+    "build": "forecasts.building",
+    "apply": "forecasts.applying",
+    "evaluate": "forecasts.evaluation",
+    "PostProcessor": "forecasts.postprocessor",
+    "plot_reliability": "plots.audit",
 }
 __all__ = list(_HOMES)
 

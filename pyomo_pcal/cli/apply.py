@@ -1,0 +1,53 @@
+"""The `apply` command."""
+
+import argparse
+import sys
+
+from ..errors import InputError, printable
+from ..files.atomic import check_output
+from ..files.json_values import dumps
+from .columns import add_seed_and_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("solution", metavar="SOLUTION", help="what `solve -o` saved")
+    parser.add_argument("table", metavar="TABLE", help="a CSV, TSV or Parquet file")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="a .csv, .tsv or .parquet file (default: standard output)"
+    )
+    parser.add_argument("--prefix", default="", metavar="TEXT", help="put before the new columns' names")
+    flags = parser.add_argument_group("columns")
+    flags.add_argument("--score", metavar="COLUMN", help="the forecast probability (default: as in build)")
+    flags.add_argument("--group", action="append", metavar="COLUMN", help="once for each (default: as in build)")
+    flags.add_argument("--event", metavar="COLUMN", help="each row's event, for an instance not built from scores")
+    flags.add_argument("--drop-missing", action="store_true", help="give no prediction where a value is missing")
+    add_seed_and_json(parser, "a random predictor's draws; give each batch of rows its own")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..files.tables import writer
+    from ..files.tables.table import Dialect
+    from ..forecasts.applying import apply_to, as_solution
+
+    inputs = [arguments.solution, arguments.table]
+    if arguments.output:
+        check_output(arguments.output, inputs)
+        writer.check_format(arguments.output)
+    elif arguments.json:
+        raise InputError("--json prints the report, so the table needs a file; give -o FILE")
+    options = {name: getattr(arguments, name) for name in ("score", "event", "drop_missing", "prefix", "seed")}
+    applied = apply_to(as_solution(arguments.solution), arguments.table, groups=arguments.group, **options)
+    if not arguments.output:
+        dialect = applied.table.dialect or Dialect()
+        content = writer.as_text(applied.table, applied.added, dialect)
+        if sys.stdout.isatty():
+            print("\n".join("\t".join(map(printable, line.split("\t"))) for line in content.splitlines()))
+        else:
+            sys.stdout.buffer.write(writer.encoded(content, dialect.encoding))
+        return 0
+    writer.write_table(arguments.output, applied.table, applied.added, inputs)
+    names = [column.name for column in applied.added]
+    record = {"format": 1, "rows": applied.rows, "fallback_rows": applied.fallback_rows, "columns": names}
+    report = f"Added {' and '.join(names)} to {applied.rows:,} rows, of which {applied.fallback_rows:,} fit no event."
+    print(dumps(record) if arguments.json else printable(report))
+    return 0

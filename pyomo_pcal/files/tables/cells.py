@@ -1,0 +1,179 @@
+"""Turn a column into numbers, outcomes or labels. A missing number comes back as NaN, a missing label as null."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import InputError, quote, warn
+from ...problem.types import Floats, Mask
+from .delimited import decimal_mark
+from .library import pl
+from .table import Table, listing
+
+ROUND_OFF = 1e-6  # A little more than single precision leaves.
+_MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "?", "."]
+_WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(["false", "f", "no", "n"], "0")
+_THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d*)?$"
+
+
+def numbers(table: Table, column: pl.Series) -> Floats:
+    """Finite numbers of any size, in which a comma or a point can stand between thousands."""
+    values = _plain_numbers(column)
+    if values is None:
+        text = _tidy(table, column)
+        values = _parsed(table, column, text, _without_thousands(table, column, text))
+    _refuse_first(table, column, np.isinf(values), "it must be finite")
+    return values
+
+
+def weights(table: Table, column: pl.Series) -> Floats:
+    values = numbers(table, column)
+    _refuse_first(table, column, values < 0, "it must be at least 0")
+    return values
+
+
+def probabilities(table: Table, column: pl.Series) -> Floats:
+    values = _plain_numbers(column)
+    if values is None:
+        text = _tidy(table, column)
+        values = _parsed(table, column, text, text)
+    low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=1)
+    if low >= 0 and high <= 1:
+        return values
+    outside = (values < -ROUND_OFF) | (values > 1 + ROUND_OFF)
+    # One stray value among fractions is a slip or a total, not a scale.
+    percentages = low >= 0 and high <= 100 and outside.sum() * 4 >= np.count_nonzero(values > 0)
+    hint = "; if these are percentages, divide them by 100 or write them with %" if percentages else ""
+    _refuse_first(table, column, outside, f"it must be between 0 and 1{hint}")
+    return np.clip(values, 0, 1)
+
+
+def outcomes(table: Table, column: pl.Series, positive: object = None) -> Floats:
+    """1 for the positive outcome and 0 for the other; a number in between stays as it is."""
+    if positive is not None:
+        return _named_outcomes(table, column, positive)
+    values = _plain_numbers(column)
+    if values is None:
+        text = _tidy(table, column)
+        parsed = _to_float(text.replace(_WORDS))
+        if (unread := (parsed.is_null() & text.is_not_null()).to_numpy()).any():
+            raise _unknown_labels(table, column, unread)
+        values = parsed.to_numpy()
+    low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=1)
+    if low >= 0 and high <= 1:
+        return values
+    if np.all((np.abs(values) == 1) | np.isnan(values)):
+        return (values + 1) / 2
+    if (outside := (values < -ROUND_OFF) | (values > 1 + ROUND_OFF)).any():
+        raise _unknown_labels(table, column, outside)
+    return np.clip(values, 0, 1)
+
+
+def labels(table: Table, column: pl.Series) -> pl.Series:
+    """Text that is the same however the table was stored: 1, 1.0 and " 1" are one label, as are TRUE and true."""
+    text = _text(table, column.fill_nan(None) if column.dtype.is_float() else column)
+    spellings = text.drop_nulls().unique()
+    tidy = spellings.str.normalize("NFC").str.strip_chars().str.strip_chars("\0")
+    tidy = tidy.str.replace(r"^(-?\d+)[.,]0$", "$1").str.replace("(?i)^true$", "true")
+    tidy = tidy.str.replace("(?i)^false$", "false").replace("", None)
+    return text if tidy.equals(spellings) else text.replace(spellings, tidy)
+
+
+def complete_rows(table: Table, missing: dict[str, Mask], drop: bool, fate: str) -> Mask | slice:
+    """Which rows to use, given where each column has no value. Empty rows are passed over."""
+    absent = np.logical_or.reduce(list(missing.values()))
+    if absent.all():
+        empty = [name for name, mask in missing.items() if mask.all() and not table.blank.all()]
+        if empty or drop or table.blank.all():
+            raise table.error(f"column {quote(empty[0])} has no values" if empty else "there are no rows to use")
+    if not absent.any():
+        return slice(None)
+    if len(faulty := np.flatnonzero(absent & ~table.blank)):
+        name = next(name for name, mask in missing.items() if mask[faulty[0]])
+        found = (
+            f"{len(faulty):,} {'row has' if len(faulty) == 1 else 'rows have'} a missing value, "
+            f"first in {table.row_name(faulty[0])}, column {quote(name)}"
+        )
+        if not drop:
+            raise table.error(f"{found}; fill in, or leave out with --drop-missing")
+        warn(f"{found}; {fate}")
+    return np.asarray(~absent)
+
+
+def _plain_numbers(column: pl.Series) -> Floats | None:
+    if column.dtype == pl.Float32:  # By way of its digits: widened as it is, 0.7 would fall below the edge 0.7.
+        column = column.cast(pl.String)
+    elif not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
+        return None
+    return column.cast(pl.Float64).to_numpy()
+
+
+def _text(table: Table, column: pl.Series) -> pl.Series:
+    try:
+        return column.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        raise table.error(f"column {quote(column.name)} holds {column.dtype}; it must hold numbers or text") from None
+
+
+def _tidy(table: Table, column: pl.Series) -> pl.Series:
+    """Lower case, in plain characters, and null where a cell says that it has no value."""
+    text = _text(table, column)
+    if text.str.contains("[^!-~]").any():
+        text = text.str.normalize("NFKC").str.replace_all("[−‐–—]", "-").str.strip_chars().str.strip_chars("\0")
+        text = text.str.replace_all(r"(\d)[ ’](\d{3}|%)", "$1$2").str.replace_all(r"(\d)[ ’](\d{3})", "$1$2")
+    text = text.str.to_lowercase()
+    return text.set(text.is_in(_MISSING).fill_null(False), None)
+
+
+def _to_float(text: pl.Series) -> pl.Series:
+    # An exponent, not a division, so that 14.1% is the very number 0.141.
+    text = text.str.replace(",", ".", literal=True).str.replace("%", "e-2", literal=True)
+    return text.cast(pl.Float64, strict=False)
+
+
+def _parsed(table: Table, column: pl.Series, text: pl.Series, digits: pl.Series) -> Floats:
+    parsed = _to_float(digits)
+    _refuse_first(table, column, (parsed.is_null() & text.is_not_null()).to_numpy(), "it must be a number")
+    return parsed.to_numpy()
+
+
+def _without_thousands(table: Table, column: pl.Series, text: pl.Series) -> pl.Series:
+    mark = decimal_mark(text) or (table.dialect.decimal_mark if table.dialect else None)
+    if mark is None:
+        unclear = text.str.contains(r"^[-+]?[1-9]\d{0,2},\d{3}$").fill_null(False).to_numpy()
+        _refuse_first(table, column, unclear, "the comma could mark decimals or thousands; write it without one")
+    between, mark = (".", ",") if mark == "," else (",", ".")
+    grouped = text.str.contains(_THOUSANDS.format(between, mark)).fill_null(False)
+    return text.str.replace_all(between, "", literal=True).zip_with(grouped, text)
+
+
+def _named_outcomes(table: Table, column: pl.Series, positive: object) -> Floats:
+    text = _tidy(table, labels(table, column))
+    wanted = _tidy(table, labels(table, pl.Series([str(positive)])))[0]
+    found = text.drop_nulls().unique(maintain_order=True).head(9).to_list()
+    is_positive = text == (wanted or "")
+    if not is_positive.any():
+        absent = f"no outcome is {quote(positive)}; column {quote(column.name)} holds {listing(found)}"
+        if len(found) > 1:
+            raise table.error(absent)
+        warn(absent)
+    elif len(found) > 2:
+        warn(f"column {quote(column.name)} holds {listing(found)}; all but {quote(positive)} count as 0")
+    return is_positive.cast(pl.Float64).to_numpy()
+
+
+def _unknown_labels(table: Table, column: pl.Series, unknown: Mask) -> InputError:
+    at = int(np.argmax(unknown))
+    found = labels(table, column).drop_nulls().unique(maintain_order=True).head(9).to_list()
+    return table.error(
+        f"{quote(column.name)} holds {listing(found)}; outcomes are 0/1, -1/1, true/false or yes/no, "
+        "or else name the label that counts as 1 with --positive",
+        at,
+    )
+
+
+def _refuse_first(table: Table, column: pl.Series, faulty: Mask, reason: str) -> None:
+    if faulty.any():
+        at = int(np.argmax(faulty))
+        value = f"{column[at]:.15g}" if column.dtype.is_float() else column[at]
+        raise table.error(f"{quote(column.name)} is {quote(value)}; {reason}", at)

@@ -1,0 +1,149 @@
+"""Give new rows the optimal prediction and action."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote, warn
+from ..files.tables import cells
+from ..files.tables.library import pl
+from ..files.tables.sources import is_pandas
+from ..files.tables.table import Table, listing, plain_name
+from ..files.tables.writer import as_frame
+from ..problem.pooling import Pooling
+from ..problem.predictor import Predictor
+from ..problem.solution import Solution
+from ..problem.types import Floats, Indices
+from .events import locate_events
+from .sample import Columns, Labels, generator
+from .stakes import responses
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    table: Table
+    added: tuple[pl.Series, pl.Series]
+    """The prediction and the action, which are null in a row that was left out."""
+    rows: int
+    fallback_rows: int
+
+
+def apply(
+    solution: Any,
+    table: Any = None,
+    *,
+    score: Any = None,
+    groups: Any = None,
+    event: Any = None,
+    drop_missing: bool = False,
+    prefix: str = "",
+    seed: int | np.random.Generator | None = 0,
+) -> Any:
+    """A copy of the table with the columns `prediction` and `action`, drawn at random where the predictor is.
+
+    `solution` is a Solution or the path of a saved one. The columns default to those that it was built from. A row
+    in an unseen bin or group keeps its own score, and a warning counts such rows. A pandas frame gives a pandas
+    frame, a path or a polars frame gives a polars frame, and arrays give a dict of arrays.
+
+    One seed gives the same draws at each call. Batches need a seed each, or a shared numpy Generator.
+    """
+    applied = apply_to(
+        as_solution(solution), table, score=score, groups=groups, event=event, drop_missing=drop_missing,
+        prefix=prefix, seed=seed,
+    )  # fmt: skip
+    if isinstance(table, str | os.PathLike | pl.DataFrame | pl.LazyFrame):
+        return as_frame(applied.table, applied.added)
+    added = {column.name: column.to_numpy() for column in applied.added}
+    return table.assign(**added) if is_pandas(table) else {**(table or {}), **added}
+
+
+def as_solution(solution: Any) -> Solution:
+    if isinstance(solution, str | os.PathLike):
+        from ..files.solutions import load_solution
+
+        solution = load_solution(solution)
+    if not isinstance(solution, Solution):
+        raise InputError(f"expected a Solution or the path of a saved one, not {type(solution).__name__}")
+    if not solution.found:
+        raise InputError(f"the solution holds no predictor; its status is {solution.status}")
+    return solution
+
+
+def apply_to(
+    solution: Solution, table: Any, *, score: Any, groups: Any, event: Any, drop_missing: bool, prefix: str, seed: Any
+) -> Applied:
+    rng = generator(seed, "signals")
+    if solution.pooling is None or event is not None:
+        columns, events, own = _by_name(solution, table, event)
+        unseen = "an unknown event, and get the base rate"
+    else:
+        columns, events, own = _by_score(solution.pooling, table, score, groups)
+        unseen = "an unseen bin or group, and keep their own score"
+    names = f"{prefix}prediction", f"{prefix}action"
+    for name in filter(columns.table.has, names):
+        raise columns.table.error(f"there is a column {quote(name)} already; name the new ones with --prefix")
+    used = np.zeros(len(events), dtype=bool)
+    used[columns.complete_rows(drop_missing, fate="left without a prediction")] = True
+
+    known, fallback = used & (events >= 0), used & (events < 0)
+    predictions, actions = np.where(used, own, np.nan), np.full(len(events), len(solution.action_names))
+    signals = draw_signals(solution.predictor, events[known], rng)
+    predictions[known], actions[known] = solution.predictions[signals], solution.predictor.actions[signals]
+    if fallback.any():
+        actions[fallback] = fallback_actions(solution, own[fallback])
+        first = columns.table.row_name(int(np.argmax(fallback)))
+        warn(f"{fallback.sum():,} of {used.sum():,} rows are in {unseen}; the first is {first}")
+    added = pl.Series(names[0], predictions, nan_to_null=True), _action_names(solution).gather(actions).alias(names[1])
+    return Applied(columns.table, added, int(used.sum()), int(fallback.sum()))
+
+
+def draw_signals(predictor: Predictor, events: Indices, rng: np.random.Generator) -> Indices:
+    """One signal for each row, from its event's distribution."""
+    bounds = np.searchsorted(predictor.event, np.arange(predictor.event_count + 1))
+    reached = np.append(0.0, np.cumsum(predictor.probability))
+    first, last = bounds[events], bounds[events + 1] - 1
+    entry = np.searchsorted(reached, reached[first] + rng.random(len(events)), side="right") - 1
+    return predictor.signal[np.minimum(entry, last)]
+
+
+def fallback_actions(solution: Solution, predictions: Floats) -> Indices:
+    if solution.intervals is None:
+        raise InputError("some rows fit no event, and the solution lacks the agent's intervals; solve it again")
+    return responses(solution.intervals, predictions)
+
+
+def in_pooling_order(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labels, ...]:
+    """Columns with the pooling's own names may come in any order; others stand for them one by one."""
+    if len(groups) != len(pooling.group_columns):
+        expected = f"the groups {listing(pooling.group_columns)}" if pooling.group_columns else "no groups"
+        raise InputError(f"the predictor was built with {expected}, but {len(groups)} group columns are given")
+    named = {plain_name(labels.column): labels for labels in groups}
+    wanted = list(map(plain_name, pooling.group_columns))
+    return tuple(named[name] for name in wanted) if sorted(named) == sorted(wanted) else groups
+
+
+def _by_score(pooling: Pooling, table: Any, score: Any, groups: Any) -> tuple[Columns, Indices, Floats]:
+    given = {"score": pooling.score_column if score is None else score}
+    columns = Columns(table, given, pooling.group_columns if groups is None else groups)
+    scores = columns.read("score", cells.probabilities)
+    return columns, locate_events(pooling, scores, in_pooling_order(pooling, columns.groups())), scores
+
+
+def _by_name(solution: Solution, table: Any, event: Any) -> tuple[Columns, Indices, Floats]:
+    columns = Columns(table, {"event": "event" if event is None else event})
+    if event is None and not columns.table.has("event"):
+        raise columns.table.error(
+            "the solution was not built from scores, so each row must name its event; give that column with --event"
+        )
+    events = columns.labels("event").positions_in({str(name): at for at, name in enumerate(solution.events)})
+    return columns, events, np.full(len(events), np.clip(solution.masses @ solution.true_means, 0, 1))
+
+
+def _action_names(solution: Solution) -> pl.Series:
+    """With a null at the end, for the rows that get no action."""
+    whole = all(isinstance(name, int) and abs(name) < 2**63 for name in solution.action_names)
+    return pl.Series([*(solution.action_names if whole else map(str, solution.action_names)), None])

@@ -1,0 +1,146 @@
+"""Make an instance from observed forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote, warn
+from ..files.tables.sources import as_table
+from ..problem import checks
+from ..problem.instance import Instance
+from .binning import make_bins, parse_bins
+from .event_table import load_events
+from .events import FEW_ROWS, Events, pool_events
+from .promise import Evidence, shrink
+from .sample import Columns, Sample, generator, load_sample
+from .stakes import group_keywords, read_stakes
+
+_PILOT_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that a build needs besides the table, checked before the table is read."""
+
+    stakes: Mapping[str, Any]
+    bins: int | str
+    confidence: float | None
+    seed: int | None
+
+    @classmethod
+    def of(cls, utilities: Any, bins: int | str, confidence: Any, seed: int | None, **overrides: Any) -> Recipe:
+        """Each override that is not None takes the place of the utilities' own keyword."""
+        parse_bins(bins)
+        stakes = read_stakes(utilities) | {name: value for name, value in overrides.items() if value is not None}
+        if "budget" not in stakes:
+            raise InputError("the budget is missing; give --budget, or put `param budget` with the utilities")
+        stakes["budget"] = checks.budget(stakes["budget"])
+        if confidence is not None:
+            confidence = checks.number("confidence", confidence, 1e-9, 1 - 1e-12, "between 0 and 1, such as 0.95")
+        return cls(stakes, bins, confidence, seed)
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    instance: Instance
+    asked: Instance
+    """The same, with the budgets as they were before a confidence level shrank them."""
+    sample: Sample | None = None
+    events: Events | None = None
+    """None, like `sample`, for a table with one row per event."""
+
+
+def build(
+    table: Any = None,
+    *,
+    utilities: Any,
+    score: Any = "score",
+    outcome: Any = "outcome",
+    weight: Any = None,
+    groups: Any = None,
+    positive: object = None,
+    drop_missing: bool = False,
+    bins: int | str = 10,
+    budget: float | None = None,
+    norm: float | str | None = None,
+    group_budget: float | Mapping[str, float] | None = None,
+    confidence: float | None = None,
+    seed: int | None = 0,
+    theta: Any = None,
+    event: Any = None,
+) -> Instance:
+    """Pool a table's rows into events, and join them with `utilities`: a .dat file, an Instance or its keywords.
+
+    The columns and `bins` are as for `audit`. Each value of a column in `groups` gets `group_budget`, by default the
+    budget. With `confidence`, the budgets are shrunk so that the true ECEs keep within them with that probability.
+    A table with a column `theta` (or the one named) and no scores has one row per event, and is taken as it is.
+
+    >>> court = dict(agent_utility=[[1, 0], [0, 1]], principal_utility=[0, 1], budget=0.05)
+    >>> build(score=[0.2] * 70 + [0.9] * 30, outcome=[0] * 70 + [1] * 30, utilities=court).prior
+    array([0.7, 0.3])
+    """
+    recipe = Recipe.of(utilities, bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget)
+    columns = {"score": score, "outcome": outcome, "weight": weight, "groups": groups}
+    return build_from(
+        table, columns | {"positive": positive, "drop_missing": drop_missing}, theta, event, recipe
+    ).instance
+
+
+def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, recipe: Recipe) -> Built:
+    """`columns` holds the keywords of `load_sample`."""
+    names = [column for column in (columns["score"], columns["outcome"]) if isinstance(column, str)]
+    if theta is None and table is not None and names[:1] == ["score"]:
+        table = as_table(table, [*names, "theta"], ["score"])
+        theta = "theta" if table.has("theta") and not table.has("score") else None
+    if theta is None:
+        return _from_sample(load_sample(table, **columns), recipe)
+    if recipe.confidence is not None:
+        raise InputError("a confidence level needs the observed rows, and this table has one row per event")
+    given = {"theta": theta, "event": event, "weight": columns["weight"]}
+    instance = load_events(Columns(table, given, columns["groups"]), recipe.stakes, columns["drop_missing"])
+    return Built(instance, instance)
+
+
+def _from_sample(sample: Sample, recipe: Recipe) -> Built:
+    pilot = rest = sample
+    if recipe.confidence is not None:
+        if sample.weight is not None:
+            raise InputError("a confidence level needs rows of equal weight; leave out --weight or --confidence")
+        if parse_bins(recipe.bins)[0] in ("quantile", "isotonic") and len(sample) > 1:
+            # The bounds need edges that were not fitted to the rows between them.
+            pilot, rest = sample.split(_PILOT_SHARE, generator(recipe.seed, "edges"))
+    events = pool_events(rest, make_bins(pilot, recipe.bins))
+    asked = instance_of(events, recipe.stakes)
+    instance = asked if recipe.confidence is None else _shrunk(asked, events, sample.binary, recipe.confidence)
+    if len(few := np.flatnonzero(events.sparse)):
+        warn(
+            f"events with fewer than {FEW_ROWS} rows have noisy thetas: {len(few):,} of {len(instance.events):,}, "
+            f"such as {quote(instance.events[few[0]])}; use fewer bins, or quantile bins"
+        )
+    return Built(instance, asked, sample, events)
+
+
+def instance_of(events: Events, stakes: Mapping[str, Any]) -> Instance:
+    weight = events.pools.weight
+    pooled = {"events": events.names, "prior": weight / weight.sum(), "theta": events.pools.mean_outcome}
+    return Instance(**{**stakes, **pooled, **group_keywords(events.groups, stakes), "pooling": events.pooling})
+
+
+def _shrunk(asked: Instance, events: Events, binary: bool, confidence: float) -> Instance:
+    """Every budget that can bind gets an equal share of the risk."""
+    budgets = [asked.budget, *(group.budget for group in asked.groups)]
+    risk = (1 - confidence) / max(sum(budget < 1 for budget in budgets), 1)
+    rows = events.pools.rows.astype(float)
+    whole = Evidence(rows, asked.theta, events.possible, binary)
+    budget = shrink(asked.budget, asked.norm, whole, risk, "the table")
+    values = {labels.name(code): len(labels.values) for labels in events.groups for code in np.unique(labels.codes)}
+    group_budget = {}
+    for group in asked.groups:
+        possible = events.possible // values[str(group.name)]
+        part = Evidence(rows[group.members], asked.theta[group.members], possible, binary)
+        group_budget[group.name] = shrink(group.budget, asked.norm, part, risk, f"the group {quote(group.name)}")
+    return asked.replace(budget=budget, group_budget=group_budget or None)

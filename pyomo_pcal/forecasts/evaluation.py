@@ -1,0 +1,126 @@
+"""What a predictor does on observed rows, above all on rows that it was not built from."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, PcalWarning, SolveError, quote
+from ..problem.instance import Instance
+from ..problem.measures import calibration_error
+from ..problem.solution import Solution
+from ..problem.types import Floats, Indices
+from .applying import as_solution, fallback_actions, in_pooling_order
+from .binning import make_bins
+from .building import Recipe, instance_of
+from .events import locate_events, pool_events
+from .payoffs import Payoffs, payoffs_of, payoffs_today
+from .pools import pool
+from .sample import Sample, generator, load_sample
+from .stakes import on_outcomes, read_stakes
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Averaged over the predictor's own draws, so only the rows are random."""
+
+    rows: int
+    fallback_rows: int
+    ece: float
+    """Pooled by signal."""
+    group_ece: dict[str, float]
+    payoffs: Payoffs
+    today: Payoffs
+    """On the same rows, if the agent acts on the raw scores."""
+
+
+def evaluate(
+    solution: Any,
+    table: Any = None,
+    *,
+    utilities: Any,
+    score: Any = None,
+    outcome: Any = "outcome",
+    weight: Any = None,
+    groups: Any = None,
+    positive: object = None,
+    drop_missing: bool = False,
+) -> Evaluation:
+    """A solution's ECE and payoffs on the rows of a table. The keywords are as for `build` and `apply`."""
+    solution = as_solution(solution)
+    if (pooling := solution.pooling) is None:
+        raise InputError("the solution was not built from a table of scores, so no rows can be matched to its events")
+    game = on_outcomes(read_stakes(utilities))
+    if list(map(str, game.actions)) != list(map(str, solution.action_names)):
+        raise InputError(f"the utilities must list the solution's actions: {quote(solution.action_names)}")
+    sample = load_sample(
+        table,
+        score=pooling.score_column if score is None else score,
+        outcome=outcome,
+        weight=weight,
+        groups=pooling.group_columns if groups is None else groups,
+        positive=positive,
+        drop_missing=drop_missing,
+    )
+    return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
+
+
+def rehearse(sample: Sample, instance: Instance, recipe: Recipe, share: float) -> tuple[Evaluation, Evaluation]:
+    """Build and solve as for `instance`, but without a random share of the rows: (in sample, held out)."""
+    from ..methods.run import solve
+
+    held_out, fitted = sample.split(share, generator(recipe.seed, "holdout"))
+    stakes = read_stakes(instance)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PcalWarning)  # The build on all rows has said it.
+        events = pool_events(fitted, make_bins(fitted, recipe.bins))
+        budgets = {group.name: group.budget for group in instance.groups}
+        trial = instance_of(events, stakes)
+        kept = {group.name: budgets.get(group.name, group.budget) for group in trial.groups}
+        solution = solve(trial.replace(group_budget=kept or None))
+    if not solution.found:
+        raise SolveError("no predictor was found for the held-out check; leave it out with --holdout 0")
+    game = on_outcomes(stakes)
+    return _evaluate(solution, fitted, game), _evaluate(solution, held_out, game)
+
+
+def _evaluate(solution: Solution, sample: Sample, game: Instance) -> Evaluation:
+    assert solution.pooling is not None
+    events = locate_events(solution.pooling, sample.score, sample.groups)
+    unseen = events < 0
+    if unseen.any():  # These rows keep their scores, and form one more signal for each action.
+        events[unseen] = len(solution.events) + fallback_actions(solution, sample.score[unseen])
+    group_ece = {}
+    for labels in sample.groups:
+        for code in np.unique(labels.codes):
+            members = labels.codes == code
+            mass, gap, _, _ = _signals(solution, sample.take(members), events[members])
+            group_ece[labels.name(code)] = calibration_error(mass, gap, solution.norm)
+    mass, gap, frequency, actions = _signals(solution, sample, events)
+    return Evaluation(
+        rows=len(sample),
+        fallback_rows=int(unseen.sum()),
+        ece=calibration_error(mass, gap, solution.norm),
+        group_ece=group_ece,
+        payoffs=payoffs_of(game, actions, mass, frequency),
+        today=payoffs_today(sample, events, game),
+    )
+
+
+def _signals(solution: Solution, sample: Sample, events: Indices) -> tuple[Floats, Floats, Floats, Indices]:
+    """The mass, gap, observed frequency and action of each signal that these rows send."""
+    predictor, count = solution.predictor, len(solution.events)
+    pools, _ = pool(sample, events)
+    weight, ones = (np.bincount(pools.key, pools.weight * factor, count) for factor in (1, pools.mean_outcome))
+    mass, hits = (
+        np.bincount(predictor.signal, total[predictor.event] * predictor.probability, len(predictor.predictions))
+        for total in (weight, ones)
+    )
+    sent, unseen = mass > 0, pools.key >= count
+    frequency = np.append(np.minimum(hits[sent] / mass[sent], 1), pools.mean_outcome[unseen])
+    predictions = np.append(predictor.predictions[sent], pools.mean_score[unseen])
+    actions = np.append(predictor.actions[sent], pools.key[unseen] - count)
+    return np.append(mass[sent], pools.weight[unseen]), predictions - frequency, frequency, actions

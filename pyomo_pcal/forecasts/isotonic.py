@@ -1,0 +1,61 @@
+"""Isotonic regression of outcomes on scores, and the decomposition of the Brier score that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..files.tables.library import optimize
+from ..problem.types import Floats
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Brier:
+    """score = miscalibration − discrimination + uncertainty (Dimitriadis, Gneiting and Jordan, 2021)."""
+
+    score: float
+    miscalibration: float
+    discrimination: float
+    uncertainty: float
+
+
+def isotonic_blocks(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Each block's lowest score, weight and mean outcome. Tied scores share a block."""
+    lowest, weight, ones = _runs(sample) if sample.binary and sample.weight is None else _ties(sample)
+    fit = optimize.isotonic_regression(ones / weight, weights=weight)
+    starts = fit.blocks[:-1]
+    return lowest[starts], fit.weights, fit.x[starts]
+
+
+def decompose(sample: Sample) -> Brier:
+    _, weight, mean = isotonic_blocks(sample)
+    base_rate = sample.mean(sample.outcome)
+    errors = sample.score - sample.outcome
+    score = sample.mean(np.square(errors, out=errors))
+    uncertainty = max((base_rate if sample.binary else sample.mean(sample.outcome**2)) - base_rate**2, 0.0)
+    discrimination = float(np.average((mean - base_rate) ** 2, weights=weight))
+    return Brier(score, max(score + discrimination - uncertainty, 0.0), discrimination, uncertainty)
+
+
+def _ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    scores, index = np.unique(sample.score, return_inverse=True)
+    return scores, np.bincount(index, sample.weight).astype(float), np.bincount(index, sample.weighted(sample.outcome))
+
+
+def _runs(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Runs of ones and then zeros, which the regression would pool anyway.
+
+    Numbers in [0, 1] sort as their bits do, which leaves room to carry the outcome in a last bit: a plain sort
+    is several times faster than an argsort. Among tied scores the ones come first, so no run starts inside a tie.
+    """
+    keys = np.ascontiguousarray(sample.score).view(np.uint64) << np.uint64(1)
+    keys |= sample.outcome == 0
+    keys.sort()
+    is_zero = (keys.astype(np.uint8) & 1).view(bool)
+    # Padded so that the changes alternate, from the start of a run to the start of its zeros.
+    changes = np.flatnonzero(np.diff(is_zero, prepend=True, append=True))
+    starts, zeros_start = changes[0::2], changes[1::2]
+    if is_zero[0]:
+        starts, zeros_start = np.append(0, starts), np.append(0, zeros_start)
+    lowest = (keys[starts] >> np.uint64(1)).view(np.float64)
+    return lowest, np.diff(starts, append=len(keys)).astype(float), (zeros_start - starts).astype(float)

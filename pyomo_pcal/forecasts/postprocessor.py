@@ -1,0 +1,130 @@
+"""Build, solve and apply behind scikit-learn's interface, without depending on it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, SolveError, quote, suggest
+from ..files.tables import cells
+from ..files.tables.table import listing
+from ..problem.types import Floats
+from .applying import apply
+from .building import build
+from .sample import Columns, generator
+
+
+class PostProcessor:
+    """Turn a classifier's scores into the optimal predictions under a calibration budget.
+
+    The options are those of `build`. X holds the scores: one column, or the two that `predict_proba` returns.
+    After `fit` there are `instance_`, `solution_` and `classes_`, whose second entry is the outcome 1.
+
+    The predictor can be random. `fit` starts a stream from `seed` and each call draws on, so that rows which
+    come one at a time are still calibrated.
+    """
+
+    def __init__(
+        self,
+        utilities: Any,
+        *,
+        budget: float | None = None,
+        norm: float | str | None = None,
+        bins: int | str = 10,
+        group_budget: float | Mapping[str, float] | None = None,
+        confidence: float | None = None,
+        positive: object = None,
+        solver: str | None = None,
+        seed: int | None = 0,
+    ) -> None:
+        self.utilities = utilities
+        self.budget = budget
+        self.norm = norm
+        self.bins = bins
+        self.group_budget = group_budget
+        self.confidence = confidence
+        self.positive = positive
+        self.solver = solver
+        self.seed = seed
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> PostProcessor:
+        """`groups` is one label per row, or a mapping of names to such arrays."""
+        from ..methods.run import solve
+
+        options = self.get_params()
+        solver = options.pop("solver")
+        instance = build(score=_scores(X), outcome=y, weight=sample_weight, groups=_arrays(groups), **options)
+        classes = _classes(y, self.positive)
+        solution = solve(instance, solver=solver)
+        if not solution.found:
+            raise SolveError(f"no predictor was found; the status is {solution.status}")
+        self.instance_, self.solution_, self.classes_ = instance, solution, classes
+        self._stream = generator(self.seed, "signals")
+        return self
+
+    def predict_signal(self, X: Any, *, groups: Any = None) -> tuple[Floats, NDArray[Any]]:
+        """Each row's prediction and the action that goes with it, from one draw."""
+        if not hasattr(self, "solution_"):
+            raise InputError("this PostProcessor is not fitted yet; call fit first")
+        given = () if groups is None else _arrays(groups)
+        added = apply(self.solution_, score=_scores(X), groups=given, seed=self._stream)
+        return added["prediction"], added["action"]
+
+    def predict_proba(self, X: Any, *, groups: Any = None) -> Floats:
+        """Rows of (1 − prediction, prediction)."""
+        predictions, _ = self.predict_signal(X, groups=groups)
+        return np.column_stack([1 - predictions, predictions])
+
+    def predict(self, X: Any, *, groups: Any = None) -> NDArray[Any]:
+        """The class that the prediction makes more likely. For the agent's action, use `predict_signal`."""
+        likelier = self.predict_proba(X, groups=groups).argmax(axis=1)
+        return np.asarray(self.classes_[likelier])
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> PostProcessor:
+        for name in params.keys() - self.get_params().keys():
+            raise InputError(f"PostProcessor has no option {quote(name)}{suggest(name, self.get_params())}")
+        vars(self).update(params)
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import ClassifierTags, Tags, TargetTags  # Only scikit-learn itself calls this.
+
+        binary = ClassifierTags(multi_class=False)
+        return Tags("classifier", TargetTags(required=True), classifier_tags=binary, non_deterministic=True)
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = (f"{key}={value!r}" for key, value in self.get_params().items() if value is not defaults[key].default)
+        return f"PostProcessor({', '.join(changed)})"
+
+
+def _scores(X: Any) -> Any:
+    scores = np.asarray(X)
+    if scores.ndim == 2 and scores.shape[1] == 2 and scores.dtype.kind in "fiu":
+        if np.allclose(scores.sum(axis=1), 1, atol=1e-4):
+            return scores[:, 1]
+    elif scores.ndim == 1 or scores.shape[1:] == (1,):
+        return scores.ravel()
+    raise InputError(f"X has shape {scores.shape}; it must be one column of scores, or two that sum to 1")
+
+
+def _arrays(groups: Any) -> Any:
+    """There is no table here, so a list of text is a column rather than columns' names."""
+    return np.array(groups, dtype=object) if isinstance(groups, list | tuple) else groups
+
+
+def _classes(y: Any, positive: object) -> NDArray[Any]:
+    """The user's own labels for the outcomes 0 and 1."""
+    labels = np.asarray(y).ravel()
+    found = np.array(list(dict.fromkeys(labels.tolist())), dtype=labels.dtype)
+    outcomes = Columns(None, {"outcome": found}).read("outcome", cells.outcomes, positive)
+    if positive is not None and len(found) > 2:
+        raise InputError(f"y holds {listing(found.tolist())}; a PostProcessor takes two classes")
+    return found[np.argsort(outcomes)] if sorted(outcomes) == [0, 1] else np.array([0, 1])

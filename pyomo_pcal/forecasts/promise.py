@@ -1,0 +1,101 @@
+"""Shrink a budget so that the true ECE stays within it, although the optimiser sees the same sample.
+
+Each bound holds for all predictors at once, so it holds for whichever one a solver picks. docs/tables.md has the
+assumptions and the proofs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem.measures import calibration_error
+from ..problem.types import Floats
+from .uncertainty import binomial_interval
+
+_MOST_ROWS = 1e13
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The rows behind one budget: the whole table's, or a group's."""
+
+    rows: Floats
+    theta: Floats
+    """One entry, like `rows`, for each event that holds a row."""
+    possible: int
+    """How many events could have held one."""
+    binary: bool
+
+
+def shrink(budget: float, norm: float, evidence: Evidence, risk: float, subject: str) -> float:
+    """The ECE to allow on the sample, so that the true one passes `budget` with probability at most `risk`."""
+    allowed = _allowance(budget, norm, evidence, risk)
+    if allowed >= 0:
+        return allowed
+    rows, factor = evidence.rows.sum(), 1.0
+    while allowed < 0 and rows * factor < _MOST_ROWS:
+        factor *= 1.1
+        allowed = _allowance(budget, norm, replace(evidence, rows=evidence.rows * factor), risk)
+    needed = f"it takes about {float(f'{rows * factor:.2g}'):,.0f}" if allowed >= 0 else "no number of rows can"
+    raise InputError(
+        f"the sample is too small to promise {subject} an ECE within {budget:g}: {rows:,.0f} rows in "
+        f"{len(evidence.rows):,} events cannot, and {needed}\n"
+        "use more rows, fewer bins or groups, a larger budget or a lower confidence"
+    )
+
+
+def _allowance(budget: float, norm: float, evidence: Evidence, risk: float) -> float:
+    """Negative where not even a predictor that is calibrated on the sample keeps the promise."""
+    if budget >= 1:  # No ECE is larger.
+        return budget
+    return _mean_allowance(budget, evidence, risk) if norm == 1 else _power_allowance(budget, norm, evidence, risk)
+
+
+def _mean_allowance(budget: float, evidence: Evidence, risk: float) -> float:
+    """ε − √(K/n) − √(2·ln(1/δ)/n), by McDiarmid's inequality on the masses of (event, outcome)."""
+    if len(evidence.rows) < evidence.possible:
+        budget = min(budget, 0.5)  # Up to here, the bound also pays for the mass that the empty events take away.
+    return budget - (math.sqrt(evidence.possible) + math.sqrt(-2 * math.log(risk))) / math.sqrt(evidence.rows.sum())
+
+
+def _power_allowance(budget: float, norm: float, evidence: Evidence, risk: float) -> float:
+    """By Minkowski's inequality, from an interval for each event's theta and one for its mass."""
+    risk /= 2 * evidence.possible
+    total = evidence.rows.sum()
+    mass = evidence.rows / total
+    least, most = (end / mass for end in binomial_interval(evidence.rows, total, risk))  # true mass / estimated mass
+    empty = (evidence.possible - len(mass)) * float(binomial_interval(0, total, risk)[1])
+    covered = max(float(mass @ least), 1 - empty)
+
+    def size(weight: Floats, values: Floats) -> float:
+        return calibration_error(weight, values, norm) * float(weight.sum() / covered) ** (1 / norm)
+
+    # Wrong masses change the mix of events in a signal, which moves its mean by a share of the thetas' range.
+    ratio = math.sqrt(least.min() / most.max())
+    remixing = min((1 - ratio) / (1 + ratio), size(mass, np.maximum(most - 1, 1 - least)))
+    room = budget - size(mass * most, _theta_error(evidence, risk)) - remixing * float(np.ptp(evidence.theta))
+    return room if room <= 0 or math.isinf(norm) else room * _reweighting(mass, most, covered, room, norm)
+
+
+def _theta_error(evidence: Evidence, risk: float) -> Floats:
+    theta, rows = evidence.theta, evidence.rows
+    if not evidence.binary:  # Hoeffding's inequality asks only that outcomes lie in [0, 1].
+        return np.minimum(np.sqrt(math.log(2 / risk) / (2 * rows)), np.maximum(theta, 1 - theta))
+    low, high = binomial_interval(theta * rows, rows, risk)
+    return np.maximum(theta - low, high - theta)
+
+
+def _reweighting(mass: Floats, most: Floats, covered: float, room: float, norm: float) -> float:
+    """The share of `room` left if the error sits where mass was underestimated.
+
+    For any c, the true mean of |gap|^t is at most (c·ε^t + Σ mass·(most − c)⁺) / covered.
+    """
+    order = np.argsort(-most)
+    cap, above = most[order], np.cumsum(mass[order])
+    excess = np.append(0.0, np.cumsum(above[:-1] * -np.diff(cap)))
+    share = (covered - excess / max(room**norm, 1e-300)) / cap
+    return float(share.max() ** (1 / norm))

@@ -1,0 +1,192 @@
+"""The usable rows of a table, as checked arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote, warn
+from ..files.tables import cells
+from ..files.tables.library import pl
+from ..files.tables.sources import as_series, as_table
+from ..files.tables.table import Table
+from ..problem.types import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A column of text: row r holds `values[codes[r]]`, or nothing where the code is −1."""
+
+    column: str
+    values: list[str]
+    codes: Indices
+
+    @classmethod
+    def read(cls, table: Table, column: pl.Series) -> Labels:
+        text = cells.labels(table, column)
+        values = text.drop_nulls().unique().sort()
+        codes = text.cast(pl.Enum(values)).to_physical().cast(pl.Int64).fill_null(-1)
+        return cls(column.name, values.to_list(), codes.to_numpy())
+
+    def take(self, rows: Mask | Indices | slice) -> Labels:
+        return replace(self, codes=self.codes[rows])
+
+    def positions_in(self, known: Mapping[str, int]) -> Indices:
+        """For each row, the number that `known` gives its text, or −1."""
+        return np.array([*(known.get(value, -1) for value in self.values), -1])[self.codes]
+
+    def name(self, code: int) -> str:
+        return f"{self.column}={self.values[code]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    score_column: str
+    score: Floats
+    outcome: Floats
+    weight: Floats | None
+    """Positive and at most 1."""
+    groups: tuple[Labels, ...]
+    action: Labels | None
+    binary: bool
+    """Whether every outcome is 0 or 1."""
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.weight is None else values * self.weight
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.weight))
+
+    def take(self, rows: Mask | Indices | slice) -> Sample:
+        return replace(
+            self,
+            score=self.score[rows],
+            outcome=self.outcome[rows],
+            weight=None if self.weight is None else self.weight[rows],
+            groups=tuple(group.take(rows) for group in self.groups),
+            action=self.action and self.action.take(rows),
+        )
+
+    def split(self, share: float, rng: np.random.Generator) -> tuple[Sample, Sample]:
+        """A random share of the rows, and the rest. Each part has a row, if there are two."""
+        chosen = rng.permutation(len(self)) < min(max(round(share * len(self)), 1), len(self) - 1)
+        return self.take(chosen), self.take(~chosen)
+
+
+class Columns:
+    """A table and the columns asked of it. Each is given by its name, or as an array with one value per row."""
+
+    def __init__(self, table: Any, given: Mapping[str, Any], groups: Any = None, numeric: Sequence[str] = ()) -> None:
+        self._given = {role: column for role, column in given.items() if column is not None}
+        self._groups = dict(_named_groups(groups))
+        names = [column for column in (*self._given.values(), *self._groups.values()) if isinstance(column, str)]
+        if table is None and names:
+            raise InputError(f"no table is given to hold the column {quote(names[0])}; pass one, or arrays by keyword")
+        numbers = [name for name in map(self._given.get, numeric) if isinstance(name, str)]
+        self.table = as_table({} if table is None else table, names, numbers)
+        self._missing: dict[str, Mask] = {}
+
+    def ask(self, role: str, name: str) -> str:
+        """Use that column for the role, unless the caller gave one."""
+        self._given.setdefault(role, name)
+        return role
+
+    def asks(self, role: str) -> bool:
+        return role in self._given
+
+    def name(self, role: str) -> str:
+        return self._series(role).name if isinstance(self._given[role], str) else role
+
+    def _series(self, role: str) -> pl.Series:
+        return self._resolve(role, self._given[role], f"--{role}")
+
+    def read(self, role: str, reader: Any, *options: Any) -> Floats:
+        column = self._series(role)
+        values = reader(self.table, column, *options)
+        self._missing[column.name] = np.isnan(values)
+        return np.asarray(values)
+
+    def labels(self, role: str) -> Labels:
+        return self._labels(self._series(role))
+
+    def groups(self) -> tuple[Labels, ...]:
+        columns = (self._resolve(name, column, "--group") for name, column in self._groups.items())
+        return tuple(map(self._labels, {column.name: column for column in columns}.values()))
+
+    def complete_rows(self, drop_missing: bool, fate: str = "left out") -> Mask | slice:
+        """The rows that have a value in every column read so far."""
+        return cells.complete_rows(self.table, self._missing, drop_missing, fate)
+
+    def _labels(self, column: pl.Series) -> Labels:
+        labels = Labels.read(self.table, column)
+        self._missing[column.name] = labels.codes < 0
+        return labels
+
+    def _resolve(self, name: str, column: Any, flag: str) -> pl.Series:
+        series = self.table.column(column, flag) if isinstance(column, str) else as_series(name, column).alias(name)
+        for other, mask in self._missing.items():
+            if len(mask) != len(series):
+                raise InputError(f"{quote(series.name)} has {len(series):,} entries, but {quote(other)} {len(mask):,}")
+        return series
+
+
+def _named_groups(groups: Any) -> Iterator[tuple[str, Any]]:
+    """A column's name, a list of names, a mapping of names to arrays, or one array."""
+    if isinstance(groups, str):
+        yield groups, groups
+    elif hasattr(groups, "to_dict") and hasattr(groups, "columns"):
+        yield from ((str(name), groups[name]) for name in groups.columns)
+    elif isinstance(groups, Mapping):
+        yield from ((str(name), column) for name, column in groups.items())
+    elif isinstance(groups, list | tuple) and all(isinstance(name, str) for name in groups):
+        yield from zip(groups, groups, strict=True)
+    elif groups is not None:
+        yield "group", groups
+
+
+def load_sample(
+    table: Any,
+    *,
+    score: Any,
+    outcome: Any,
+    weight: Any = None,
+    groups: Any = None,
+    action: Any = None,
+    positive: object = None,
+    drop_missing: bool = False,
+) -> Sample:
+    # Weights stay text: what "1.200" means depends on the rest of the table.
+    numeric = ("score", "outcome") if positive is None else ("score",)
+    columns = Columns(table, {"score": score, "outcome": outcome, "weight": weight, "action": action}, groups, numeric)
+    sample = Sample(
+        score=columns.read("score", cells.probabilities),
+        score_column=columns.name("score"),
+        outcome=columns.read("outcome", cells.outcomes, positive),
+        weight=None if weight is None else columns.read("weight", cells.weights),
+        groups=columns.groups(),
+        action=None if action is None else columns.labels("action"),
+        binary=True,
+    ).take(columns.complete_rows(drop_missing))
+    if sample.weight is not None:
+        if not sample.weight.any():
+            raise columns.table.error("every weight is 0")
+        scaled = sample.weight / sample.weight.max()
+        sample = replace(sample, weight=scaled).take(scaled > 1e-150)  # Squares of the rest cannot underflow.
+    if ties := np.count_nonzero((sample.outcome > 0) & (sample.outcome < 1)):
+        warn(f"outcomes between 0 and 1 (ties) count as that mean: {ties:,} of {len(sample):,} rows")
+    return replace(sample, binary=not ties)
+
+
+def generator(seed: Any, purpose: str) -> np.random.Generator:
+    """A stream for one purpose. `default_rng(seed)` itself may be what made the user's scores."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed is {seed!r}; it must be a whole number, at least 0")
+    return np.random.default_rng([int(seed), *purpose.encode()])

@@ -1,0 +1,80 @@
+"""Actions and utilities without events: what a table of forecasts lacks to be an instance."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote, suggest, warn
+from ..files.tables.writer import defused
+from ..files.text import shown
+from ..problem.instance import Instance
+from ..problem.intervals import ROUND_OFF, Intervals
+from ..problem.types import Floats, Indices
+from .sample import Labels
+
+_OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
+
+
+def read_stakes(utilities: Any) -> dict[str, Any]:
+    """Instance keywords from a .dat file, a mapping or an Instance, less all that describes events."""
+    if isinstance(utilities, str | os.PathLike):
+        from ..files.instances import read_keywords
+
+        keywords, place = dict(read_keywords(utilities)), f"{shown(utilities)}: "
+    elif isinstance(utilities, Instance | Mapping):
+        keywords, place = utilities.keywords() if isinstance(utilities, Instance) else dict(utilities), ""
+    else:
+        raise InputError("utilities must be the path of a .dat file, an Instance, or a dict of its keywords")
+    if keywords.get("principal_event_utility") is not None:
+        raise InputError(
+            f"{place}principal_event_utility names events, and these come from the table; "
+            "give principal_utility or principal_outcome_utility"
+        )
+    known = Instance.__init__.__annotations__.keys() - {"return"}
+    for name in keywords.keys() - known:
+        raise InputError(f"utilities has the unknown key {quote(name)}{suggest(name, known)}")
+    if "groups" in keywords:
+        keywords.pop("group_budget", None)
+    return {name: value for name, value in keywords.items() if name not in _OF_EVENTS and value is not None}
+
+
+def on_outcomes(stakes: Mapping[str, Any]) -> Instance:
+    """The instance whose two events are the outcomes 0 and 1, so that `utility` is by outcome and action."""
+    return Instance(**{**stakes, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None})
+
+
+def responses(intervals: Intervals, predictions: Floats, utility: Floats | None = None) -> Indices:
+    """The agent's action at each prediction. Ties go to the principal's `utility`, by outcome and action."""
+    best, chosen = np.full(len(predictions), -np.inf), np.full(len(predictions), -1)
+    for action in intervals.usable:
+        on_zero, on_one = (0.0, 0.0) if utility is None else utility[:, action]
+        worth = on_zero + predictions * (on_one - on_zero)
+        better = intervals.contains(action, predictions, ROUND_OFF) & (worth > best)
+        best[better], chosen[better] = worth[better], action
+    return chosen
+
+
+def named_actions(labels: Labels, instance: Instance) -> Indices:
+    """The numbers of the actions that a column names, also as `apply` writes them into a CSV file."""
+    names = [str(action) for action in instance.actions]
+    known = {spelling: at for at, name in enumerate(names) for spelling in (defused(name), name)}
+    actions = labels.positions_in(known)
+    for code in labels.codes[actions < 0][:1]:
+        unknown = labels.values[code]
+        raise InputError(
+            f"column {quote(labels.column)} holds {quote(unknown)}, which is not an action{suggest(unknown, names)}"
+        )
+    return actions
+
+
+def group_keywords(columns: Sequence[Labels], stakes: Mapping[str, Any]) -> dict[str, Any]:
+    """A group for each value of each column, which has one code per event. The budget is the default for each."""
+    groups = {labels.name(code): labels.codes == code for labels in columns for code in np.unique(labels.codes)}
+    budgets = stakes.get("group_budget", stakes["budget"])
+    if not groups and "group_budget" in stakes:
+        warn("there is a group budget but no --group, so it has no effect")
+    if isinstance(budgets, Mapping):
+        budgets = dict.fromkeys(groups, stakes["budget"]) | dict(budgets)
+    return {"groups": groups, "group_budget": budgets if groups else None}
