@@ -11,7 +11,7 @@ from ..text import read_text, shown
 from .cursor import Cursor
 from .records import ParamStatement, Rows, Statement
 from .schema import Declaration
-from .tokens import Source, cited, is_quoted, name_of, text_of
+from .tokens import Source, cited, is_quoted, name_of, quoted, text_of
 
 _FORMATS = ("table", "param", "array", "transposed_array", "set", "set_array")
 
@@ -183,4 +183,4 @@ def _as_token(cell: str) -> str:
     """Only double quotes around a whole cell are quotes."""
     if not is_quoted(cell) or (len(cell) > 1 and cell[0] == cell[-1] == '"'):
         return cell
-    return '"' + cell.replace('"', '""') + '"'
+    return quoted(cell)

@@ -10,7 +10,7 @@ from ..text import shown
 from .commands import Commands
 from .records import ParamStatement, SetStatement, Statement, described
 from .schema import Axis, Declaration, Schema
-from .tokens import Source, cited, name_of, text_of
+from .tokens import Source, cited, name_of, quoted, text_of
 from .values import values_of
 
 
@@ -165,7 +165,7 @@ def _members(statement: SetStatement) -> list[Any]:
 def _unwrapped(token: str) -> str:
     """Pyomo takes the quotes off a subscript twice, so `S['"007"']` is how it reaches the text 007."""
     inner = text_of(token)
-    return inner if len(inner) > 1 and inner[0] == inner[-1] == '"' and " " not in inner else token
+    return quoted(inner[1:-1]) if len(inner) > 1 and inner[0] == inner[-1] == '"' and " " not in inner else token
 
 
 def _joined(parts: list[list[Any]]) -> list[Any]:

@@ -99,11 +99,12 @@ class Cursor:
         tokens = self.source.tokens
         if self.peek() in COMMANDS[3:]:
             return self.at
-        if self.peek() not in (":", ":=", "[", "(tr)") or self.source.find([":="], self.at, self.end) == self.end:
-            return None
-        near = range(max(self.at - 4, self.start + 1), self.at)
-        is_name = self.peek() == "[" and tokens[self.at - 2] != "set"
-        return None if is_name else next((at for at in near if tokens[at] in COMMANDS), None)
+        # The longest openings are `param p default 0 :=`, and `set S[`; any other bracket starts a template.
+        reach = {":": 4, ":=": 4, "(tr)": 4, "[": 2}.get(self.peek(), 0)
+        for at in range(max(self.at - reach, self.start + 1), self.at):
+            if tokens[at] in COMMANDS and self.source.find([":="], self.at, self.end) < self.end:
+                return at
+        return None
 
     def _ragged(self, places: range, width: int, layout: str) -> InputError:
         """Blame the first line that does not hold whole rows."""

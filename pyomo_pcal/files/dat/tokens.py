@@ -105,6 +105,11 @@ def text_of(token: str) -> str:
     return token[1:-1].replace(2 * token[0], token[0]) if is_quoted(token) else token
 
 
+def quoted(text: str, mark: str = '"') -> str:
+    """The token for exactly this text."""
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
 def cited(token: str) -> str:
     """A token, for a message."""
     return quote(text_of(token))

@@ -10,7 +10,7 @@ from ...errors import InputError, printable, quote
 from ...problem.checks import name_list, plain
 from ...problem.instance import Instance
 from ...problem.pooling import Pooling
-from .tokens import COMMANDS, name_of
+from .tokens import COMMANDS, name_of, quoted
 
 _BARE = re.compile(r"[A-Za-z_][A-Za-z0-9_.\-]*")
 _RESERVED = {*COMMANDS, "default", "tr", "true", "false"}
@@ -182,7 +182,7 @@ def _token(name: Any) -> str:
         return repr(name) if "." in repr(name) else repr(name).replace("e", ".0e")
     if not isinstance(name, str) or _UNWRITABLE.search(name):
         raise InputError(f"a .dat file cannot hold {quote(name)}; rename it, or write the instance as .npz")
-    return name if _BARE.fullmatch(name) and name.lower() not in _RESERVED else '"' + name.replace('"', '""') + '"'
+    return name if _BARE.fullmatch(name) and name.lower() not in _RESERVED else quoted(name)
 
 
 def _subscript(name: Any) -> str:
@@ -191,4 +191,4 @@ def _subscript(name: Any) -> str:
     if not isinstance(name, str) or token == name or not name or " " in name:
         return token
     changes = name_of(name) != name or name.lower() in _RESERVED or name[0] in '[](){},"'
-    return "'" + token.replace("'", "''") + "'" if changes else token
+    return quoted(f'"{name}"', "'") if changes else token
