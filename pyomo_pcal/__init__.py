@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .forecasts.building import build as build
     from .forecasts.evaluation import evaluate as evaluate
     from .forecasts.postprocessor import PostProcessor as PostProcessor
+    from .methods.solve import solve as solve
     from .plots.audit import plot_reliability as plot_reliability
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
@@ -36,6 +37,7 @@ _HOMES = {
     "write": "files.instances",
     "load_solution": "files.solutions",
     "save_solution": "files.solutions",
+    "solve": "methods.solve",
     "Instance": "problem.instance",
     "Predictor": "problem.predictor",
     "Solution": "problem.solution",

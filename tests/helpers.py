@@ -66,9 +66,9 @@ def ece_of(instance, solution, members=slice(None)):
     mass = joint.sum(axis=0)
     sent = mass > 0
     gaps = np.abs(solution.predictions[sent] - instance.theta[members] @ joint[:, sent] / mass[sent])
-    if np.isinf(instance.norm):
-        return gaps.max()
-    return (mass[sent] @ gaps**instance.norm / mass.sum()) ** (1 / instance.norm)
+    if np.isinf(instance.norm) or not gaps.any():
+        return gaps.max(initial=0)
+    return gaps.max() * (mass[sent] @ (gaps / gaps.max()) ** instance.norm / mass.sum()) ** (1 / instance.norm)
 
 
 def assert_feasible(instance, solution):

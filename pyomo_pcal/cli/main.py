@@ -1,6 +1,7 @@
 """Parse the command line, run the command, and turn what goes wrong into a line and an exit status."""
 
 import argparse
+import logging
 import os
 import sys
 import warnings
@@ -32,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    logging.disable(logging.ERROR)  # Pyomo logs to standard output, and repeats the errors that it raises.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", PcalWarning)
@@ -50,6 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on exit.
         return 1
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _run(argv: list[str]) -> int:

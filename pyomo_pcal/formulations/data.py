@@ -77,7 +77,9 @@ def _attach_instance(m: Any) -> None:
     m.action_number = {action: at for at, action in enumerate(m.instance.actions)}
     if m._instance.value is None:  # The file's priors may have been rescaled to sum to 1.
         m.del_component("prior")
-        m.prior = Param(m.EVENTS, initialize=dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)), doc="λ_i")
+        m.prior = Param(
+            m.EVENTS, initialize=dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)), within=AnyValue
+        )
 
 
 def instantiate(

@@ -1,0 +1,100 @@
+"""The flags that `solve`, `verify` and `sweep` share, and the `solve` keywords that they stand for."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError, quote
+
+if TYPE_CHECKING:
+    from ..problem.instance import Instance
+
+_QUIET_SECONDS = 1.0
+
+
+def number(text: str) -> float:
+    from ..problem.numbers import parse_number
+
+    try:
+        return parse_number(text)
+    except ValueError:
+        hint = "; use a decimal point" if "," in text else ""
+        raise argparse.ArgumentTypeError(f"{quote(text)} is not a number{hint}") from None
+
+
+def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True) -> None:
+    group = parser.add_argument_group("the problem")
+    if budget:
+        group.add_argument("--budget", type=number, metavar="E", help="the largest ECE allowed, in place of the file's")
+    group.add_argument(
+        "--norm", type=number, metavar="T", help="the ECE's norm, 1 or more or inf, in place of the file's"
+    )
+    group.add_argument(
+        "--margin", type=number, metavar="M", help="keep predictions this far from the agent's thresholds"
+    )
+    group.add_argument("--deterministic", action="store_true", help="allow only one prediction per event")
+    group.add_argument(
+        "--extend",
+        action="append",
+        metavar="FILE.py",
+        help="run this file's extend(model), to add constraints or change the objective; may be repeated",
+    )
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the solver")
+    group.add_argument("--solver", metavar="NAME", help="highs, ipopt, glpk, cbc or any other that Pyomo knows")
+    group.add_argument("--solver-option", action="append", metavar="K=V", help="one of its options; may be repeated")
+    group.add_argument("--config", metavar="FILE", help="a TOML file of solver settings, which flags override")
+    group.add_argument("--gap", type=number, metavar="G", help="the gap to reach, as a share of the largest utility")
+    group.add_argument("--time-limit", type=number, metavar="SECONDS", help="stop then, with the best so far")
+    group.add_argument("--tee", action="store_true", default=None, help="show the solver's log on standard error")
+    group.add_argument("--direct", action="store_true", help="build the full model even when there are many events")
+
+
+def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `solve` for both groups of flags, except budget and norm, which `read_instance` applies."""
+    options = {}
+    for option in arguments.solver_option or ():
+        key, equals, value = option.partition("=")
+        if not (key and equals):
+            raise InputError(f"--solver-option {quote(option)} must have the form KEY=VALUE")
+        options[key.strip()] = value.strip()
+    names = ("solver", "config", "gap", "time_limit", "tee", "direct", "deterministic", "extend")
+    return {name: getattr(arguments, name) for name in names} | {
+        "solver_options": options or None,
+        "margin": arguments.margin or 0.0,
+    }
+
+
+def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> "tuple[Instance, list[Path]]":
+    """The instance as the flags change it, and every file that the command reads and so must not write."""
+    from ..files.instances import read_with_sources
+
+    flags = {name: getattr(arguments, name, None) for name in ("budget", "norm", "delta")}
+    overrides = defaults | {name: value for name, value in flags.items() if value is not None}
+    instance, sources = read_with_sources(path, extend=arguments.extend, **overrides)
+    return instance, [*sources, *map(Path, filter(None, [arguments.config, *(arguments.extend or ())]))]
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[int, float], None] | None]:
+    """A callback that keeps one line up to date on a terminal, once the work proves long; None in a pipe."""
+    import time
+
+    start, shown = time.monotonic(), False
+
+    def show(round_number: int, gap: float) -> None:
+        nonlocal shown
+        if time.monotonic() - start > _QUIET_SECONDS:
+            shown = True
+            print(f"\rround {round_number}, gap {max(gap, 0):.2g}".ljust(40), end="\r", file=sys.stderr, flush=True)
+
+    try:
+        yield show if sys.stderr.isatty() else None
+    finally:
+        if shown:
+            print(" " * 40, end="\r", file=sys.stderr, flush=True)

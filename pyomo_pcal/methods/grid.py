@@ -1,0 +1,86 @@
+"""Multicalibration and its like: close the gap between a grid of predictions and a relaxation on cells."""
+
+import math
+
+import numpy as np
+
+from ..formulations.extension import Recipe
+from ..problem.cells import Cells, grid_signals
+from ..problem.instance import Instance
+from ..problem.measures import payoff
+from ..problem.recovery import nearest_predictions, truthful
+from ..problem.types import Floats, Indices
+from .constrained import attempts, prove
+from .favour import favour_agent
+from .plain import MOST_ROUNDS
+from .program import Program
+from .result import Result
+from .run import Run
+
+_MOST_VARIABLES = 600_000
+_SPECK = 1e-10
+
+
+def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[Indices], result: Result) -> Result:
+    """Improve `result` until the gap is met. `subsets` are the sets of events whose errors matter."""
+    scale = result.own_objective_scale or instance.scale
+    cells, best = Cells.whole(instance), None
+    if not run.extensions and (truth := truthful(instance)):
+        result.offer(truth, payoff(instance, truth))
+    for round_number in range(1, MOST_ROUNDS + 1):
+        accuracy = max(run.gap, min(result.gap / scale, 0.1) / 10) / 10
+        signals = cells.relaxed_signals(len(instance.prior), deterministic=run.deterministic)
+        if len(signals.event) > _MOST_VARIABLES and round_number > 1:
+            result.reason = "a finer grid would be too large; ask for a wider gap"
+            break
+        relaxed = Program(recipe.fill(instance, signals), run)
+        if not _relax(relaxed, accuracy, result):
+            break
+        used, actions, points = _used_cells(relaxed, cells)
+        if result.predictor is not None and best is not None:
+            actions = np.concatenate([actions, result.predictor.actions])
+            points = np.concatenate([points, result.predictor.predictions])
+        distinct = np.unique(np.column_stack([actions, points]), axis=0)
+        signals = grid_signals(instance, subsets, distinct[:, 0].astype(int), distinct[:, 1])
+        restricted = Program(recipe.fill(instance, signals), run)
+        for _, found in attempts(restricted, accuracy):
+            if found and found[1] >= result.value - 1e-12 * scale:
+                result.predictor, result.value = found
+                best = restricted
+        run.report(round_number, result.gap)
+        if result.gap <= run.gap * scale:
+            break
+        cells = cells.split(np.where(np.isin(np.arange(len(cells.low)), used), 4, 1))
+    else:
+        result.reason = f"{MOST_ROUNDS} refinements of the grid did not close it"
+    if run.favour_agent and best is not None:
+        favour_agent(best, result)
+    return result
+
+
+def _relax(program: Program, accuracy: float, result: Result) -> bool:
+    """Solve the relaxation and record its bound. False if there is no point to refine around."""
+    for _ in range(MOST_ROUNDS):
+        outcome = program.optimise(accuracy * program.scale)
+        if outcome.stop != "optimal" or not program.refine(accuracy):
+            break
+    result.solver = program.solver.name
+    result.note(outcome)
+    prove(program, outcome, result)
+    return outcome.has_point and outcome.stop != "time_limit" and math.isfinite(program.value())
+
+
+def _used_cells(program: Program, cells: Cells) -> tuple[Indices, Indices, Floats]:
+    """The cells that carry mass, and the actions and predictions to try: their ends and their mean prediction."""
+    instance, signals, probability = program.instance, program.signals, program.probabilities()
+    joint = instance.prior[signals.event] * np.where(probability > _SPECK, probability, 0)
+    cell = signals.cell[signals.signal]
+    masses = np.bincount(cell, joint, len(cells.low))
+    stated = np.bincount(cell, joint * nearest_predictions(instance, signals, probability)[signals.signal], len(masses))
+    used = np.flatnonzero(masses)
+    low, high = cells.low[used], cells.high[used]
+    return (
+        used,
+        np.tile(cells.action[used], 3),
+        np.concatenate([low, np.clip(stated[used] / masses[used], low, high), high]),
+    )

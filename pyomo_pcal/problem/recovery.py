@@ -1,0 +1,98 @@
+"""From a solver's probabilities to a predictor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .instance import Instance
+from .measures import payoff, signal_means
+from .predictor import Predictor, assemble, truthful_actions
+from .repair import repaired
+from .signals import Signals, predictable
+from .types import Floats, Indices, Mask
+
+_SPECKS = (1e-6, 1e-9, 1e-12, 0.0)
+_OPEN_END_SLIVER = 1e-10
+
+
+def without_specks(event: Indices, probability: Floats) -> Iterator[Floats]:
+    """The probabilities, scaled to sum to 1 per event, with ever smaller specks dropped.
+
+    No one threshold will do: a speck of noise can break an ℓ∞ budget, yet beside a rare event a probability
+    of 1e-9 is the answer.
+    """
+    kept = -1
+    for speck in _SPECKS:
+        clean = np.where(probability > speck, probability, 0.0)
+        if np.count_nonzero(clean) > kept:
+            kept = int(np.count_nonzero(clean))
+            totals = np.bincount(event, clean)
+            yield clean / np.where(totals > 0, totals, 1)[event]
+
+
+def within_budget(instance: Instance, event: Indices, action: Indices, probability: Floats) -> Predictor:
+    """The tidiest predictor for these entries, one signal per action, that repair leaves as good as any."""
+    joint_size = float(np.abs(instance.utility[event, action]) @ (instance.prior[event] * np.abs(probability)))
+    options = [
+        repaired(instance, event, action, instance.prior[event] * clean) for clean in without_specks(event, probability)
+    ]
+    payoffs = [payoff(instance, option) for option in options] if len(options) > 1 else [0.0]
+    best = next(o for o, earned in zip(options, payoffs, strict=True) if earned >= max(payoffs) - 3e-9 * joint_size)
+    return off_open_ends(instance, best)
+
+
+def nearest_predictions(instance: Instance, signals: Signals, probability: Floats) -> Floats:
+    """For each signal, the point of its interval nearest to its true mean."""
+    joint = instance.prior[signals.event] * probability
+    masses = np.bincount(signals.signal, joint, len(signals.action))
+    ones = np.bincount(signals.signal, joint * instance.theta[signals.event], len(masses))
+    return np.clip(ones / np.where(masses > 0, masses, 1), signals.low, signals.high)
+
+
+def merged(
+    instance: Instance, predictions: Floats, actions: Indices, event: Indices, signal: Indices, weight: Floats
+) -> Predictor:
+    """As `assemble`, but off the open ends, and with equal signals made one, which raises no group's error."""
+    inside = predictable(instance)
+    predictions = np.clip(predictions, inside.low[actions], inside.high[actions])
+    distinct, number = np.unique(np.column_stack([predictions, actions]), axis=0, return_inverse=True)
+    return assemble(instance, distinct[:, 0], distinct[:, 1].astype(int), event, number.ravel()[signal], weight)
+
+
+def truthful(instance: Instance) -> Predictor | None:
+    """The truth, pooled by the action that it brings about; None where a margin forbids it."""
+    actions = truthful_actions(instance)
+    live = np.flatnonzero(instance.prior > 0)
+    if np.any(actions[live] < 0):
+        return None
+    if instance.groups:  # Pooling would miscalibrate them.
+        return merged(instance, instance.theta[live], actions[live], live, np.arange(len(live)), np.ones(len(live)))
+    return repaired(instance, live, actions[live], instance.prior[live])
+
+
+def on_open_ends(instance: Instance, predictor: Predictor) -> Mask:
+    """The signals whose true mean is an open end, where a budget of 0 does not allow the step inside."""
+    intervals, actions = instance.intervals, predictor.actions
+    if instance.budget > 0 or not (intervals.open_low[actions] | intervals.open_high[actions]).any():
+        return np.zeros(len(actions), bool)
+    _, means = signal_means(instance, predictor)
+    return (intervals.open_low[actions] & (means <= 0)) | (intervals.open_high[actions] & (means >= 1))
+
+
+def off_open_ends(instance: Instance, predictor: Predictor) -> Predictor:
+    """Give each such signal a sliver of another, whose mean stays as it is, so that its own is inside."""
+    for stuck in np.flatnonzero(on_open_ends(instance, predictor)):
+        masses, means = signal_means(instance, predictor)
+        donor = int(np.argmax(masses * np.abs(means - means[stuck])))
+        if donor == stuck:
+            continue
+        share = min(_OPEN_END_SLIVER * masses[stuck] / masses[donor], 0.5)
+        given = np.flatnonzero(predictor.signal == donor)
+        weight = np.concatenate([predictor.probability, share * predictor.probability[given]])
+        weight[given] *= 1 - share
+        predictions = predictor.predictions.copy()
+        predictions[stuck] += (means[donor] - means[stuck]) * share * masses[donor] / masses[stuck]
+        event = np.concatenate([predictor.event, predictor.event[given]])
+        signal = np.concatenate([predictor.signal, np.full(len(given), stuck)])
+        predictor = assemble(instance, predictions, predictor.actions, event, signal, weight)
+    return predictor

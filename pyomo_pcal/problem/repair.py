@@ -1,0 +1,73 @@
+"""Bring a predictor that solver noise has left just over budget back within it."""
+
+import math
+
+import numpy as np
+
+from .instance import Instance
+from .measures import calibration_error
+from .predictor import Predictor, assemble, truthful_actions
+from .signals import predictable
+from .types import Floats, Indices
+
+_ROUND_OFF = 2e-13
+_GENTLE_PASSES = 15
+_MOST_PASSES = 20
+
+
+def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats, *, whole: bool = False) -> Predictor:
+    """The predictor with one signal per action for these joint masses, moved within the budget.
+
+    It tells the truth about a sliver of the events that pull a signal's mean away from its interval, or with
+    `whole` about entire events. A truthful sliver lies inside the interval of the signal that it joins, so it
+    adds no error there. Not for use under a margin.
+    """
+    intervals, count = predictable(instance), len(instance.actions)
+    shares_budget = math.isfinite(instance.norm) and instance.budget > 0
+    for passes in range(_MOST_PASSES + 1):
+        masses = np.bincount(action, joint, count)
+        means = np.bincount(action, joint * instance.theta[event], count) / np.where(masses > 0, masses, 1)
+        predictions = np.clip(means, intervals.low, intervals.high)
+        signed_gaps = np.where(masses > 0, means - predictions, 0.0)
+        gaps = np.abs(signed_gaps)
+        if passes == _MOST_PASSES or calibration_error(masses, gaps, instance.norm) <= instance.budget + _ROUND_OFF:
+            break
+        pull = np.sign(signed_gaps[action]) * (instance.theta[event] - predictions[action])
+        if shares_budget and passes < _GENTLE_PASSES:
+            relief, surplus = _newton_step(instance, masses, gaps, action, pull)
+            moved = _slivers(instance, event, action, joint, relief, surplus, whole)
+        else:  # No gap may pass the budget, which is enough for any norm.
+            moved = np.zeros(len(joint))
+            for signal in np.flatnonzero(gaps > instance.budget + _ROUND_OFF / 2):
+                relief = np.where(action == signal, pull - instance.budget, 0.0)
+                moved += _slivers(instance, event, action, joint, relief, joint @ relief, whole)
+        sources = np.flatnonzero(moved)
+        action = np.concatenate([action, truthful_actions(instance, event[sources])])
+        event, joint = np.concatenate([event, event[sources]]), np.concatenate([joint - moved, moved[sources]])
+    return assemble(instance, predictions, np.arange(count), event, action, joint)
+
+
+def _newton_step(
+    instance: Instance, masses: Floats, gaps: Floats, action: Indices, pull: Floats
+) -> tuple[Floats, float]:
+    """The slope of Σ M·gap^t in each entry's mass, and the excess over ε^t, both in units of the widest gap."""
+    norm, unit = instance.norm, gaps.max()
+    relative = gaps / unit
+    slope = np.where(gaps > 0, relative ** (norm - 1), 0.0)[action] * (norm * pull - (norm - 1) * gaps[action]) / unit
+    return slope, float(masses @ relative**norm - (instance.budget / unit) ** norm)
+
+
+def _slivers(
+    instance: Instance, event: Indices, action: Indices, joint: Floats, relief: Floats, surplus: float, whole: bool
+) -> Floats:
+    """The mass to take from each entry so that Σ taken × relief meets the surplus, cheapest first."""
+    helpful = np.flatnonzero((relief > 0) & (joint > 0))
+    truthful = truthful_actions(instance, event[helpful])
+    loss = instance.utility[event[helpful], action[helpful]] - instance.utility[event[helpful], truthful]
+    # The added constant makes entries that cost nothing go in the order of their effect.
+    order = helpful[np.argsort((np.maximum(loss, 0) / instance.scale + 1e-9) / np.maximum(relief[helpful], 1e-200))]
+    effect = joint[order] * relief[order]
+    share = np.clip((surplus - (np.cumsum(effect) - effect)) / np.maximum(effect, 1e-200), 0, 1)
+    taken = np.zeros(len(joint))
+    taken[order] = joint[order] * np.where(share > (0 if whole else 1 - 1e-9), 1, share)
+    return taken

@@ -1,0 +1,85 @@
+"""What every solver looks like from outside, whichever of Pyomo's interfaces is behind it."""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from pyomo.environ import Objective
+from pyomo.repn import generate_standard_repn
+
+from ..errors import InputError
+
+Stop = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
+
+# Solvers' tolerances are absolute, so each sees an objective whose largest coefficient is this.
+_OBJECTIVE_SIZE = 1e3
+# Pyomo redirects the process's output while a solver runs, which two threads cannot do at once.
+SOLVER_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Why a solver stopped and, apart from that, what it found."""
+
+    stop: Stop
+    has_point: bool = False
+    """Whether the model's variables now hold the solver's values."""
+    duals: Mapping[Any, float] = field(default_factory=dict)
+    """Per constraint, the optimal objective's slope in that constraint's bound, for either sense."""
+    bound: float | None = None
+    """For a MILP, the solver's bound on the objective."""
+    message: str = ""
+
+
+class Solver(ABC):
+    name: str
+    nonlinear: bool = False
+    integer: bool = False
+
+    def __init__(self, name: str, options: Mapping[str, Any], tee: bool) -> None:
+        self.name = name
+        self.options = dict(options)
+        self.tee = tee
+
+    def solve(self, model: Any, *, time_limit: float = math.inf, gap: float = 0.0) -> Outcome:
+        """Optimise the model's objective and load the result. `gap` is absolute, and only matters to a MILP."""
+        if time_limit <= 0:
+            return Outcome("time_limit")
+        with SOLVER_LOCK, _as_scaled_minimisation(model) as factor:
+            outcome = self._minimise(model, time_limit, gap * abs(factor))
+        return replace(
+            outcome,
+            duals={row: dual / factor for row, dual in outcome.duals.items()},
+            bound=None if outcome.bound is None else outcome.bound / factor,
+        )
+
+    @abstractmethod
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome: ...
+
+
+def active_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"the model has {len(objectives)} active objectives; it needs exactly one")
+    return objectives[0]
+
+
+@contextmanager
+def _as_scaled_minimisation(model: Any) -> Iterator[float]:
+    objective = active_objective(model)
+    parts = generate_standard_repn(objective.expr)
+    size = max(map(abs, (*parts.linear_coefs, *parts.quadratic_coefs)), default=0)
+    if parts.nonlinear_expr is not None or size == 0:
+        size = max(size, _OBJECTIVE_SIZE)
+    factor = int(objective.sense) * _OBJECTIVE_SIZE / size
+    objective.deactivate()
+    model._scaled_objective = Objective(expr=factor * objective.expr)
+    try:
+        yield factor
+    finally:
+        model.del_component("_scaled_objective")
+        objective.activate()

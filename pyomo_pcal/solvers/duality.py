@@ -1,0 +1,69 @@
+"""A bound on a model's objective that is recomputed from duals, instead of taken on the solver's word."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.environ import value
+from pyomo.repn import generate_standard_repn
+
+from .derivatives import gradient
+from .matrix import Curve, Matrix, Vector
+
+# A variable with no bound cannot pay for its reduced cost, so one that is round-off is forgiven.
+_ROUND_OFF = 1e-7
+
+
+def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any], bool]) -> float:
+    """Weak duality: the best value of the Lagrangian over the variables' bounds. Any duals give a valid bound.
+
+    A nonlinear row or objective is replaced by its tangent at the current point, if it is a convex quadratic
+    or `is_convex` vouches for it (it gets None for the objective). Any other row is dropped.
+    """
+    matrix = Matrix(model)
+    sense, point = matrix.sense, matrix.point()
+    # Work with the minimisation, in which a row's lower bound has a positive multiplier.
+    multipliers = sense * np.array([duals.get(row, 0.0) for row in matrix.constraints])
+    sides = np.where(multipliers > 0, matrix.lower, matrix.upper)
+    multipliers[np.isinf(sides)] = 0
+    reduced, total = sense * matrix.cost, sense * matrix.constant
+
+    if curve := matrix.objective_curve:
+        if not (is_convex(None) or _is_convex_quadratic(sense * curve.expression)):
+            return -sense * math.inf
+        total += _add_tangent(curve, sense, point, reduced)
+    for row, curve in matrix.curves.items():
+        weight = -multipliers[row].item()
+        if weight and (is_convex(matrix.constraints[row]) or _is_convex_quadratic(weight * curve.expression)):
+            total += _add_tangent(curve, weight, point, reduced)
+        else:
+            multipliers[row] = 0
+
+    pulls = matrix.entry * multipliers[matrix.row]
+    size = np.abs(reduced).max(initial=0.0) + np.bincount(matrix.column, np.abs(pulls), len(point))
+    reduced = reduced - np.bincount(matrix.column, pulls, len(point))
+    best = np.where(reduced > 0, matrix.floor, matrix.ceiling)
+    best = np.where(np.isinf(best) & (np.abs(reduced) <= _ROUND_OFF * size), point, best)
+    used = multipliers != 0
+    return sense * float(total + multipliers[used] @ sides[used] + reduced @ best)
+
+
+def _add_tangent(curve: Curve, weight: float, point: Vector, slopes: Vector) -> float:
+    """Add weight × the tangent's slopes to `slopes`, and return weight × its intercept."""
+    tangent = np.array([value(slope) for slope in gradient(curve.expression, curve.variables)])
+    slopes[curve.columns] += weight * tangent
+    return weight * float(value(curve.expression) - tangent @ point[curve.columns])
+
+
+def _is_convex_quadratic(expression: Any) -> bool:
+    parts = generate_standard_repn(expression)
+    if parts.nonlinear_expr is not None:
+        return False
+    position: dict[int, int] = {}
+    pairs = [[position.setdefault(id(v), len(position)) for v in pair] for pair in parts.quadratic_vars]
+    form = np.zeros((len(position), len(position)))
+    for (first, second), coefficient in zip(pairs, parts.quadratic_coefs, strict=True):
+        form[first, second] += coefficient
+    curvatures = np.linalg.eigvalsh(form + form.T)
+    return bool(curvatures.min(initial=0.0) >= -1e-12 * np.abs(curvatures).max(initial=0.0))

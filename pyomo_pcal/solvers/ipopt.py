@@ -1,0 +1,111 @@
+"""The bridge from any smooth Pyomo model to Ipopt, through cyipopt.
+
+Pyomo's own `cyipopt` solver needs a compiled library that pip does not install; this needs only cyipopt.
+"""
+
+import io
+import math
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from typing import Any
+
+import numpy as np
+from pyomo.common.tee import capture_output
+
+from ..errors import InputError, quote
+from .base import SOLVER_LOCK, Outcome, Solver, Stop
+from .derivatives import Callbacks
+from .matrix import Matrix
+
+HOW_TO_INSTALL = (
+    "on Debian or Ubuntu: apt-get install coinor-libipopt-dev pkg-config liblapack-dev libblas-dev, then "
+    "pip install cyipopt; with conda: conda install -c conda-forge cyipopt"
+)
+_STOPS: dict[int, Stop] = {
+    0: "optimal",
+    1: "optimal",
+    2: "infeasible",
+    4: "unbounded",
+    -4: "time_limit",
+    5: "time_limit",
+}
+_DEFAULTS = {
+    "sb": "yes",
+    "option_file_name": "",  # A stray ipopt.opt must not change the result.
+    "mu_strategy": "adaptive",
+    "bound_relax_factor": 0.0,  # Keeps every variable inside its bounds, where its functions are defined.
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "acceptable_tol": 1e-7,
+    "max_iter": 500,
+}
+
+
+def is_installed() -> bool:
+    try:
+        import cyipopt  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+class IpoptSolver(Solver):
+    nonlinear = True
+
+    def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
+        if not is_installed():
+            raise InputError(f"ipopt is not installed; use --solver highs, or install it\n{HOW_TO_INSTALL}")
+        super().__init__("ipopt", {key: _typed(key, value) for key, value in options.items()}, tee)
+
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
+        return self.run(model, time_limit)
+
+    def run(self, model: Any, time_limit: float = math.inf) -> Outcome:
+        """Solve the model as it stands, unscaled, starting from its variables' values."""
+        import cyipopt
+
+        deadline = time.monotonic() + time_limit
+        matrix = Matrix(model)
+        if any(variable.is_integer() for variable in matrix.variables):
+            raise InputError("ipopt cannot solve a model with integer variables; use highs")
+        callbacks: Any = Callbacks(matrix, cyipopt.CyIpoptEvaluationError)
+        callbacks.intermediate = lambda *progress: time.monotonic() < deadline
+        problem = cyipopt.Problem(
+            n=len(matrix.variables),
+            m=len(matrix.constraints),
+            problem_obj=callbacks,
+            lb=matrix.floor,
+            ub=matrix.ceiling,
+            cl=matrix.lower,
+            cu=matrix.upper,
+        )
+        for key, value in (_DEFAULTS | {"print_level": 5 * self.tee} | self.options).items():
+            problem.add_option(key, value)
+        is_loud = self.tee or self.options.get("print_level")
+        with SOLVER_LOCK, capture_output(sys.stderr, capture_fd=True) if is_loud else nullcontext():
+            point, info = problem.solve(matrix.point())
+        stop, message = _STOPS.get(info["status"], "failed"), info["status_msg"].decode().partition(". ")[0]
+        if stop in ("infeasible", "unbounded") or info["status"] <= -10 or not np.isfinite(point).all():
+            return Outcome(stop, message=message)
+        matrix.load(point)
+        duals = dict(zip(matrix.constraints, (-matrix.sense * info["mult_g"]).tolist(), strict=True))
+        return Outcome(stop, True, duals, message=message)
+
+
+def _typed(key: str, value: Any) -> Any:
+    """The value in whichever type Ipopt takes for this option."""
+    import cyipopt
+
+    class Nothing:
+        objective = gradient = staticmethod(lambda point: 0.0)
+
+    trial = cyipopt.Problem(n=1, m=0, problem_obj=Nothing())
+    text = {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+    with SOLVER_LOCK, capture_output(io.StringIO(), capture_fd=True):
+        for convert in (int, float, str):
+            with suppress(TypeError, ValueError, OverflowError):
+                trial.add_option(key, convert(text))
+                return convert(text)
+    raise InputError(f"ipopt has no option {quote(key)}, or does not accept {quote(value)} for it")

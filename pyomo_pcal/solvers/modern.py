@@ -1,0 +1,106 @@
+"""Solvers behind `pyomo.contrib.solver`, HiGHS among them."""
+
+import math
+import sys
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from typing import Any
+
+from pyomo.common.tee import capture_output
+from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.util import NoDualsError
+
+from ..errors import InputError, quote, suggest
+from .base import Outcome, Solver, Stop
+
+_STOPS: dict[str, Stop] = {
+    "convergenceCriteriaSatisfied": "optimal",
+    "provenInfeasible": "infeasible",
+    "locallyInfeasible": "infeasible",
+    "infeasibleOrUnbounded": "infeasible",
+    "unbounded": "unbounded",
+    "maxTimeLimit": "time_limit",
+}
+_HIGHS_DEFAULTS = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-8,
+    "mip_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+
+
+class ModernSolver(Solver):
+    def __init__(self, name: str, backend: Any, options: Mapping[str, Any], tee: bool) -> None:
+        super().__init__(name, options, tee)
+        self.backend = backend
+        self.integer = "abs_gap" in backend.config
+
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
+        return self._read(self._call(model, time_limit, gap))
+
+    def _call(self, model: Any, time_limit: float, gap: float) -> Any:
+        limits = {"abs_gap": gap, "rel_gap": 0.0} if self.integer else {}
+        if math.isfinite(time_limit):
+            limits["time_limit"] = time_limit
+        return self.backend.solve(
+            model,
+            tee=[sys.stderr] if self.tee else False,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options=self.backend.config.solver_options.value() | self.options,
+            **limits,
+        )
+
+    def _read(self, results: Any) -> Outcome:
+        condition = results.termination_condition.name
+        stop = _STOPS.get(condition, "failed")
+        bound = results.objective_bound
+        if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
+            return Outcome(stop, message=condition)
+        results.solution_loader.load_vars()
+        duals = {}
+        with suppress(NoDualsError):
+            duals = results.solution_loader.get_duals()
+        return Outcome(stop, True, duals, bound, condition)
+
+
+class HighsSolver(ModernSolver):
+    """Keeps its model between calls, so that a re-solve starts from the last basis."""
+
+    def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
+        from pyomo.contrib.solver.solvers.highs import Highs
+
+        super().__init__("highs", Highs(), _HIGHS_DEFAULTS | checked_highs_options(options), tee)
+        # Between solves Pyomo does not capture what HiGHS prints.
+        self._is_loud = self.options.setdefault("output_flag", tee or "log_file" in options)
+        self._model: Any = None
+        self._clock = 0.0
+
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
+        # HiGHS counts its time limit from the first run on a model.
+        with capture_output(sys.stderr, capture_fd=True) if self._is_loud else nullcontext():
+            results = self._call(model, time_limit + self._clock * (model is self._model), gap)
+        outcome = self._read(results)
+        if outcome.stop == "failed" and model is self._model:  # A stale basis can defeat the simplex method.
+            self.backend, self._model = type(self.backend)(), None
+            return self._minimise(model, time_limit, gap)
+        self._model, self._clock = model, results.timing_info.highs_time
+        return outcome
+
+
+def checked_highs_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in the types that HiGHS wants. Pyomo's interface would ignore a wrong one silently."""
+    if not options:
+        return {}
+    import highspy
+
+    highs, checked = highspy.Highs(), {}
+    for key, value in options.items():
+        highs.setOptionValue("output_flag", False)
+        if highs.getOptionType(key)[0] != highspy.HighsStatus.kOk:
+            known = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
+            raise InputError(f"highs has no option {quote(key)}{suggest(key, known)}")
+        if highs.setOptionValue(key, str(value)) != highspy.HighsStatus.kOk:
+            raise InputError(f"highs does not accept {quote(value)} for its option {quote(key)}")
+        checked[key] = highs.getOptionValue(key)[1]
+    return checked

@@ -1,0 +1,40 @@
+"""Restore the digits that a solver drops when it prints its solution; CBC prints eight."""
+
+from typing import Any
+
+import numpy as np
+
+from .matrix import Matrix
+
+_PRINTED = 2e-7
+_LARGEST_SYSTEM = 4_000_000  # entries in a dense least-squares problem
+
+
+def sharpen(model: Any) -> None:
+    """Move the variables that are off their bounds until the rows that are nearly tight hold exactly."""
+    matrix = Matrix(model)
+    if matrix.curves or not matrix.constraints:
+        return
+    point = np.clip(matrix.point(), matrix.floor, matrix.ceiling)
+    whole = np.array([variable.is_integer() for variable in matrix.variables], dtype=bool)
+    point[whole] = point[whole].round()
+    free = (point > matrix.floor) & (point < matrix.ceiling) & (point != 0) & ~whole
+
+    activity = matrix.times(point)
+    size = np.bincount(matrix.row, np.abs(matrix.entry * point[matrix.column]), len(activity))
+    nearest = np.where(np.abs(activity - matrix.lower) < np.abs(activity - matrix.upper), matrix.lower, matrix.upper)
+    # A row counts as tight by the error that printing can cause, which only the free variables carry.
+    noise = np.bincount(matrix.row, np.abs(matrix.entry * (point * free)[matrix.column]), len(activity))
+    tight = (np.abs(nearest - activity) <= _PRINTED * noise) & (noise > 0)
+    if 0 < tight.sum() * free.sum() <= _LARGEST_SYSTEM:
+        inside = tight[matrix.row] & free[matrix.column]
+        rows, columns = matrix.row[inside], matrix.column[inside]
+        system = np.zeros((tight.sum(), free.sum()))
+        # In relative terms on both sides, as the printing errors are.
+        system[np.cumsum(tight)[rows] - 1, np.cumsum(free)[columns] - 1] = (
+            matrix.entry[inside] * point[columns] / size[rows]
+        )
+        change = np.linalg.lstsq(system, (nearest - activity)[tight] / size[tight], rcond=1e-7)[0]
+        if np.abs(change).max() <= 100 * _PRINTED:
+            point[free] *= 1 + change
+    matrix.load(point)
