@@ -61,6 +61,8 @@ class Rows(NamedTuple):
         return self.source.tokens[self.start + column : self.end : self.width]
 
     def as_set(self, declaration: Declaration, columns: Sequence[int]) -> SetStatement:
+        if not columns:
+            raise self.source.error(self.start - 1, f"no column holds the members of {declaration.name}")
         members: list[Sequence[str]] = list(zip(*map(self.column, columns), strict=True))
         return SetStatement(declaration, self.source, self.start - 1, (), members, list(self.places(0)))
 
