@@ -27,9 +27,9 @@ def is_npz(path: Path) -> bool:
     return path.suffix.lower() == ".npz"
 
 
-def check_format(version: object) -> None:
-    if type(version) is not int or version < 1:
-        raise InputError(f"format is {quote(version)}; it must be a version number such as {FORMAT}")
+def check_format(version: Any) -> None:
+    if type(version) not in (int, float) or version < 1:
+        raise InputError(f"format is {quote(version)}; it must be a bare number such as {FORMAT}")
     if version > FORMAT:
         raise InputError(f"is in format {quote(version)}, and this version reads up to {FORMAT}; upgrade pyomo_pcal")
 

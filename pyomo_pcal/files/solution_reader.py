@@ -113,7 +113,7 @@ def _entries(rows: Mapping[str, Any], signal_count: int) -> tuple[Indices, Indic
             if type(pair) is not list or len(pair) != 2:
                 raise InputError(f"predictor[{quote(name)}] must be a list of [signal, probability] pairs")
             signal, probability = pair
-            if type(signal) is not int or not 0 <= signal < signal_count:
+            if type(signal) not in (int, float) or not 0 <= signal < signal_count or signal % 1:
                 raise InputError(
                     f"predictor[{quote(name)}] names signal {quote(signal)}; "
                     f"the {signal_count} signals have whole numbers, from 0"

@@ -82,7 +82,7 @@ def read_text(path: FilePath) -> str:
     encoding = detect_encoding(data)
     binary = InputError(f"{shown(path)}: is not a text file; save it as plain text, in UTF-8")
     try:
-        text = data.decode(encoding)
+        text = _decode_legacy(data) if encoding == "cp1252" else data.decode(encoding)
     except UnicodeDecodeError as error:
         if b"\0" in data and encoding == "cp1252":
             raise binary from None
@@ -92,6 +92,22 @@ def read_text(path: FilePath) -> str:
         raise binary
     # A line end that was translated twice is \r\r\n, and DOS tools end a file with Ctrl-Z.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Windows-1252, but for the lines that are valid UTF-8: one pasted line must not garble the others."""
+    lines, offset = [], 0
+    for line in data.splitlines(keepends=True):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            try:
+                lines.append(line.decode("cp1252"))
+            except UnicodeDecodeError as error:
+                error.start += offset
+                raise
+        offset += len(line)
+    return "".join(lines)
 
 
 def _read_bytes(path: FilePath) -> bytes:

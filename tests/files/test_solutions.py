@@ -14,7 +14,7 @@ from pyomo_pcal.problem.pooling import Pooling
 
 BOTH_FORMS = pytest.mark.parametrize("suffix", [".json", ".npz"])
 SIGNALS = [{"prediction": 0}, {"prediction": 0.5}]
-ROWS = {"guilty": [[1, 1]], "innocent": [[1, 0.25], [0, 0.75]]}
+ROWS = {"guilty": [[1.0, 1]], "innocent": [[1, 0.25], [0, 0.75]]}
 
 
 def solution_of(instance, predictions=(0, 0.5), actions=(0, 1), matrix=((3 / 7, 4 / 7), (0, 1)), **changes):
@@ -150,6 +150,7 @@ def test_bad_probabilities_are_left_for_the_verifier(tmp_path):
         ({"predictor": {"guilty": [[1, 1]], "inocent": [[1, 1]]}}, "did you mean 'innocent'"),
         ({"predictor": ROWS | {"guilty": [1, 1]}}, "predictor['guilty'] must be a list of [signal, probability]"),
         ({"predictor": ROWS | {"guilty": [[2, 1]]}}, "names signal '2'"),
+        ({"predictor": ROWS | {"guilty": [[0.5, 1]]}}, "names signal '0.5'"),
         ({"predictor": ROWS | {"guilty": [[-1, 1]]}}, "names signal '-1'"),
         ({"predictor": ROWS | {"guilty": [[1, 0.5], [1, 0.5]]}}, "names a signal twice"),
         ({"predictor": ROWS | {"guilty": [[1, "nan"]]}}, "not a number"),

@@ -33,6 +33,11 @@ def test_what_is_not_readable_text_is_refused(tmp_path, monkeypatch, content, me
         read_text(path)
 
 
+def test_one_legacy_line_does_not_garble_the_rest(tmp_path):
+    (path := tmp_path / "x").write_bytes(SAMPLE.encode() + "# „Gruß“\n".encode("cp1252"))
+    assert read_text(path) == SAMPLE + "# „Gruß“\n"
+
+
 def test_a_bad_path_is_refused(tmp_path):
     for path, message in [(tmp_path, "is a folder"), (tmp_path / "x", "no such file"), (3, "expected the path")]:
         with pytest.raises(pcal.InputError, match=message):
