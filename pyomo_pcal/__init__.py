@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .forecasts.building import build as build
     from .forecasts.evaluation import evaluate as evaluate
     from .forecasts.postprocessor import PostProcessor as PostProcessor
+    from .methods.batch import solve_many as solve_many
     from .methods.solve import solve as solve
     from .plots.audit import plot_reliability as plot_reliability
     from .problem.instance import Instance as Instance
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from .problem.solution import Solution as Solution
 
 _HOMES = {
+    "solve_many": "methods.batch",
     "InputError": "errors",
     "PcalWarning": "errors",
     "SolveError": "errors",

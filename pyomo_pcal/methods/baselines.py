@@ -1,10 +1,10 @@
 """What the principal would earn with no miscalibration, for comparison."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from ..errors import collected_warnings
 from ..problem.instance import Instance
 from ..problem.predictor import truthful_actions
 from .actrec import solve_actrec
@@ -24,8 +24,7 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
     found = {"with truthful forecasts": truthful_payoff(instance)}
     calibrated = as_solved(instance._sharing(budget=0.0, groups=(), extra={}), 0.0)
     settings = {name: keywords.get(name) for name in ("config", "solver", "time_limit")}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with collected_warnings():
         result = solve_actrec(calibrated, make_run(calibrated, tee=False, **settings))
     if result.gap <= 1e-6 * instance.scale:
         found["with the best calibrated ones"] = result.value
