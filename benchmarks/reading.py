@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,16 @@ def random_instance(events: int, actions: int, by_event: bool) -> pcal.Instance:
         budget=0.03,
         **utility,
     )
+
+
+def stand_in_solution(instance: pcal.Instance) -> pcal.Solution:
+    """A small solution spread over the instance's events: the size of a real one, without the wait."""
+    small = pcal.solve(random_instance(50, len(instance.actions), by_event=True))
+    count = len(instance.events)
+    event = np.arange(count)
+    signal = event % len(small.predictions)
+    predictor = replace(small.predictor, event=event, signal=signal, probability=np.ones(count), event_count=count)
+    return replace(small, events=instance.events, predictor=predictor)
 
 
 def seconds(function: Callable[..., object], *arguments: object, **options: object) -> float:
@@ -63,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             instance = random_instance(options.events, options.actions, by_event)
             for suffix in (".dat", ".npz"):
                 time_file(label, instance, Path(folder, f"instance{suffix}"), pcal.write, pcal.read)
-        solution = pcal.solve(instance)
+        solution = stand_in_solution(instance)
         for suffix in (".json", ".npz"):
             time_file("solution", solution, Path(folder, f"solution{suffix}"), pcal.save_solution, pcal.load_solution)
 
