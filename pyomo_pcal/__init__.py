@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .cli.pyomo_hook import print_predictor as print_predictor
     from .errors import InputError as InputError
     from .errors import PcalWarning as PcalWarning
     from .errors import SolveError as SolveError
+    from .files.export import export as export
     from .files.instances import read as read
     from .files.instances import write as write
     from .files.solutions import load_solution as load_solution
@@ -23,14 +25,20 @@ if TYPE_CHECKING:
     from .forecasts.building import build as build
     from .forecasts.evaluation import evaluate as evaluate
     from .forecasts.postprocessor import PostProcessor as PostProcessor
+    from .formulations.catalogue import abstract_model as abstract_model
     from .methods.batch import solve_many as solve_many
     from .methods.solve import solve as solve
+    from .methods.verify import verify as verify
     from .plots.audit import plot_reliability as plot_reliability
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
 
 _HOMES = {
+    "print_predictor": "cli.pyomo_hook",
+    "export": "files.export",
+    "abstract_model": "formulations.catalogue",
+    "verify": "methods.verify",
     "solve_many": "methods.batch",
     "InputError": "errors",
     "PcalWarning": "errors",

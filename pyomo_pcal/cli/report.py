@@ -9,7 +9,7 @@ from ..errors import printable
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
-from .text import name, norm_name, table
+from .text import name, norm_name, table, tidy
 
 _MOST_SIGNALS = 25
 _MOST_EVENTS = 8
@@ -25,39 +25,40 @@ def heading(path: str, instance: Instance) -> str:
     return f"{printable(path)}: {sizes}, {norm_name(instance.norm)} ECE at most {short(instance.budget)}"
 
 
-def report(path: str, instance: Instance, solution: Solution, baselines: Mapping[str, float | None]) -> str:
-    title = f"{heading(path, instance)}\n{solution.status} ({solution.method}, solved by {name(solution.solver)})"
+def report(path: str, instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> str:
+    status = f"{solution.status.replace('_', ' ')} ({solution.method}, solved by {name(solution.solver)})"
+    return f"{heading(path, instance)}\n{status}\n\n{body(instance, solution, baselines)}"
+
+
+def body(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> str:
+    if solution.status == "infeasible":
+        return "No predictor meets all the constraints."
     if not solution.found:
-        if solution.status == "infeasible":
-            return f"{title}\nNo predictor meets all the constraints."
-        return f"{title}\nTime ran out before a feasible predictor was found."
-    sections = [title, table(_figures(solution, baselines)), _signals(solution), _senders(instance, solution)]
+        return "Time ran out before a feasible predictor was found."
+    sections = [table(_figures(solution, baselines)), _signals(solution), _senders(instance, solution)]
     if groups := solution.details.get("groups"):
-        sections.insert(2, group_table(groups))
+        sections.insert(1, _groups(groups))
     return "\n\n".join([*sections, *_threshold_note(instance, solution)])
 
 
-def group_table(groups: list[dict[str, Any]]) -> str:
-    rows = [(name(g["name"]), _tidy(g["ece"]), g["budget"], "binds" if g["binds"] else "") for g in groups]
+def _groups(groups: list[dict[str, Any]]) -> str:
+    rows = [(name(g["name"]), tidy(g["ece"]), g["budget"], "binds" if g["binds"] else "") for g in groups]
     return table([("group", "ECE", "budget", ""), *rows])
 
 
-def _tidy(number: float, scale: float = 1.0) -> float:
-    """Round-off shown as the 0 that it stands for."""
-    return 0.0 if abs(number) < 1e-12 * scale else number
-
-
-def _figures(solution: Solution, baselines: Mapping[str, float | None]) -> list[tuple[Any, ...]]:
+def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[tuple[Any, ...]]:
     proof = f"(proven bound {short(solution.upper_bound)}, gap {solution.gap:.1g})"
     if solution.gap <= 1e-12 * abs(solution.upper_bound) < np.inf:
         proof = f"(proven bound {short(solution.upper_bound)})"
+    if np.isinf(solution.upper_bound):
+        proof = ""
     rows: list[tuple[Any, ...]] = [("Principal's payoff", solution.payoff, proof * (solution.objective is None))]
     if solution.objective is not None:
         rows.insert(0, ("Objective, as maximised", solution.objective, proof))
-    rows += [(f"  {label}", "none is feasible" if earned is None else earned) for label, earned in baselines.items()]
+    rows += [(f"  {label}", earned) for label, earned in baselines.items()]
     if solution.agent_payoff is not None:
-        rows.append(("Agent's payoff", _tidy(solution.agent_payoff)))
-    rows.append(("ECE used", _tidy(solution.ece), f"(of {short(solution.budget)})"))
+        rows.append(("Agent's payoff", tidy(solution.agent_payoff)))
+    rows.append(("ECE used", tidy(solution.ece), f"(of {short(solution.budget)})"))
     if solution.certificate is not None:
         rows.append(("Price of the budget", solution.certificate.budget_price, "(payoff per unit of ECE)"))
     for key, figure in solution.details.items():

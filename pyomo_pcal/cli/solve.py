@@ -1,14 +1,28 @@
 """`pyomo-pcal solve`"""
 
 import argparse
+import json
+import sys
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any
 
+from ..errors import InputError, SolveError, collected_warnings, printable, quote, warn
 from . import options
+
+# With several files these name a folder, and each file's output gets this suffix.
+_OUTPUTS = {"output": ".json", "plot": ".png", "export": ".lp"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="an instance, as .dat or .npz")
-    parser.add_argument("--json", action="store_true", help="print the solution as JSON")
-    parser.add_argument("-o", "--output", metavar="FILE", help="also save the solution, as JSON or .npz")
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="solve this many files at a time")
+    output = parser.add_argument_group("the output (with several files, each FILE here is a folder)")
+    output.add_argument("--json", action="store_true", help="print the solution as JSON")
+    output.add_argument("-o", "--output", metavar="FILE", help="also save the solution, as JSON or .npz")
+    output.add_argument("--plot", metavar="FILE", help="draw the predictor, as .png, .svg or .pdf")
+    output.add_argument("--export", metavar="FILE", help="write the model, as .lp, .mps or .nl")
     options.add_problem_arguments(parser)
     method = parser.add_argument_group("the method")
     method.add_argument("--method", default="actrec", help="actrec (the default), twostep-plus, fptas or twostep")
@@ -21,24 +35,102 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..files.atomic import check_output
+    from ..methods.batch import executor_for, run_each
+
+    paths = arguments.files
+    with executor_for(min(arguments.jobs, len(paths))) as executor:
+        if len(paths) == 1:
+            text, status = _solve_file(arguments, paths[0])
+            print(text.rstrip("\n"))
+            return status
+        _check_folders(arguments)
+        return _print_all(arguments, run_each(partial(_solve_one_of_many, arguments), paths, executor))
+
+
+def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
+    """Solve it and write its files. Returns what to print, and the exit status."""
     from ..files.solutions import save_solution, solution_json
     from ..methods.baselines import baselines
     from ..methods.solve import solve
     from .report import report
 
-    path = arguments.files[0]
     instance, sources = options.read_instance(path, arguments)
-    if arguments.output:
-        check_output(arguments.output, sources)
-    keywords = options.solve_keywords(arguments) | {
-        name: getattr(arguments, name) for name in ("method", "delta", "grid", "favour")
-    }
+    targets = _checked_targets(arguments, path, sources)
+    keywords = options.solve_keywords(arguments)
+    keywords |= {name: getattr(arguments, name) for name in ("method", "delta", "grid", "favour")}
+    if "export" in targets:
+        from ..files.export import export
+
+        stated = ("method", "deterministic", "extend", "margin")
+        export(instance, targets["export"], **{name: keywords[name] for name in stated})
     with options.progress_line() as progress:
-        solution = solve(instance, progress=progress, **keywords)
-    if arguments.output:
-        save_solution(solution, arguments.output)
-    print(
-        solution_json(solution) if arguments.json else report(path, instance, solution, baselines(instance, **keywords))
-    )
-    return int(solution.status not in ("optimal", "approximate"))
+        solution = solve(instance, progress=progress if arguments.jobs == 1 else None, **keywords)
+    if "output" in targets:
+        save_solution(solution, targets["output"])
+    if "plot" in targets and solution.found:
+        from ..plots.solution import save_plot
+
+        save_plot(instance, solution, targets["plot"])
+    status = int(solution.status not in ("optimal", "approximate"))
+    if arguments.json:
+        return solution_json(solution), status
+    return report(path, instance, solution, baselines(instance, **keywords) if not status else {}), status
+
+
+def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Path]) -> dict[str, Path]:
+    from ..files.atomic import check_output
+
+    targets = {flag: Path(given) for flag in _OUTPUTS if (given := getattr(arguments, flag)) is not None}
+    if len(arguments.files) > 1:
+        targets = {flag: folder / (Path(path).stem + _OUTPUTS[flag]) for flag, folder in targets.items()}
+    if len({target.resolve() for target in targets.values()}) < len(targets):
+        raise InputError("two outputs name the same file")
+    for target in targets.values():
+        check_output(target, [*sources, *arguments.files])
+    if "plot" in targets:
+        from ..plots.solution import check_plot
+
+        check_plot(targets["plot"], sources)
+    return targets
+
+
+def _check_folders(arguments: argparse.Namespace) -> None:
+    folders = {flag: given for flag in _OUTPUTS if (given := getattr(arguments, flag)) is not None}
+    for flag, folder in folders.items():
+        if not Path(folder).is_dir():
+            raise InputError(f"{printable(folder)}: with several files, --{flag} must name a folder that exists")
+    stem, times = Counter(Path(path).stem.lower() for path in arguments.files).most_common(1)[0]
+    if folders and times > 1:
+        raise InputError(f"{times} files are called {quote(stem)}, so their outputs would overwrite each other")
+
+
+def _solve_one_of_many(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
+    with collected_warnings() as messages:
+        answer = _solve_file(arguments, path)
+    for message in messages:
+        warn(_naming(path, message))
+    return answer
+
+
+def _naming(path: str, message: str) -> str:
+    return message if message.startswith(path) else f"{path}: {message}"
+
+
+def _print_all(arguments: argparse.Namespace, answers: Any) -> int:
+    """Print each answer as it comes; as JSON, a list in which each entry also has its `file`."""
+    worst = 0
+    for at, (path, answer) in enumerate(zip(arguments.files, answers, strict=True)):
+        if isinstance(answer, Exception):
+            is_ours = isinstance(answer, InputError | SolveError)
+            message = _naming(path, str(answer) if is_ours else f"{type(answer).__name__}: {answer}")
+            print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
+            text = json.dumps({"status": "error", "error": message}) if arguments.json else ""
+            answer = text, 2 if isinstance(answer, InputError) else 1
+        text, worst = answer[0].rstrip("\n"), max(worst, answer[1])
+        if arguments.json:
+            print(f'{"," if at else "["}{{"file": {json.dumps(path)}, {text[1:]}', flush=True)
+        elif text:
+            print("\n" * bool(at) + text, flush=True)
+    if arguments.json:
+        print("]")
+    return worst

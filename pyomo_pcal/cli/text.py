@@ -16,6 +16,11 @@ def cell(value: object) -> str:
     return "" if value is None else printable(value)
 
 
+def tidy(number: float) -> float:
+    """Round-off shown as the 0 that it stands for."""
+    return 0.0 if abs(number) < 1e-12 else number
+
+
 def name(value: object) -> str:
     """A user's name for something, cut short if it would flood a table."""
     text = printable(value)

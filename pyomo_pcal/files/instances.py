@@ -1,12 +1,11 @@
 """Read and write instance files: .npz by its suffix, and otherwise Pyomo's .dat."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, quote, warn
+from ..errors import InputError, collected_warnings, quote, warn
 from ..formulations.keywords import require_complete
 from ..problem import checks
 from ..problem.instance import Instance
@@ -94,11 +93,10 @@ def _declarations(extend: Any) -> Mapping[str, Any]:
 @contextmanager
 def _located(place: Callable[[str | None, object], str]) -> Iterator[None]:
     """Put the file, and the line where there is one, in front of the block's errors and warnings."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collected_warnings() as caught:
         try:
             yield
         except InputError as error:
             raise InputError(f"{place(error.field, error.key)}: {error}", error.field, error.key) from None
     for warning in caught:
-        warn(f"{place(None, None)}: {warning.message}")
+        warn(f"{place(None, None)}: {warning}")

@@ -88,6 +88,33 @@ def load_predictor(path: FilePath, instance: Instance) -> tuple[Predictor, dict[
     return _with_best_responses(predictor, instance), claims
 
 
+def predictor_for(solution: Solution, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+    """As `load_predictor`, for a solution in memory."""
+    if not solution.found:
+        raise InputError(f"the solution has no predictor; its status is {solution.status}")
+    theirs, ours = list(map(str, solution.action_names)), list(map(str, instance.actions))
+    if set(theirs) != set(ours):
+        raise InputError(f"the solution and the instance differ on the action {quote(min(set(theirs) ^ set(ours)))}")
+    moved, given = np.array([ours.index(action) for action in theirs]), solution.predictor
+    event = _positions(solution.events, instance.events)[given.event]
+    order = np.argsort(event, kind="stable")
+    predictor = Predictor(
+        given.predictions,
+        moved[given.actions],
+        event[order],
+        given.signal[order],
+        given.probability[order],
+        given.event_count,
+    )
+    claims = {
+        name: getattr(solution, name)
+        for name in ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
+    }
+    if solution.certificate:
+        claims["certificate"] = replace(solution.certificate, slopes=solution.certificate.slopes[np.argsort(moved)])
+    return predictor, claims
+
+
 def _action_names(record: dict[str, Any]) -> tuple[str, ...]:
     """The file's list of actions; without one, those that its certificate and signals mention."""
     actions = record.get("actions")

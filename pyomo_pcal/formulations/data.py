@@ -76,10 +76,7 @@ def _attach_instance(m: Any) -> None:
     m.event_number = {event: at for at, event in enumerate(name_list(m.instance.events))}
     m.action_number = {action: at for at, action in enumerate(m.instance.actions)}
     if m._instance.value is None:  # The file's priors may have been rescaled to sum to 1.
-        m.del_component("prior")
-        m.prior = Param(
-            m.EVENTS, initialize=dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)), within=AnyValue
-        )
+        m.prior.correct(dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)))
 
 
 def instantiate(

@@ -63,7 +63,7 @@ def add_expressions(model: Any) -> None:
         size = sum(m.prior[event] for event in m.MEMBERS[group])
         return sum(m.action_mass[event, action] for event in m.MEMBERS[group]) / (size or 1)
 
-    model.agent_payoff = Expression(rule=_finite_agent_payoff)
+    model.agent_payoff = Expression(rule=finite_agent_payoff)
 
 
 def agent_coefficients(m: Any) -> Floats:
@@ -78,17 +78,17 @@ def agent_coefficients(m: Any) -> Floats:
     return prior * np.where(prior > 0, utility, 0.0)
 
 
-def _finite_agent_payoff(m: Any) -> Any:
-    """Σ x_is·v(a, θ_i) over the finite entries. `settle_agent_payoff` rules out the rest if this is used."""
+def finite_agent_payoff(m: Any) -> Any:
+    """Σ x_is·v(a, θ_i) over the finite entries. An extension that uses this rules out the rest."""
     if m.instance.agent_utility is None:
         return 0
     worth = agent_coefficients(m)
     return weighted_sum(np.where(np.isinf(worth), 0.0, worth), m.entries)
 
 
-def forbid_ruin(m: Any) -> Any:
-    """Hold at 0 each probability that would give the agent −∞, and return those variables."""
-    ruinous = m.entries[np.isinf(agent_coefficients(m))]
-    for variable in ruinous:
+def forbid_ruin(m: Any) -> list[tuple[Any, float]]:
+    """Hold at 0 each probability that would give the agent −∞. Returns each with its former upper bound."""
+    ruinous = [(variable, variable.ub) for variable in m.entries[np.isinf(agent_coefficients(m))]]
+    for variable, _ in ruinous:
         variable.setub(0)
     return ruinous

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pyomo.common.log import LoggingIntercept
-from pyomo.environ import Constraint, Objective, Param, Set
+from pyomo.environ import BuildAction, Constraint, Objective, Param, Set
 
 from ..errors import InputError, printable, quote, suggest
 from ..problem.instance import Instance
@@ -74,9 +74,7 @@ class Recipe:
             return fill(self.model, instance, signals)
         data = _extra_data(instance.extra, _data_components(self.added))
         with _blaming(self.files):
-            filled = fill(self.model, instance, signals, data)
-            settle_agent_payoff(filled)
-        return filled
+            return fill(self.model, instance, signals, data)
 
 
 def make_recipe(extend: Extend = None, *, named: bool = False, **options: Any) -> Recipe:
@@ -99,6 +97,8 @@ def make_recipe(extend: Extend = None, *, named: bool = False, **options: Any) -
     added = {name: component for name, component in model.component_map().items() if name not in ours}
     if any(component.ctype is Objective and component.active for component in added.values()):
         model.objective.deactivate()
+    if extensions:
+        model.settle_agent_payoff = BuildAction(rule=_settle_agent_payoff)
     return Recipe(model, added, files, bool(extensions))
 
 
@@ -133,7 +133,7 @@ def added_rows(m: Any) -> list[Any]:
     ]
 
 
-def settle_agent_payoff(m: Any) -> None:
+def _settle_agent_payoff(m: Any) -> None:
     """A model that mentions the agent's payoff needs his utilities, and must keep it above −∞."""
     users = [*added_rows(m), *m.component_data_objects(Objective, active=True)]
     if any(_mentions(user.expr, m.agent_payoff) for user in users):

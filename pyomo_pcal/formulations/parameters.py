@@ -33,7 +33,9 @@ class ScalarNumber(_ReadsNumbers, ScalarParam):
 
 
 class IndexedNumber(_ReadsNumbers, IndexedParam):
-    pass
+    def correct(self, values: dict[Any, float]) -> None:
+        """Replace the values, which is safe while no expression has used them."""
+        self._data.update(values)
 
 
 def number(*index: Any, **options: Any) -> Any:

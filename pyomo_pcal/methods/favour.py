@@ -8,8 +8,7 @@ import numpy as np
 from pyomo.environ import Constraint, Objective, Param, Reals, maximize
 
 from ..errors import warn
-from ..formulations.expressions import agent_coefficients
-from ..formulations.linear import weighted_sum
+from ..formulations.expressions import finite_agent_payoff, forbid_ruin
 from ..problem.measures import measure, payoff
 from ..problem.predictor import Predictor
 from .constrained import attempts
@@ -56,15 +55,13 @@ def _candidates(program: Program) -> Iterator[tuple[Predictor, float]]:
 @contextmanager
 def _agent_as_objective(program: Program) -> Iterator[Any]:
     """Maximise the agent's payoff, kept finite, over a floor on the objective. Yields the floor."""
-    model, worth = program.model, agent_coefficients(program.model)
-    ruinous = [(entry, entry.ub) for entry in model.entries[np.isinf(worth)]]
-    for entry, _ in ruinous:
-        entry.setub(0)
+    model = program.model
+    ruinous = forbid_ruin(model)
     model._floor = Param(within=Reals, mutable=True, initialize=0.0)
     model._optimal = Constraint(
         expr=program.objective.expr * (-int(program.objective.sense) / program.scale) >= model._floor
     )
-    model._agent = Objective(expr=weighted_sum(np.where(np.isinf(worth), 0.0, worth), model.entries), sense=maximize)
+    model._agent = Objective(expr=finite_agent_payoff(model), sense=maximize)
     program.objective.deactivate()
     try:
         yield model._floor

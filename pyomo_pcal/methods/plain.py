@@ -6,6 +6,7 @@ from ..problem.certificate import upper_bound
 from ..problem.measures import payoff
 from ..problem.predictor import Predictor
 from ..problem.prices import slack_certificate
+from ..problem.purify import purified
 from ..problem.recovery import truthful, within_budget
 from .program import Program
 from .result import Result
@@ -42,6 +43,8 @@ def solve_plain(program: Program) -> Result:
         result.solver = program.solver.name
     if not result.gap <= run.tolerance(instance):
         fall_back(program, result)
+    if result.predictor and program.solver.nonlinear:
+        result.predictor = purified(instance, result.predictor)
     return result
 
 

@@ -36,7 +36,14 @@ class Program:
             for expression in (self.objective, *(row.body for row in self.rows))
         )
         self.tangents: Tangents | None = None
-        self.use(solver or self._choose_solver())
+        self._solver: Solver | None = None
+        if solver:
+            self.use(solver)
+
+    @property
+    def solver(self) -> Solver:
+        """Chosen on first use, since a program that only checks a point needs none."""
+        return self._solver or self.use(self._choose_solver())
 
     @property
     def allows_repair(self) -> bool:
@@ -70,10 +77,11 @@ class Program:
         suits_ipopt = self.signals.is_per_action and not self.run.favour_agent
         return self.run.solver("nlp") if suits_ipopt else self.run.linear_solver()
 
-    def use(self, solver: Solver) -> None:
-        self.solver = solver
+    def use(self, solver: Solver) -> Solver:
+        self._solver = solver
         if self.tangents is None and (self.is_integer or not solver.nonlinear):
             self.tangents = Tangents(self.model)
+        return solver
 
     def switch_to_lps(self) -> bool:
         """Give up on an Ipopt that the user did not ask for. False if there is nothing to switch to."""

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quote, suggest
+from ..errors import InputError, quote
+from ..formulations.catalogue import check_method
 from ..formulations.extension import Extend, load_extensions
 from ..problem.instance import Instance
 from ..problem.solution import Solution
 from ..solvers.config import make_config
 from .actrec import add_prices, solve_actrec
 from .result import Result, conclude
-from .run import DEFAULT_GAP, Run
+from .run import DEFAULT_GAP, Run, problem_class
 
-METHODS = ("actrec", "twostep-plus", "fptas", "twostep")
 _GAP_WITH_OVERLAPS = 1e-4
 
 
@@ -53,11 +53,10 @@ def solve(
     >>> solve(court)
     <Solution: optimal, payoff 0.7, upper bound 0.7, ECE 0.05, 2 signals>
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method {quote(method)}{suggest(method, METHODS) or '; use ' + ', '.join(METHODS)}")
+    asked = changed(instance, budget=budget, norm=norm, delta=delta)
+    check_method(method, groups=asked.groups, extensions=extend, determinism=deterministic)
     if method != "fptas" and (delta is not None or grid is not None):
         raise InputError("delta and grid belong to the method fptas")
-    asked = changed(instance, budget=budget, norm=norm, delta=delta)
     run = make_run(
         asked,
         config=config,
@@ -73,8 +72,9 @@ def solve(
         tee=tee,
     )
     problem = as_solved(asked, margin)
-    if method != "actrec":
-        _check_two_step_request(problem, run, method)
+    kind = "milp" if deterministic else problem_class(problem) if method == "actrec" else "lp"
+    if not run.is_automatic(kind):
+        run.solver(kind)  # Refuses one that cannot do the job, before any model is built.
     if not len(problem.intervals.usable):
         result = Result("none", stop="infeasible")
     elif method == "actrec":
@@ -139,9 +139,3 @@ def as_solved(instance: Instance, margin: float) -> Instance:
         out_of_reach = (intervals.open_low & (theta.max() == 0)) | (intervals.open_high & (theta.min() == 1))
         return problem._sharing(intervals=intervals.without(out_of_reach))
     return problem
-
-
-def _check_two_step_request(instance: Instance, run: Run, method: str) -> None:
-    unsupported = {"groups": instance.groups, "extensions": run.extensions, "determinism": run.deterministic}
-    for what in (what for what, asked in unsupported.items() if asked):
-        raise InputError(f"the method {method} cannot honour {what}; use the method actrec")

@@ -11,7 +11,7 @@ from .repair import repaired
 from .signals import Signals, predictable
 from .types import Floats, Indices, Mask
 
-_SPECKS = (1e-6, 1e-9, 1e-12, 0.0)
+_SPECKS = (1e-4, 1e-6, 1e-9, 1e-12, 0.0)
 _OPEN_END_SLIVER = 1e-10
 
 

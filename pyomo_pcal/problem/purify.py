@@ -1,0 +1,45 @@
+"""Undo the needless mixing that an interior-point solver leaves wherever several predictors tie."""
+
+import numpy as np
+
+from .instance import Instance
+from .predictor import Predictor, assemble
+from .types import Floats, Indices
+
+_MOST_WORK = 2e8  # splits × the cube of the system's size
+
+
+def purified(instance: Instance, predictor: Predictor) -> Predictor:
+    """The same signals, masses and true means, with as few split events as those allow, and no less payoff.
+
+    Each step moves mass around a cycle of split events, in a way that no signal notices, until an entry empties.
+    """
+    event, signal = predictor.event, predictor.signal
+    signal_count, splits = len(predictor.predictions), len(event) - predictor.event_count
+    if splits * (2 * signal_count) ** 3 > _MOST_WORK:
+        return predictor
+    joint = instance.prior[event] * predictor.probability
+    utility = instance.utility[event, predictor.actions[signal]]
+    working = np.empty(0, dtype=int)
+    for split_event in np.flatnonzero(np.bincount(event) > 1):
+        working = np.concatenate([working, np.flatnonzero(event == split_event)])
+        while True:
+            working = working[joint[working] > 0]
+            working = working[np.bincount(event[working], minlength=1)[event[working]] > 1]
+            cycle = _cycle(event[working], signal[working], instance.theta[event[working]], signal_count)
+            if cycle is None:
+                break
+            cycle *= 1 if cycle @ utility[working] >= 0 else -1
+            room = np.where(cycle < -1e-12, joint[working] / np.maximum(-cycle, 1e-12), np.inf)
+            joint[working] = np.where(room <= room.min() * (1 + 1e-12), 0, joint[working] + room.min() * cycle)
+    return assemble(instance, predictor.predictions, predictor.actions, event, signal, joint)
+
+
+def _cycle(event: Indices, signal: Indices, theta: Floats, signal_count: int) -> Floats | None:
+    """A change to these entries that keeps each event's mass, and each signal's mass and mean; None if there is none."""
+    if not len(event):
+        return None
+    by_signal = signal == np.arange(signal_count)[:, None]
+    system = np.vstack([event == np.unique(event)[:, None], by_signal, by_signal * theta])
+    direction = np.linalg.svd(system)[2][-1]
+    return direction if np.abs(system @ direction).max() < 1e-14 else None
