@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from .analysis.indirect import from_indirect_utility as from_indirect_utility
+    from .analysis.optimality import OptimalityTest as OptimalityTest
+    from .analysis.structure import Structure as Structure
     from .cli.pyomo_hook import print_predictor as print_predictor
     from .errors import InputError as InputError
     from .errors import PcalWarning as PcalWarning
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
     from .formulations.catalogue import abstract_model as abstract_model
     from .methods.batch import solve_many as solve_many
     from .methods.solve import solve as solve
+    from .methods.structured import optimality_test as optimality_test
+    from .methods.structured import structure as structure
     from .methods.verify import verify as verify
     from .plots.audit import plot_reliability as plot_reliability
     from .problem.instance import Instance as Instance
@@ -58,6 +63,11 @@ _HOMES = {
     "evaluate": "forecasts.evaluation",
     "PostProcessor": "forecasts.postprocessor",
     "plot_reliability": "plots.audit",
+    "structure": "methods.structured",
+    "optimality_test": "methods.structured",
+    "from_indirect_utility": "analysis.indirect",
+    "Structure": "analysis.structure",
+    "OptimalityTest": "analysis.optimality",
 }
 __all__ = list(_HOMES)
 

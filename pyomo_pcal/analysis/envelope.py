@@ -1,0 +1,112 @@
+"""Γ: a convex function above the principal's indirect utility U, which proves an ℓ1 optimum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, quote
+from ..problem.certificate import Certificate, bound_terms
+from ..problem.checks import as_floats
+from ..problem.instance import Instance
+from ..problem.intervals import best_responses
+from ..problem.types import Floats
+
+
+def why_no_envelope(instance: Instance) -> str | None:
+    """Why the paper's structure results do not cover this instance, if they do not."""
+    if instance.norm != 1:
+        return f"the norm must be 1, not {instance.norm:g}"
+    if not instance.event_independent:
+        return "the principal's utility must depend on the action alone, not on the event or the outcome"
+    if any(group.budget < 1 for group in instance.groups):
+        return "no group may have a budget of its own"
+    return None
+
+
+def action_values(instance: Instance) -> Floats:
+    """w_a, where every event agrees on it."""
+    return instance.utility[0]
+
+
+def sampled(function: Callable[[float], Any], points: Floats, label: str) -> Floats:
+    """A user's function at each point."""
+    values = np.empty(len(points))
+    for at, point in enumerate(points.tolist()):
+        given = function(point)
+        try:
+            values[at] = float(given)
+        except (TypeError, ValueError):
+            values[at] = np.nan
+        if not np.isfinite(values[at]):
+            raise InputError(f"{label}({point:.15g}) is {quote(given)}; it must be a finite number")
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """The function on [0, 1] that has `values` at `knots` and is linear between them.
+
+    >>> vee = Envelope.through([(0, 1), (0.5, 0), (1, 0.5)])
+    >>> float(vee(0.25)), vee.slope
+    (0.5, 2.0)
+    """
+
+    knots: Floats
+    values: Floats
+
+    @classmethod
+    def through(cls, points: ArrayLike) -> Envelope:
+        pairs = as_floats("envelope", points)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) < 2 or not np.isfinite(pairs).all():
+            raise InputError("an envelope is a function, or a list of finite points (prediction, value)")
+        knots, values = pairs[np.argsort(pairs[:, 0])].T
+        if knots[0] != 0 or knots[-1] != 1 or np.any(np.diff(knots) == 0):
+            raise InputError("an envelope's points must run from the prediction 0 to 1, with one value for each")
+        return cls(knots, values)
+
+    @classmethod
+    def from_certificate(cls, instance: Instance, certificate: Certificate) -> Envelope:
+        """Γ(q) = max_a [w_a + s_a·q − min(s_a·l_a, s_a·h_a)]."""
+        usable = instance.intervals.usable
+        slopes = certificate.slopes[usable]
+        at_zero = (action_values(instance) + bound_terms(instance, certificate)[1])[usable]
+        # An agent whose utilities were these lines would change his action at Γ's kinks.
+        knots = best_responses(np.column_stack([at_zero, at_zero + slopes])).ends
+        values = np.array([(at_zero + slopes * knot).max() for knot in knots])
+        return cls(knots, values).convex_hull()
+
+    def __call__(self, prediction: ArrayLike) -> Floats:
+        return np.interp(np.asarray(prediction, dtype=float), self.knots, self.values)
+
+    @cached_property
+    def slope(self) -> float:
+        """α: the steepest slope, up or down."""
+        rises, runs = np.abs(np.diff(self.values)), np.diff(self.knots)
+        steepest = np.argmax((rises - self._round_off) / runs)  # Between knots that nearly meet, a slope is noise.
+        return float(rises[steepest] / runs[steepest]) if rises[steepest] > self._round_off else 0.0
+
+    @property
+    def points(self) -> list[list[float]]:
+        return np.column_stack([self.knots, self.values]).tolist()
+
+    def convex_hull(self) -> Envelope:
+        """The largest convex function below this one, with knots at its kinks only."""
+        hull: list[list[float]] = []
+        for x, y in self.points:
+            while len(hull) > 1:
+                (x0, y0), (x1, y1) = hull[-2:]
+                if y1 < y0 + (y - y0) * (x1 - x0) / (x - x0) - self._round_off:
+                    break
+                hull.pop()
+            hull.append([x, y])
+        return Envelope(*np.array(hull).T)
+
+    @cached_property
+    def _round_off(self) -> float:
+        return 1e-14 * float(np.abs(self.values).max())

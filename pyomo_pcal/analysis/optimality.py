@@ -1,0 +1,120 @@
+"""The paper's optimality test for the ℓ1 norm, with its condition (ii-b) corrected.
+
+For a convex Γ ≥ U whose steepest slope is α, no feasible predictor earns more than α·ε + Σ λ_i·Γ(θ_i). What a
+predictor falls short of that is the sum of four terms, none of them negative: one for each condition.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import quote
+from ..problem.instance import Instance
+from ..problem.measures import Measures, measure, violations
+from ..problem.numbers import short
+from ..problem.predictor import Predictor
+from .envelope import Envelope, action_values
+
+_CLAIMS = {
+    "i": "the budget is used up, or the slope alpha is 0",
+    "ii-a": "every prediction is where Gamma touches U",
+    "ii-b": "every miscalibrated prediction is shifted up a tail of Gamma",
+    "iii": "events are pooled only where Gamma is linear",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    claim: str
+    fault: str = ""
+    """Where and by how much the claim fails; empty if it holds."""
+
+    @property
+    def holds(self) -> bool:
+        return not self.fault
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OptimalityTest:
+    checks: tuple[Check, ...]
+    envelope: Envelope
+
+    @property
+    def failed(self) -> list[str]:
+        """The names of the conditions that fail."""
+        return [check.name for check in self.checks if not check.holds]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failed
+
+    def __repr__(self) -> str:
+        return f"<OptimalityTest: {'passed' if self.passed else 'fails ' + ', '.join(self.failed)}>"
+
+
+def apply_test(instance: Instance, predictor: Predictor, envelope: Envelope, tolerance: float) -> OptimalityTest:
+    """Hold a well-formed predictor against Γ. The conditions together may cost `tolerance` in payoff."""
+    measures, convex = measure(instance, predictor), envelope.convex_hull()
+    checks = [
+        Check("feasible", "the agent obeys, and the ECE is within budget", _broken(instance, predictor, measures)),
+        Check("convex", "Gamma is convex", _bulge(envelope, convex, tolerance)),
+        Check("above", "Gamma is nowhere below U", _dip(instance, envelope, tolerance)),
+    ]
+    losses = _losses(instance, predictor, measures, convex)
+    is_short = sum(max(loss, 0) for loss, _ in losses.values()) > tolerance
+    for name, (loss, place) in losses.items():
+        fails = is_short and loss > tolerance / len(losses)
+        checks.append(Check(name, _CLAIMS[name], f"{place}; it accounts for a gap of {loss:.6g}" if fails else ""))
+    return OptimalityTest(tuple(checks), envelope)
+
+
+def _broken(instance: Instance, predictor: Predictor, measures: Measures) -> str:
+    return next(iter(violations(instance, predictor, measures)), "")
+
+
+def _bulge(envelope: Envelope, convex: Envelope, tolerance: float) -> str:
+    excess = envelope.values - convex(envelope.knots)
+    at = excess.argmax()
+    return f"at {short(envelope.knots[at])} it is {excess[at]:.6g} above a chord" if excess[at] > tolerance else ""
+
+
+def _dip(instance: Instance, envelope: Envelope, tolerance: float) -> str:
+    usable, intervals = instance.intervals.usable, instance.intervals
+    lowest = np.clip(envelope.knots[envelope.values.argmin()], intervals.low[usable], intervals.high[usable])
+    values, heights = action_values(instance)[usable], envelope(lowest)
+    at = (values - heights).argmax()
+    if values[at] - heights[at] <= tolerance:
+        return ""
+    action = quote(instance.actions[usable[at]])
+    return f"at {short(lowest[at])} it is {short(heights[at])}, but {action} is worth {short(values[at])}"
+
+
+def _losses(
+    instance: Instance, predictor: Predictor, measures: Measures, envelope: Envelope
+) -> dict[str, tuple[float, str]]:
+    """Each condition's part of the gap, and the place that adds most to it."""
+    slope, masses, predictions, means = envelope.slope, measures.masses, predictor.predictions, measures.true_means
+    values, heights, at_means = action_values(instance)[predictor.actions], envelope(predictions), envelope(means)
+    rises, full_rises = heights - at_means, slope * np.abs(predictions - means)
+    joint = instance.prior[predictor.event] * predictor.probability
+    at_thetas = np.bincount(predictor.signal, joint * envelope(instance.theta[predictor.event]), len(masses))
+
+    missed, wasted, pooled = masses * (heights - values), masses * (full_rises - rises), at_thetas - masses * at_means
+    a, b, c = missed.argmax(), wasted.argmax(), pooled.argmax()
+    return {
+        "i": (
+            slope * (instance.budget - measures.ece),
+            f"the ECE is {short(measures.ece)} of {short(instance.budget)}, and alpha is {short(slope)}",
+        ),
+        "ii-a": (
+            float(missed.sum()),
+            f"the prediction {short(predictions[a])} earns {short(values[a])} where Gamma is {short(heights[a])}",
+        ),
+        "ii-b": (
+            float(wasted.sum()),
+            f"from the true mean {short(means[b])} to the prediction {short(predictions[b])}, "
+            f"Gamma changes by {short(rises[b])}, not {short(full_rises[b])}",
+        ),
+        "iii": (float(pooled.sum()), f"the prediction {short(predictions[c])} pools events across a kink"),
+    }

@@ -1,0 +1,48 @@
+"""The least ℓ1 error at which the principal always gets a favourite action, for event-independent utility."""
+
+import numpy as np
+
+from ..problem.instance import Instance
+from ..problem.predictor import Predictor, assemble
+from ..problem.signals import predictable
+from ..problem.types import Floats
+from .envelope import action_values
+
+
+def least_error_favourite(instance: Instance) -> Predictor:
+    """That predictor, whatever the budget. It needs only the nearest favourite on either side of the mean."""
+    usable, intervals = instance.intervals.usable, predictable(instance)
+    values = action_values(instance)[usable]
+    favourites = usable[values >= values.max() - 1e-12 * instance.scale]
+    mean = float(instance.prior @ instance.theta)
+    nearest = np.clip(mean, intervals.low[favourites], intervals.high[favourites])
+    below, above = np.flatnonzero(nearest <= mean), np.flatnonzero(nearest >= mean)
+    lower = below[nearest[below].argmax()] if len(below) else nearest.argmin()
+    upper = above[nearest[above].argmin()] if len(above) else lower
+
+    events = np.flatnonzero(instance.prior)
+    events = events[np.argsort(instance.theta[events], kind="stable")]
+    share = np.ones(len(events))
+    if nearest[lower] < nearest[upper]:
+        share = _lower_share(instance.prior[events], instance.theta[events], nearest[lower], nearest[upper])
+    chosen, signal = [lower, upper], np.repeat([0, 1], len(events))
+    weight = np.concatenate([share, 1 - share])
+    return assemble(instance, nearest[chosen], favourites[chosen], np.tile(events, 2), signal, weight)
+
+
+def _lower_share(prior: Floats, theta: Floats, low: float, high: float) -> Floats:
+    """Each event's probability of the prediction `low` rather than `high`. The thetas ascend."""
+    mass, ones = (np.concatenate([[0], np.cumsum(part)]) for part in (prior, prior * theta))
+    size = (high - ones[-1]) / (high - low)
+    # Both are calibrated if some window of the quantiles has this size and the mean `low`.
+    starts = np.unique(np.clip(np.concatenate([mass, mass - size]), 0, mass[-1] - size))
+    ones_within = np.interp(starts + size, mass, ones) - np.interp(starts, mass, ones)
+    start = np.interp(low * size, ones_within, starts)
+    if ones_within[0] > low * size:
+        # Otherwise each event takes the nearer prediction, as far as neither mean is then pushed past its own.
+        under, over = ones - low * mass, high * (1 - mass) - (ones[-1] - ones)
+        least = np.interp(0, under[under.argmin() :], mass[under.argmin() :])
+        most = np.interp(0, -over[: over.argmin() + 1], mass[: over.argmin() + 1])
+        size = np.clip(prior[theta <= (low + high) / 2].sum(), least, most)
+    inside = np.minimum(mass[1:], start + size) - np.maximum(mass[:-1], start)
+    return np.where(inside < 1e-15, 0, np.where(inside > prior - 1e-15, 1, inside / prior))

@@ -1,0 +1,96 @@
+"""The claims of the paper's structure theorem and its bounds on the support, checked on a solution."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import quote
+from ..problem.instance import Instance
+from ..problem.numbers import short
+from ..problem.solution import Solution
+from ..problem.types import Floats
+from .envelope import Envelope
+from .optimality import Check, apply_test
+from .support import SAME_MEAN, equal_runs
+
+CALIBRATED = 1e-7  # Some solvers print no more than eight digits.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Structure:
+    solution: Solution
+    under_confident_to: float
+    """No prediction up to this is above its true mean."""
+    over_confident_from: float
+    """No prediction from this on is below its true mean. Those strictly between the two are calibrated."""
+    envelope: Envelope
+    checks: tuple[Check, ...]
+
+    @property
+    def slope(self) -> float:
+        """α: the slope of Γ's tails, and what one more unit of budget is worth."""
+        return self.envelope.slope
+
+    @property
+    def failed(self) -> list[str]:
+        """The names of the claims that do not hold for this solution."""
+        return [check.name for check in self.checks if not check.holds]
+
+    def record(self) -> dict[str, Any]:
+        """Everything but the solution, as plain JSON values."""
+        return {
+            "under_confident_to": self.under_confident_to,
+            "over_confident_from": self.over_confident_from,
+            "slope": self.slope,
+            "envelope": self.envelope.points,
+            "checks": [{"name": c.name, "claim": c.claim, "holds": c.holds, "fault": c.fault} for c in self.checks],
+        }
+
+    def __repr__(self) -> str:
+        verdict = f"fails {', '.join(self.failed)}" if self.failed else "every claim holds"
+        return (
+            f"<Structure: calibrated between {short(self.under_confident_to)} and {short(self.over_confident_from)}, "
+            f"slope {short(self.slope)}, {verdict}>"
+        )
+
+
+def describe(instance: Instance, solution: Solution, envelope: Envelope, tolerance: float) -> Structure:
+    predictions, shifts = solution.predictions, solution.predictions - solution.true_means
+    low = float(predictions[shifts < -CALIBRATED].max(initial=0))
+    high = float(predictions[shifts > CALIBRATED].min(initial=1))
+    crossed = f"{short(low)} is under-confident, yet {short(high)} is over-confident" if low > high else ""
+    faults = [check.fault for check in apply_test(instance, solution.predictor, envelope, tolerance).checks]
+    checks = (
+        Check("intervals", "under-confident, calibrated and over-confident predictions come in that order", crossed),
+        Check("envelope", "the predictions lie on a convex Gamma that proves them optimal", max(faults, key=bool)),
+        Check(
+            "tails",
+            "Gamma has the slopes -alpha and alpha on the outer intervals",
+            _bent(envelope, low, high, tolerance),
+        ),
+        *_support_checks(instance, solution),
+    )
+    return Structure(solution, low, high, envelope, checks)
+
+
+def _bent(envelope: Envelope, low: float, high: float, tolerance: float) -> str:
+    for inner, end in ((low, 0), (high, 1)):
+        if envelope.slope * abs(end - inner) - (envelope(end) - envelope(inner)) > tolerance:
+            return f"it is flatter between {short(inner)} and {end}"
+    return ""
+
+
+def _support_checks(instance: Instance, solution: Solution) -> Iterator[Check]:
+    count, most = len(solution.predictions), np.count_nonzero(instance.prior) + 2
+    yield Check("predictions", f"at most n + 2 = {most:,} predictions", f"there are {count:,}" * bool(count > most))
+    sent = np.bincount(solution.predictor.event)
+    busiest = f"event {quote(instance.events[int(sent.argmax())])} has {sent.max()}"
+    yield Check("per_event", "at most 4 predictions per event", busiest * bool(sent.max() > 4))
+    yield Check("per_true_mean", "at most 2 predictions per true mean", _crowded(solution.true_means))
+
+
+def _crowded(means: Floats) -> str:
+    run = max(equal_runs(means, SAME_MEAN), key=len)
+    return f"{len(run)} have the true mean {short(means[run[0]])}" if len(run) > 2 else ""
