@@ -19,6 +19,10 @@ _HUGE_MODEL = 300_000  # events × actions
 
 
 def solve_actrec(instance: Instance, run: Run) -> Result:
+    from .clustered import is_worth_clustering, solve_clustered  # It solves its clusters with `solve_program`.
+
+    if is_worth_clustering(instance, run):
+        return solve_clustered(instance, run)
     size = len(instance.prior) * len(instance.intervals.usable)
     if size > _HUGE_MODEL:
         warn(f"building the direct model, with {size:,} variables, may take minutes and gigabytes; pool similar events")
