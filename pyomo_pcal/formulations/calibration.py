@@ -124,8 +124,11 @@ def _add_power_cones(block: Any, norm: float, share: float) -> None:
 
     @block.Constraint(block.CELLS)
     def cone(b: Any, cell: int) -> Any:
-        """The cell's share of the budget: M_c·(r_c / M_c)^t ≤ z_c, a perspective and so convex."""
-        return b.mass[cell] * (b.bias[cell] / b.mass[cell]) ** norm <= b.load[cell]
+        """The cell's share of the budget: M_c·(r_c / M_c)^t ≤ z_c, a perspective and so convex.
+
+        It is written as a geometric mean, which cannot overflow for a high t or an unused action.
+        """
+        return b.bias[cell] <= b.load[cell] ** (1 / norm) * b.mass[cell] ** (1 - 1 / norm)
 
 
 def restate_errors(m: Any, probability: Floats, predictions: Floats) -> None:

@@ -44,12 +44,17 @@ class Solver(ABC):
         self.name = name
         self.options = dict(options)
         self.tee = tee
+        self._scaled: _ScaledMinimisation | None = None
 
     def solve(self, model: Any, *, time_limit: float = math.inf, gap: float = 0.0) -> Outcome:
         """Optimise the model's objective and load the result. `gap` is absolute, and only matters to a MILP."""
         if time_limit <= 0:
             return Outcome("time_limit")
-        with SOLVER_LOCK, _as_scaled_minimisation(model) as factor:
+        objective = active_objective(model)
+        # Kept between solves: on meeting a new objective, a persistent solver forgets its basis.
+        if self._scaled is None or not self._scaled.stands_for(objective):
+            self._scaled = _ScaledMinimisation(objective)
+        with SOLVER_LOCK, self._scaled.in_place(model) as factor:
             outcome = self._minimise(model, time_limit, gap * abs(factor))
         return replace(
             outcome,
@@ -68,18 +73,27 @@ def active_objective(model: Any) -> Any:
     return objectives[0]
 
 
-@contextmanager
-def _as_scaled_minimisation(model: Any) -> Iterator[float]:
-    objective = active_objective(model)
-    parts = generate_standard_repn(objective.expr)
-    size = max(map(abs, (*parts.linear_coefs, *parts.quadratic_coefs)), default=0)
-    if parts.nonlinear_expr is not None or size == 0:
-        size = max(size, _OBJECTIVE_SIZE)
-    factor = int(objective.sense) * _OBJECTIVE_SIZE / size
-    objective.deactivate()
-    model._scaled_objective = Objective(expr=factor * objective.expr)
-    try:
-        yield factor
-    finally:
-        model.del_component("_scaled_objective")
-        objective.activate()
+class _ScaledMinimisation:
+    """Stands in for an objective while a solver runs."""
+
+    def __init__(self, objective: Any) -> None:
+        self.original, self.expression, self.sense = objective, objective.expr, objective.sense
+        parts = generate_standard_repn(objective.expr)
+        size = max(map(abs, (*parts.linear_coefs, *parts.quadratic_coefs)), default=0)
+        if parts.nonlinear_expr is not None or size == 0:
+            size = max(size, _OBJECTIVE_SIZE)
+        self.factor = int(objective.sense) * _OBJECTIVE_SIZE / size
+        self._component = Objective(expr=self.factor * objective.expr)
+
+    def stands_for(self, objective: Any) -> bool:
+        return objective is self.original and objective.expr is self.expression and objective.sense == self.sense
+
+    @contextmanager
+    def in_place(self, model: Any) -> Iterator[float]:
+        self.original.deactivate()
+        model._scaled_objective = self._component
+        try:
+            yield self.factor
+        finally:
+            model.del_component("_scaled_objective")
+            self.original.activate()

@@ -4,7 +4,6 @@ Pyomo's own `cyipopt` solver needs a compiled library that pip does not install;
 """
 
 import io
-import math
 import sys
 import time
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from pyomo.common.tee import capture_output
 from ..errors import InputError, quote
 from .base import SOLVER_LOCK, Outcome, Solver, Stop
 from .derivatives import Callbacks
-from .matrix import Matrix
+from .matrix import Matrix, Vector
 
 HOW_TO_INSTALL = (
     "on Debian or Ubuntu: apt-get install coinor-libipopt-dev pkg-config liblapack-dev libblas-dev, then "
@@ -41,6 +40,13 @@ _DEFAULTS = {
     "acceptable_tol": 1e-7,
     "max_iter": 500,
 }
+# Tried in turn until one converges. Each fails on a few models that another solves.
+_VARIATIONS: tuple[dict[str, Any], ...] = (
+    {"mu_oracle": "probing"},
+    {},
+    {"mu_strategy": "monotone", "mu_init": 100.0},
+    {"mu_strategy": "monotone"},
+)
 
 
 def is_installed() -> bool:
@@ -60,16 +66,22 @@ class IpoptSolver(Solver):
         super().__init__("ipopt", {key: _typed(key, value) for key, value in options.items()}, tee)
 
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
-        return self.run(model, time_limit)
-
-    def run(self, model: Any, time_limit: float = math.inf) -> Outcome:
-        """Solve the model as it stands, unscaled, starting from its variables' values."""
-        import cyipopt
-
         deadline = time.monotonic() + time_limit
         matrix = Matrix(model)
         if any(variable.is_integer() for variable in matrix.variables):
             raise InputError("ipopt cannot solve a model with integer variables; use highs")
+        start = matrix.point()
+        for variation in _VARIATIONS:
+            outcome = self._run(
+                matrix, start, _DEFAULTS | variation | {"print_level": 5 * self.tee} | self.options, deadline
+            )
+            if outcome.stop in ("optimal", "time_limit"):
+                break
+        return outcome
+
+    def _run(self, matrix: Matrix, start: Vector, options: Mapping[str, Any], deadline: float) -> Outcome:
+        import cyipopt
+
         callbacks: Any = Callbacks(matrix, cyipopt.CyIpoptEvaluationError)
         callbacks.intermediate = lambda *progress: time.monotonic() < deadline
         problem = cyipopt.Problem(
@@ -81,11 +93,10 @@ class IpoptSolver(Solver):
             cl=matrix.lower,
             cu=matrix.upper,
         )
-        for key, value in (_DEFAULTS | {"print_level": 5 * self.tee} | self.options).items():
+        for key, value in options.items():
             problem.add_option(key, value)
-        is_loud = self.tee or self.options.get("print_level")
-        with SOLVER_LOCK, capture_output(sys.stderr, capture_fd=True) if is_loud else nullcontext():
-            point, info = problem.solve(matrix.point())
+        with SOLVER_LOCK, capture_output(sys.stderr, capture_fd=True) if options["print_level"] else nullcontext():
+            point, info = problem.solve(start)
         stop, message = _STOPS.get(info["status"], "failed"), info["status_msg"].decode().partition(". ")[0]
         if stop in ("infeasible", "unbounded") or info["status"] <= -10 or not np.isfinite(point).all():
             return Outcome(stop, message=message)
