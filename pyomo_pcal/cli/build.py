@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -108,7 +109,7 @@ def _notes(built: Built) -> list[str] | None:
         return None
     pools = built.events.pools
     return [
-        f"{rows:,} rows, mean score {score:.3g}{'; too few rows' if few else ''}"
+        f"{rows:,} {'row' if rows == 1 else 'rows'}, mean score {score:.3g}{'; too few rows' if few else ''}"
         for rows, score, few in zip(pools.rows, pools.mean_score, built.events.sparse, strict=True)
     ]
 
@@ -140,7 +141,7 @@ def _record(built: Built, confidence: float | None, check: tuple[Evaluation, Eva
         "events": len(instance.events),
         "rows": len(instance.events) if events is None else events.pools.rows.sum(),
         "pooling": events and str(events.bins),
-        "sparse_events": [] if events is None else [instance.events[at] for at in events.sparse.nonzero()[0]],
+        "sparse_events": [] if events is None else list(compress(instance.events, events.sparse)),
         "norm": instance.norm,
         "budget": instance.budget,
         "group_budget": {group.name: group.budget for group in instance.groups},

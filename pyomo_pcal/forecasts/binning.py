@@ -13,6 +13,7 @@ from .isotonic import isotonic_blocks
 from .sample import Sample
 
 MAX_BINS = 1_000_000
+_BLOCK = 65536  # rows that stay in cache
 _NAMES = {
     "width": "equal-width bin",
     "quantile": "quantile bin",
@@ -37,7 +38,7 @@ class Bins:
 
     def locate(self, scores: Floats) -> Indices:
         """Each score's bin, or −1 where it has none."""
-        index = np.searchsorted(self.low, scores, side="right") - 1
+        index = _last_at_or_below(self.low, scores)
         if self.low[0] == 0 and self.high[-1] == 1 and np.array_equal(self.low[1:], self.high[:-1]):
             return index
         high = self.high[index]
@@ -49,11 +50,21 @@ class _EqualWidth(Bins):
         # Faster than a search. The product is nudged up, so that it can only err to the bin above.
         index = np.empty(len(scores), dtype=np.intp)
         low = np.append(self.low, np.inf)
-        for start in range(0, len(scores), 65536):  # A block stays in cache.
-            block = scores[start : start + 65536]
+        for start in range(0, len(scores), _BLOCK):
+            block = scores[start : start + _BLOCK]
             guess = (block * (len(self) * (1 + 1e-12))).astype(np.intp)
-            index[start : start + 65536] = guess - (block < low[guess])
+            index[start : start + _BLOCK] = guess - (block < low[guess])
         return index
+
+
+def _last_at_or_below(edges: Floats, scores: Floats) -> Indices:
+    if len(edges) > 50:
+        return np.searchsorted(edges, scores, side="right") - 1
+    index = np.full(len(scores), -1, dtype=np.int8)
+    for start in range(0, len(scores), _BLOCK):  # Among few edges, counting beats a search.
+        for edge in edges:
+            index[start : start + _BLOCK] += scores[start : start + _BLOCK] >= edge
+    return index.astype(np.intp)
 
 
 def parse_bins(bins: int | str) -> tuple[str, int]:
@@ -94,13 +105,14 @@ def make_bins(sample: Sample, bins: int | str) -> Bins:
 def _quantile_cuts(sample: Sample, count: int) -> Floats:
     """Of the places between two different scores, the nearest to each k/count of the weight."""
     if sample.weight is None:
-        scores, weight = np.unique(sample.score, return_counts=True)
+        scores, reached = np.sort(sample.score), None
     else:
-        scores, index = np.unique(sample.score, return_inverse=True)
-        weight = np.bincount(index, sample.weight)
-    below = np.cumsum(weight)
-    if len(scores) == 1:
-        return np.empty(0)
-    targets = below[-1] * np.arange(1, count) / count
-    nearest = np.searchsorted((below[:-2] + below[1:-1]) / 2, targets)
-    return np.asarray(scores[np.unique(nearest) + 1])
+        order = np.argsort(sample.score)
+        scores, reached = sample.score[order], np.append(0.0, np.cumsum(sample.weight[order]))
+    targets = (len(scores) if reached is None else reached[-1]) * np.arange(1, count) / count
+    at = targets.astype(int) if reached is None else np.searchsorted(reached[1:-1], targets, side="right")
+    # A cut at position k has k rows below it. The candidates are the two ends of the tie that holds the target.
+    start, end = np.searchsorted(scores, scores[at]), np.searchsorted(scores, scores[at], side="right")
+    middle = (start + end) / 2 if reached is None else (reached[start] + reached[end]) / 2
+    cuts = np.where((start > 0) & ((targets <= middle) | (end == len(scores))), start, end)
+    return np.asarray(scores[np.unique(cuts[cuts < len(scores)])])

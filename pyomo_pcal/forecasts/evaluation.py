@@ -70,7 +70,7 @@ def evaluate(
 
 def rehearse(sample: Sample, instance: Instance, recipe: Recipe, share: float) -> tuple[Evaluation, Evaluation]:
     """Build and solve as for `instance`, but without a random share of the rows: (in sample, held out)."""
-    from ..methods.run import solve
+    from ..methods.solve import solve
 
     held_out, fitted = sample.split(share, generator(recipe.seed, "holdout"))
     stakes = read_stakes(instance)

@@ -39,7 +39,8 @@ def decompose(sample: Sample) -> Brier:
 
 def _ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
     scores, index = np.unique(sample.score, return_inverse=True)
-    return scores, np.bincount(index, sample.weight).astype(float), np.bincount(index, sample.weighted(sample.outcome))
+    weight, ones = (np.bincount(index, by).astype(float) for by in (sample.weight, sample.weighted(sample.outcome)))
+    return scores, weight, ones
 
 
 def _runs(sample: Sample) -> tuple[Floats, Floats, Floats]:

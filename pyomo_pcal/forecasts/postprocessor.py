@@ -53,7 +53,7 @@ class PostProcessor:
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> PostProcessor:
         """`groups` is one label per row, or a mapping of names to such arrays."""
-        from ..methods.run import solve
+        from ..methods.solve import solve
 
         options = self.get_params()
         solver = options.pop("solver")
@@ -83,6 +83,10 @@ class PostProcessor:
         """The class that the prediction makes more likely. For the agent's action, use `predict_signal`."""
         likelier = self.predict_proba(X, groups=groups).argmax(axis=1)
         return np.asarray(self.classes_[likelier])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> float:
+        """The accuracy of `predict`, as for any classifier. `evaluate` gives the ECE and the payoffs."""
+        return float(np.average(self.predict(X, groups=groups) == np.ravel(y), weights=sample_weight))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}

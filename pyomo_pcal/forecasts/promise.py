@@ -40,10 +40,10 @@ def shrink(budget: float, norm: float, evidence: Evidence, risk: float, subject:
     while allowed < 0 and rows * factor < _MOST_ROWS:
         factor *= 1.1
         allowed = _allowance(budget, norm, replace(evidence, rows=evidence.rows * factor), risk)
-    needed = f"it takes about {float(f'{rows * factor:.2g}'):,.0f}" if allowed >= 0 else "no number of rows can"
+    needed = f"it takes about {float(f'{rows * factor:.2g}'):,.0f}" if allowed >= 0 else "no number of rows is enough"
     raise InputError(
-        f"the sample is too small to promise {subject} an ECE within {budget:g}: {rows:,.0f} rows in "
-        f"{len(evidence.rows):,} events cannot, and {needed}\n"
+        f"the sample is too small to promise an ECE within {budget:g}: {subject} has {rows:,.0f} rows in "
+        f"{len(evidence.rows):,} events, and {needed}\n"
         "use more rows, fewer bins or groups, a larger budget or a lower confidence"
     )
 

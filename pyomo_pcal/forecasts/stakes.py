@@ -42,7 +42,8 @@ def read_stakes(utilities: Any) -> dict[str, Any]:
 
 def on_outcomes(stakes: Mapping[str, Any]) -> Instance:
     """The instance whose two events are the outcomes 0 and 1, so that `utility` is by outcome and action."""
-    return Instance(**{**stakes, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None})
+    keywords: dict[str, Any] = {**stakes, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None}
+    return Instance(**keywords)
 
 
 def responses(intervals: Intervals, predictions: Floats, utility: Floats | None = None) -> Indices:

@@ -83,9 +83,10 @@ def complete_rows(table: Table, missing: dict[str, Mask], drop: bool, fate: str)
     """Which rows to use, given where each column has no value. Empty rows are passed over."""
     absent = np.logical_or.reduce(list(missing.values()))
     if absent.all():
-        empty = [name for name, mask in missing.items() if mask.all() and not table.blank.all()]
-        if empty or drop or table.blank.all():
-            raise table.error(f"column {quote(empty[0])} has no values" if empty else "there are no rows to use")
+        if not len(absent) or table.blank.all():
+            raise table.error("there are no rows to use")
+        empty = [name for name, mask in missing.items() if mask.all()]
+        raise table.error(f"column {quote(empty[0])} has no values" if empty else "every row has a missing value")
     if not absent.any():
         return slice(None)
     if len(faulty := np.flatnonzero(absent & ~table.blank)):

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import csv
 import io
+import os
 import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import zip_longest
-from typing import NamedTuple
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from ...errors import InputError, warn
 from ..text import detect_encoding
@@ -26,14 +28,29 @@ _SHOWS_MARK = {
 }
 
 
+class _NotClean(Exception):
+    """The file must be read whole, and decoded or parsed with more care."""
+
+
 class _Header(NamedTuple):
     line: int
     separator: str
     names: list[str]
 
 
-def read_delimited(data: bytes, source: str, wanted: Collection[str], numeric: Collection[str]) -> Table:
+def read_delimited(file: BinaryIO, source: str, wanted: Collection[str], numeric: Collection[str]) -> Table:
     """The header is the line that holds the `wanted` names. Only `numeric` columns may come back as numbers."""
+    head = file.read(_HEAD_BYTES)
+    if len(head) == _HEAD_BYTES and file.seekable():  # A large, clean file goes to polars without a copy.
+        whole_lines = head[: head.rfind(b"\n") + 1]
+        if whole_lines and detect_encoding(whole_lines).startswith("utf-8"):
+            with suppress(_NotClean):
+                return _read(whole_lines, source, wanted, numeric, Path(os.path.abspath(file.name)))
+    return _read(head + file.read(), source, wanted, numeric, None)
+
+
+def _read(data: bytes, source: str, wanted: Collection[str], numeric: Collection[str], path: Path | None) -> Table:
+    """With a `path`, `data` is only the start of that file."""
     data, encoding = _as_utf8(data, source)
     lines = _LINE.findall(data[:_HEAD_BYTES].decode(errors="replace"))[:_HEAD_LINES]
     if not "".join(lines).strip():
@@ -49,12 +66,13 @@ def read_delimited(data: bytes, source: str, wanted: Collection[str], numeric: C
     columns = None
     odd_lines = any(line.endswith(("\r", "\r\r\n")) for line in lines)
     if header.separator != " " and not odd_lines and f'{header.separator} "' not in "".join(below):
-        columns = _parse_quickly(data, len(above), header, numeric)
+        columns = _parse_quickly(path or data, len(above), header, numeric)
     if columns is None:
+        if path:
+            raise _NotClean
         columns = _parse_leniently(data.decode()[len("".join(above)) :], header, source, first_row)
     line_end = "\r\n" if above[-1].endswith("\r\n") else "\n"
-    mark = decimal_mark(pl.concat([column.head(_HEAD_LINES).cast(pl.String) for column in columns]))
-    dialect = Dialect(header.separator, mark, encoding, line_end, title)
+    dialect = Dialect(header.separator, _table_mark(header.names, columns, wanted), encoding, line_end, title)
     return Table(tuple(header.names), tuple(columns), source, first_row, dialect)
 
 
@@ -65,13 +83,22 @@ def decimal_mark(cells: pl.Series) -> str | None:
     return shown[0] if len(shown) == 1 else None
 
 
+def _table_mark(names: Sequence[str], columns: Sequence[pl.Series], wanted: Collection[str]) -> str | None:
+    """What the first rows of the wanted columns show, or failing that, of all columns."""
+    heads = [column.head(_HEAD_LINES).cast(pl.String) for column in columns]
+    keys = set(map(plain_name, wanted))
+    own = [head for name, head in zip(names, heads, strict=True) if plain_name(name) in keys]
+    return decimal_mark(pl.concat(own or heads)) or decimal_mark(pl.concat(heads))
+
+
 def _as_utf8(data: bytes, source: str) -> tuple[bytes, str]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{source}: is a workbook or an archive; save the table as CSV, TSV or Parquet")
-    encoding = detect_encoding(data[:_HEAD_BYTES] if data.isascii() else data)
+    encoding = detect_encoding(data)
     if encoding == "cp1252":
         if b"\0" in data[:_HEAD_BYTES]:
             raise InputError(f"{source}: is not a text file; save the table as CSV, TSV or Parquet")
+        _refuse_mixed(data, source)
         warn(f"{source} is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if a name looks wrong")
         if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):  # Windows-1252 lacks these; Latin-1 loses no byte.
             encoding = "latin-1"
@@ -80,6 +107,15 @@ def _as_utf8(data: bytes, source: str) -> tuple[bytes, str]:
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{source}:{line}: holds bytes that are not text; save the file in UTF-8") from None
+
+
+def _refuse_mixed(data: bytes, source: str) -> None:
+    """A file that is mostly UTF-8 would be garbled by any one encoding."""
+    text = data.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * invalid:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{source}:{line}: is not UTF-8, unlike the rest of the file; save it all in UTF-8")
 
 
 def _find_header(lines: Sequence[str], wanted: Collection[str]) -> _Header:
@@ -110,14 +146,18 @@ def _cells(lines: Sequence[str], separator: str) -> list[str]:
         return []
 
 
-def _parse_quickly(data: bytes, skipped: int, header: _Header, numeric: Collection[str]) -> list[pl.Series] | None:
+def _parse_quickly(
+    data: bytes | Path, skipped: int, header: _Header, numeric: Collection[str]
+) -> list[pl.Series] | None:
     """Numbers as numbers where all of them are plain, else as text; None for a file that polars refuses."""
     for keys in ({plain_name(name) for name in numeric}, set()) if numeric else (set(),):
         schema = {
             str(at): pl.Float64 if plain_name(name) in keys else pl.String for at, name in enumerate(header.names)
         }
         with suppress(pl.exceptions.PolarsError):
-            frame = pl.read_csv(data, has_header=False, skip_lines=skipped, separator=header.separator, schema=schema)
+            frame = pl.read_csv(
+                data, has_header=False, skip_lines=skipped, separator=header.separator, schema=schema, glob=False
+            )
             return frame.get_columns()
     return None
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from io import BufferedReader
+from typing import Any, cast
 
 import numpy as np
 
@@ -77,11 +78,11 @@ def _list_type(values: Any) -> type | None:
 
 
 def _read_file(path: FilePath, wanted: Collection[str], numeric: Collection[str]) -> Table:
-    # Read here, because polars would take a name for a pattern or for an address.
+    # Opened here, because polars would take a name for a pattern or for an address.
     with opened(path) as file:
+        if not cast(BufferedReader, file).peek(4).startswith(b"PAR1"):
+            return read_delimited(file, shown(path), wanted, numeric)
         data = file.read()
-    if not data.startswith(b"PAR1"):
-        return read_delimited(data, shown(path), wanted, numeric)
     try:
         frame = pl.read_parquet(data)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):

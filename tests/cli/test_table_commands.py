@@ -1,0 +1,90 @@
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import DATA
+
+import pyomo_pcal as pcal
+from pyomo_pcal.cli.main import main
+
+STORM = str(DATA / "tables" / "storm.dat")
+
+
+@pytest.fixture
+def report(tmp_path, monkeypatch, capsys):
+    """Run a command, in a folder that holds past.csv, and return its JSON."""
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    score = rng.random(4000)
+    table = {"Win prob": score, "outcome": rng.random(4000) < score, "side": rng.choice(["a b", "ü"], 4000)}
+    pl.DataFrame(table).write_csv("past.csv")
+
+    def run(*argv):
+        assert main([*argv, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def save_constant_solution():
+    """One event, and so one signal: 0.25, with an action that a spreadsheet would run."""
+    utilities = {"actions": ["=1+1", "b"], "agent_utility": [[1, 0], [0, 1]], "principal_utility": [1, 0], "budget": 0}
+    instance = pcal.build(score=[0.5] * 40, outcome=[1, 0, 0, 0] * 10, utilities=utilities, bins=1)
+    pcal.save_solution(pcal.solve(instance), "s.json")
+
+
+@pytest.mark.parametrize("groups", [[], ["--group", "side"]])
+def test_the_whole_road(report, groups):
+    columns = ["--score", "win_prob", "--utilities", STORM, *groups]
+    before = report("audit", "past.csv", *columns, "--plot", "before.png")
+    built = report("build", "past.csv", *columns, "-o", "i.dat")
+    assert (built["in_sample"]["rows"], built["held_out"]["rows"]) == (3000, 1000)
+    assert built["in_sample"]["ece"] <= 0.03 + 1e-9
+    assert built["held_out"]["ece"] != built["in_sample"]["ece"]
+    solved = report("solve", "i.dat", "-o", "s.json")
+    assert report("apply", "s.json", "past.csv", "-o", "new.parquet")["fallback_rows"] == 0
+    after = report(
+        "audit",
+        "new.parquet",
+        "--score",
+        "prediction",
+        "--bins",
+        "distinct",
+        "--utilities",
+        STORM,
+        "--action",
+        "action",
+    )
+    assert (after["ece"], after["payoffs"]["payoff"]) == pytest.approx((solved["ece"], solved["payoff"]), abs=0.01)
+    assert after["payoffs"]["payoff"] > before["payoffs"]["payoff"]
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_apply_leaves_the_other_cells_alone(report, tmp_path, codec):
+    save_constant_solution()
+    rows = 'Log\r\nid;Score;;note\r\n007;0,50;1.10;"é;""x""\nz"\r\n=A1;;;NA\r\n'
+    (tmp_path / "new.csv").write_bytes(rows.encode(codec))
+    assert report("apply", "s.json", "new.csv", "-o", "out.csv", "--drop-missing")["rows"] == 1
+    expected = 'Log\r\nid;Score;;note;prediction;action\r\n007;0,50;1.10;"é;""x""\nz";0,25;\'=1+1\r\n=A1;;;NA;;\r\n'
+    assert (tmp_path / "out.csv").read_bytes() == expected.encode(codec)
+
+
+@pytest.mark.parametrize(
+    ("argv", "message"),
+    [
+        (["apply", "s.json", "past.csv", "-o", "past.csv"], "is an input"),
+        (["apply", "s.json", "past.csv", "-o", "x.xlsx"], "must end in"),
+        (["apply", "s.json", "past.csv", "--score", "win prob", "--group", "side"], "built with no groups"),
+        (["apply", "s.json", "taken.csv"], "--prefix"),
+        (["audit", "past.csv", "--plot", "x.bmp"], "must end in"),
+        (["audit", "past.csv", "--bins", "0"], "bins is '0'"),
+        (["build", "past.csv", "--score", "win prob", "--utilities", STORM, "--confidence", "0.95"], "too small"),
+    ],
+)
+def test_refusals(report, tmp_path, capsys, argv, message):
+    save_constant_solution()
+    (tmp_path / "taken.csv").write_text("score,Action\n0.5,x\n")
+    assert main(argv) == 2
+    out, error = capsys.readouterr()
+    assert (out, message in error) == ("", True)
