@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analysis.indirect import from_indirect_utility as from_indirect_utility
     from .analysis.optimality import OptimalityTest as OptimalityTest
     from .analysis.structure import Structure as Structure
+    from .analysis.tradeoff import Sweep as Sweep
     from .cli.pyomo_hook import print_predictor as print_predictor
     from .errors import InputError as InputError
     from .errors import PcalWarning as PcalWarning
@@ -33,8 +34,12 @@ if TYPE_CHECKING:
     from .methods.solve import solve as solve
     from .methods.structured import optimality_test as optimality_test
     from .methods.structured import structure as structure
+    from .methods.sweep import sweep as sweep
     from .methods.verify import verify as verify
-    from .plots.audit import plot_reliability as plot_reliability
+    from .plots.envelope import plot_envelope as plot_envelope
+    from .plots.groups import plot_groups as plot_groups
+    from .plots.solution import plot_reliability as plot_reliability
+    from .plots.sweep import plot_sweep as plot_sweep
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
@@ -62,12 +67,17 @@ _HOMES = {
     "apply": "forecasts.applying",
     "evaluate": "forecasts.evaluation",
     "PostProcessor": "forecasts.postprocessor",
-    "plot_reliability": "plots.audit",
     "structure": "methods.structured",
     "optimality_test": "methods.structured",
     "from_indirect_utility": "analysis.indirect",
     "Structure": "analysis.structure",
     "OptimalityTest": "analysis.optimality",
+    "sweep": "methods.sweep",
+    "Sweep": "analysis.tradeoff",
+    "plot_reliability": "plots.solution",
+    "plot_envelope": "plots.envelope",
+    "plot_groups": "plots.groups",
+    "plot_sweep": "plots.sweep",
 }
 __all__ = list(_HOMES)
 

@@ -15,7 +15,7 @@ from .envelope import Envelope
 from .optimality import Check, apply_test
 from .support import SAME_MEAN, equal_runs
 
-CALIBRATED = 1e-7  # Some solvers print no more than eight digits.
+_CALIBRATED = 1e-7  # Some solvers print no more than eight digits.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +56,20 @@ class Structure:
         )
 
 
+def confidence(solution: Solution) -> Floats:
+    """Per signal: −1 if it is under-confident, 0 if calibrated, and 1 if over-confident."""
+    shifts = solution.predictions - solution.true_means
+    return np.sign(shifts) * (np.abs(shifts) > _CALIBRATED)
+
+
+def outer_intervals(solution: Solution) -> tuple[float, float]:
+    """The highest under-confident prediction, or 0, and the lowest over-confident one, or 1."""
+    predictions, signs = solution.predictions, confidence(solution)
+    return float(predictions[signs < 0].max(initial=0)), float(predictions[signs > 0].min(initial=1))
+
+
 def describe(instance: Instance, solution: Solution, envelope: Envelope, tolerance: float) -> Structure:
-    predictions, shifts = solution.predictions, solution.predictions - solution.true_means
-    low = float(predictions[shifts < -CALIBRATED].max(initial=0))
-    high = float(predictions[shifts > CALIBRATED].min(initial=1))
+    low, high = outer_intervals(solution)
     crossed = f"{short(low)} is under-confident, yet {short(high)} is over-confident" if low > high else ""
     faults = [check.fault for check in apply_test(instance, solution.predictor, envelope, tolerance).checks]
     checks = (

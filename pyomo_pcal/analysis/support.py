@@ -35,9 +35,8 @@ class _Signal:
 
     def joined_by(self, *others: _Signal) -> _Signal:
         events, place = np.unique(np.concatenate([s.events for s in (self, *others)]), return_inverse=True)
-        return replace(
-            self, events=events, joint=np.bincount(place, np.concatenate([s.joint for s in (self, *others)]))
-        )
+        joint = np.bincount(place, np.concatenate([s.joint for s in (self, *others)])).astype(float)
+        return replace(self, events=events, joint=joint)
 
     def mean(self, instance: Instance) -> float:
         return float(self.joint @ instance.theta[self.events]) / self.mass

@@ -119,8 +119,8 @@ def _given_envelope(problem: Instance, predictor: Predictor, envelope: Any) -> E
     if not callable(envelope):
         return Envelope.through(envelope)
     # The test looks nowhere else, so the function may as well be linear between these points.
-    places = [[0, 1], problem.theta, problem.intervals.ends, predictor.predictions, signal_means(problem, predictor)[1]]
-    knots = np.unique(np.clip(np.concatenate(places), 0, 1))
+    places = [problem.theta, problem.intervals.ends, predictor.predictions, signal_means(problem, predictor)[1]]
+    knots = np.union1d([0, 1], np.clip(np.concatenate(places), 0, 1))
     return Envelope(knots, sampled(envelope, knots, "envelope"))
 
 

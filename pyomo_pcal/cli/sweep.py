@@ -1,0 +1,100 @@
+"""`pyomo-pcal sweep`"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError, printable
+from . import options
+
+if TYPE_CHECKING:
+    from ..analysis.tradeoff import Sweep
+
+_SAVED_AS = (".csv", ".json")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the instance, as .dat or .npz; its own budget is not used")
+    parser.add_argument(
+        "--agent-loss",
+        type=options.number,
+        metavar="D",
+        help="say up to what budget the agent stays within D of his payoff at budget 0",
+    )
+    parser.add_argument("--jobs", type=int, default=1, metavar="N", help="solve this many budgets at a time")
+    budgets = parser.add_argument_group("the budgets (default: every breakpoint for norm 1, else a grid of 21)")
+    budgets.add_argument("--max-budget", type=options.number, metavar="E", help="stop at this budget")
+    budgets.add_argument("--points", type=int, metavar="N", help="use this many evenly spaced budgets")
+    budgets.add_argument("--budgets", type=_numbers, metavar="E,E,...", help="use exactly these")
+    output = parser.add_argument_group("the output")
+    printed = output.add_mutually_exclusive_group()
+    printed.add_argument("--csv", action="store_true", help="print the rows as CSV")
+    printed.add_argument("--json", action="store_true", help="print the sweep as JSON")
+    output.add_argument("-o", "--output", metavar="FILE", help="also save the sweep, as .csv or .json")
+    output.add_argument("--plot", metavar="FILE", help="draw both curves, as .png, .svg or .pdf")
+    options.add_problem_arguments(parser, budget=False)
+    options.add_solver_arguments(parser)
+
+
+def _numbers(text: str) -> list[float]:
+    return [options.number(part) for part in text.split(",")]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..analysis.tradeoff import check_question
+    from ..methods.batch import executor_for
+    from ..methods.sweep import sweep
+
+    instance, sources = options.read_instance(arguments.file, arguments, budget=1.0)
+    _check_outputs(arguments, sources)
+    keywords = options.solve_keywords(arguments)
+    keywords |= {name: getattr(arguments, name) for name in ("budgets", "points", "max_budget")}
+    if arguments.agent_loss is not None:
+        check_question(arguments.agent_loss, instance.agent_utility is not None)
+        keywords["budgets"] = arguments.budgets and [0.0, *arguments.budgets]
+    with executor_for(arguments.jobs) as executor, options.progress_line() as progress:
+        result = sweep(instance, executor=executor, progress=progress, **keywords)
+    is_answered = _write(arguments, result, sources)
+    statuses = {row.status for row in result.rows} - {"infeasible"}
+    return int(not (is_answered and statuses and statuses <= {"optimal", "approximate"}))
+
+
+def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
+    from ..files.atomic import check_output
+    from ..plots.figure import check_plot
+
+    if arguments.output is not None:
+        if Path(arguments.output).suffix.lower() not in _SAVED_AS:
+            raise InputError(f"{printable(arguments.output)}: a sweep's name must end in {' or '.join(_SAVED_AS)}")
+        check_output(arguments.output, sources)
+    if arguments.plot is not None:
+        check_plot(arguments.plot, sources)
+
+
+def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) -> bool:
+    """Save and print the sweep. False if the question about the agent's loss has no answer."""
+    from ..files.atomic import write_text
+    from ..files.sweeps import sweep_csv, sweep_json
+    from .sweep_text import answer_text, sweep_text
+
+    loss, answer = arguments.agent_loss, ""
+    try:
+        answer = "" if loss is None else answer_text(result, loss)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        loss = None
+    as_csv, as_json = sweep_csv(result), sweep_json(result, loss)
+    if arguments.output is not None:
+        write_text(arguments.output, as_csv if arguments.output.lower().endswith(".csv") else as_json, sources)
+    if arguments.plot is not None:
+        from ..plots.sweep import save_sweep_plot
+
+        save_sweep_plot(result, arguments.plot, loss)
+    if arguments.csv or arguments.json:
+        print(as_csv if arguments.csv else as_json, end="")
+        if arguments.csv and answer:
+            print(answer, file=sys.stderr)
+    else:
+        print(*filter(None, [sweep_text(arguments.file, result), answer]), sep="\n\n")
+    return loss == arguments.agent_loss
