@@ -13,6 +13,7 @@ from .types import Floats, Indices
 BUDGET_SLACK = 1e-9
 THRESHOLD_SLACK = 1e-12
 PROBABILITY_SLACK = 1e-9
+_BLOCK = 32768
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +47,11 @@ def signal_means(instance: Instance, predictor: Predictor, members: Indices | No
     if members is not None:
         inside = np.isin(event, members)
         event, signal, probability = event[inside], signal[inside], probability[inside]
-    joint = instance.prior[event] * probability
-    masses = np.bincount(signal, joint, len(predictor.predictions)).astype(float)
-    joint *= instance.theta[event]
-    ones = np.bincount(signal, joint, len(masses))
+    masses, ones = np.zeros((2, len(predictor.predictions)))
+    for block in _blocks(predictor):
+        joint = instance.prior[event[block]] * probability[block]
+        masses += np.bincount(signal[block], joint, len(masses))
+        ones += np.bincount(signal[block], joint * instance.theta[event[block]], len(masses))
     return masses, np.divide(ones, masses, out=predictor.predictions.astype(float), where=masses > 0)
 
 
@@ -61,8 +63,17 @@ def error_among(instance: Instance, predictor: Predictor, members: Indices | Non
 
 def payoff(instance: Instance, predictor: Predictor) -> float:
     """The principal's expected utility, Σ x_is·w_ia."""
-    utility = instance.utility[predictor.event, predictor.actions[predictor.signal]]
-    return float((instance.prior[predictor.event] * predictor.probability) @ utility)
+    total = 0.0
+    for block in _blocks(predictor):
+        event, action = predictor.event[block], predictor.actions[predictor.signal[block]]
+        total += float(np.sum(instance.prior[event] * predictor.probability[block] * instance.utility[event, action]))
+    return total
+
+
+def _blocks(predictor: Predictor) -> list[slice]:
+    """The entries in pieces that stay in cache. Summing by pieces also loses fewer digits."""
+    size = max(_BLOCK, len(predictor.predictions))
+    return [slice(start, start + size) for start in range(0, len(predictor.event), size)]
 
 
 def expected_agent_utility(agent_utility: Floats, chance: Floats) -> Floats:
@@ -109,7 +120,7 @@ def malformed(instance: Instance, predictor: Predictor) -> str | None:
         event = quote(instance.events[predictor.event[entry]])
         return f"event {event} has the probability {predictor.probability[entry]:.15g}"
     totals = np.bincount(predictor.event, predictor.probability, predictor.event_count)
-    for at in np.flatnonzero(np.abs(totals - 1) > PROBABILITY_SLACK).tolist():
+    for at in np.flatnonzero((totals < 1 - PROBABILITY_SLACK) | (totals > 1 + PROBABILITY_SLACK)).tolist():
         return f"the probabilities of event {quote(instance.events[at])} sum to {totals[at]:.12g}, not 1"
     return None
 
