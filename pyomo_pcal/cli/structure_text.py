@@ -34,7 +34,7 @@ def optimality_text(test: "OptimalityTest") -> str:
 
 
 def _envelope_rows(slope: float, points: list[list[float]]) -> list[tuple[Any, ...]]:
-    listed = [f"({short(tidy(knot))}, {short(tidy(value))})" for knot, value in points]
+    listed = [f"({tidy(knot):.6g}, {tidy(value):.6g})" for knot, value in points]
     if len(listed) > _MOST_POINTS:
         listed[2:-2] = [f"{len(listed) - 4:,} more"]
     return [("Slope alpha", tidy(slope)), ("Gamma runs through", ", ".join(listed))]
