@@ -87,12 +87,13 @@ def _check_destination(arguments: argparse.Namespace, inputs: list[Any]) -> None
 
 def _summary(built: Built, confidence: float | None) -> Iterator[str]:
     instance, asked = built.instance, built.asked
+    events = _count(len(instance.events), "event")
     if built.events is None:
-        yield f"{len(instance.events):,} events, one for each row."
+        yield f"{events}, one for each row."
     else:
         by_group = "".join(f" and by {text.name(labels.column)}" for labels in built.events.groups)
         rows = built.events.pools.rows.sum()
-        yield f"{len(instance.events):,} events from {rows:,} rows, pooled by {built.events.bins}{by_group}."
+        yield f"{events} from {_count(rows, 'row')}, pooled by {built.events.bins}{by_group}."
     norm = text.norm_name(instance.norm)
     if confidence is None:
         yield f"The {norm} budget is {instance.budget:g}" + ("." if built.events is None else ", on this sample.")
@@ -100,8 +101,14 @@ def _summary(built: Built, confidence: float | None) -> Iterator[str]:
     yield f"The {norm} budget is shrunk from {asked.budget:g} to {instance.budget:.6g}."
     for wanted, group in zip(asked.groups, instance.groups, strict=True):
         yield f"That of {text.name(group.name)} is shrunk from {wanted.budget:g} to {group.budget:.6g}."
-    kept = "every true ECE is within its first budget" if asked.groups else f"the true ECE is within {asked.budget:g}"
+    kept = (
+        "every true ECE is within the budget asked for" if asked.groups else f"the true ECE is within {asked.budget:g}"
+    )
     yield f"With probability {confidence:.12g}, {kept}, on rows drawn like these."
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _notes(built: Built) -> list[str] | None:
@@ -109,7 +116,7 @@ def _notes(built: Built) -> list[str] | None:
         return None
     pools = built.events.pools
     return [
-        f"{rows:,} {'row' if rows == 1 else 'rows'}, mean score {score:.3g}{'; too few rows' if few else ''}"
+        f"{_count(rows, 'row')}, mean score {score:.3g}{'; too few rows' if few else ''}"
         for rows, score, few in zip(pools.rows, pools.mean_score, built.events.sparse, strict=True)
     ]
 

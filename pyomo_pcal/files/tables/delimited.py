@@ -12,7 +12,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from ...errors import InputError, warn
+from ...errors import InputError, quote, warn
 from ..text import detect_encoding
 from .library import pl
 from .table import Dialect, Table, plain_name
@@ -20,6 +20,7 @@ from .table import Dialect, Table, plain_name
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1_000_000
 _HEAD_LINES = 200
+_SUMMARIES = ["total", "totals", "grand total", "sum", "average", "mean"]
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 # "1,200" and "1.200" fit neither pattern: the mark could stand between thousands.
 _SHOWS_MARK = {
@@ -71,6 +72,7 @@ def _read(data: bytes, source: str, wanted: Collection[str], numeric: Collection
         if path:
             raise _NotClean
         columns = _parse_leniently(data.decode()[len("".join(above)) :], header, source, first_row)
+    _warn_of_summary(columns, source, first_row)
     line_end = "\r\n" if above[-1].endswith("\r\n") else "\n"
     dialect = Dialect(header.separator, _table_mark(header.names, columns, wanted), encoding, line_end, title)
     return Table(tuple(header.names), tuple(columns), source, first_row, dialect)
@@ -81,6 +83,16 @@ def decimal_mark(cells: pl.Series) -> str | None:
     cells = cells.str.strip_chars().filter(~cells.str.contains(r"\..*\.|,.*,|\d[-/:]\d"))  # Not dates.
     shown = [mark for mark, pattern in _SHOWS_MARK.items() if cells.str.contains(pattern).any()]
     return shown[0] if len(shown) == 1 else None
+
+
+def _warn_of_summary(columns: Sequence[pl.Series], source: str, first_row: int) -> None:
+    """A row of totals or means at the foot can pass for data."""
+    for column in (column for column in columns if column.dtype == pl.String):
+        foot = column.tail(_HEAD_LINES).str.strip_chars(" :").str.to_lowercase()
+        found = foot.is_in(_SUMMARIES).arg_true()
+        if len(found) == 1 and not any(foot[found[0] + 1 :]):
+            row = first_row + len(column) - len(foot) + found[0]
+            warn(f"{source}: row {row} looks like a summary ({quote(foot[found[0]])}); delete it if it is not data")
 
 
 def _table_mark(names: Sequence[str], columns: Sequence[pl.Series], wanted: Collection[str]) -> str | None:

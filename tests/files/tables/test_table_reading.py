@@ -73,6 +73,11 @@ def test_faults_are_named(tmp_path, content, message):
         load(tmp_path, content)
 
 
+def test_a_row_of_totals_is_pointed_out(tmp_path):
+    with pytest.warns(pcal.PcalWarning, match="row 4 looks like a summary"):
+        load(tmp_path, "id,score,outcome\na,0.1,0\nb,0.2,1\nTotal:,0.3,1\n\n")
+
+
 def test_missing_values_are_dropped_on_request(tmp_path):
     with pytest.warns(pcal.PcalWarning, match="1 row has a missing value"):
         assert load(tmp_path, "score,outcome\n0.2,1\nn/a,0\n", drop_missing=True).score.tolist() == [0.2]
