@@ -36,8 +36,11 @@ def norm_label(norm: float) -> str:
 
 def legend_below(ax: Axes, handles: Iterable[Any] | None = None) -> None:
     """Under the axes, where it hides nothing."""
-    given = {} if handles is None else {"handles": list(handles)}
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=3, frameon=False, fontsize="small", **given)
+    entries = ax.get_legend_handles_labels()[0] if handles is None else list(handles)
+    columns = 4 if len(entries) == 4 else 3
+    ax.legend(
+        handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=columns, frameon=False, fontsize="small"
+    )
 
 
 def annotate(ax: Axes, points: list[tuple[float, float, float, str]]) -> None:
