@@ -18,44 +18,57 @@ from .result import Result
 from .run import Run
 
 _MOST_VARIABLES = 600_000
+_PIECES = 4  # that a used cell is cut into; halving needs twice the rounds for much the same grid
+_PATIENCE = 8  # rounds in which the gap must fall by a twentieth
 _SPECK = 1e-10
 
 
 def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[Indices], result: Result) -> Result:
     """Improve `result` until the gap is met. `subsets` are the sets of events whose errors matter."""
     scale = result.own_objective_scale or instance.scale
-    cells, best = Cells.whole(instance), None
     if not run.extensions and (truth := truthful(instance)):
         result.offer(truth, payoff(instance, truth))
+    cells, gaps = Cells.whole(instance), []
+    relaxed = best = None
     for round_number in range(1, MOST_ROUNDS + 1):
         accuracy = max(run.gap, min(result.gap / scale, 0.1) / 10) / 10
         signals = cells.relaxed_signals(len(instance.prior), deterministic=run.deterministic)
-        if len(signals.event) > _MOST_VARIABLES and round_number > 1:
+        if len(signals.event) > _MOST_VARIABLES and relaxed:
             result.reason = "a finer grid would be too large; ask for a wider gap"
             break
-        relaxed = Program(recipe.fill(instance, signals), run)
-        if not _relax(relaxed, accuracy, result):
+        relaxed = _after(relaxed, Program(recipe.fill(instance, signals), run), accuracy)
+        if not _relax(relaxed, accuracy, result) or (best and result.gap <= run.gap * scale):
             break
         used, actions, points = _used_cells(relaxed, cells)
-        if result.predictor is not None and best is not None:
+        if best and result.predictor:
             actions = np.concatenate([actions, result.predictor.actions])
             points = np.concatenate([points, result.predictor.predictions])
-        distinct = np.unique(np.column_stack([actions, points]), axis=0)
-        signals = grid_signals(instance, subsets, distinct[:, 0].astype(int), distinct[:, 1])
-        restricted = Program(recipe.fill(instance, signals), run)
+        signals = grid_signals(instance, subsets, actions, points)
+        restricted = _after(relaxed, Program(recipe.fill(instance, signals), run), accuracy)
         for _, found in attempts(restricted, accuracy):
             if found and found[1] >= result.value - 1e-12 * scale:
-                result.predictor, result.value = found
-                best = restricted
+                best, (result.predictor, result.value) = restricted, found
+        gaps.append(result.gap)
         run.report(round_number, result.gap)
         if result.gap <= run.gap * scale:
             break
-        cells = cells.split(np.where(np.isin(np.arange(len(cells.low)), used), 4, 1))
-    else:
-        result.reason = f"{MOST_ROUNDS} refinements of the grid did not close it"
-    if run.favour_agent and best is not None:
+        if run.time_left <= 0:
+            result.stop = "time_limit"
+            break
+        result.reason = "refining the grid no longer narrows it"
+        if len(gaps) > _PATIENCE and math.inf > gaps[-1] > 0.95 * gaps[-1 - _PATIENCE]:
+            break
+        cells = cells.split(np.where(np.isin(np.arange(len(cells.low)), used), _PIECES, 1))
+    if run.favour_agent and best:
         favour_agent(best, result)
     return result
+
+
+def _after(solved: Program | None, program: Program, accuracy: float) -> Program:
+    """The program, with the tangents that the one before it suggests."""
+    if solved and solved.tangents and program.solver and program.tangents:
+        program.tangents.learn_from(solved.tangents, accuracy)
+    return program
 
 
 def _relax(program: Program, accuracy: float, result: Result) -> bool:
@@ -67,7 +80,7 @@ def _relax(program: Program, accuracy: float, result: Result) -> bool:
     result.solver = program.solver.name
     result.note(outcome)
     prove(program, outcome, result)
-    return outcome.has_point and outcome.stop != "time_limit" and math.isfinite(program.value())
+    return outcome.has_point and outcome.stop != "time_limit"
 
 
 def _used_cells(program: Program, cells: Cells) -> tuple[Indices, Indices, Floats]:

@@ -7,6 +7,7 @@ from typing import Any
 from pyomo.environ import value
 
 from ..formulations.calibration import add_tangent
+from ..problem.signals import Signals
 
 # A gap that costs more than this per unit of mass can be given to at most 1e-9 of the mass.
 _DEAREST = 1e9
@@ -20,7 +21,7 @@ class Tangents:
     """Gaps k = r / M are in units of the limit, so the tangents stay valid when the budget changes."""
 
     def __init__(self, model: Any) -> None:
-        self._norm = model.instance.norm
+        self._norm, self._signals = model.instance.norm, model.signals
         self._blocks = [block for block in model.errors.values() if block.is_curved]
         self._touched: dict[tuple[int, int], list[float]] = {}
         costs = _FIRST_COSTS if sum(len(b.CELLS) for b in self._blocks) < _MANY_CONES else _FEW_FIRST_COSTS
@@ -58,6 +59,19 @@ class Tangents:
                 added |= sum(self.touch(block, cell, gap) for gap in (gaps[cell], *between)) > 0
         return added
 
+    def learn_from(self, other: "Tangents", accuracy: float) -> None:
+        """Bracket, in each cell, the gap of the nearest cell in use in a solved model on other signals."""
+        spread = 1 + 2 * math.sqrt(accuracy / self._norm)
+        here, there = _places(self._signals), _places(other._signals)
+        for block, solved in zip(self._blocks, other._blocks, strict=False):
+            gaps, _ = other._shortfalls(solved)
+            for cell in block.CELLS:
+                action, place = here[cell]
+                if alike := [used for used, gap in gaps.items() if gap and there[used][0] == action]:
+                    gap = gaps[min(alike, key=lambda used: abs(there[used][1] - place))]
+                    self.touch(block, cell, gap * spread)
+                    self.touch(block, cell, gap / spread)
+
     def _shortfalls(self, block: Any) -> tuple[dict[int, float], dict[int, float]]:
         """Per cell, its gap, and how much more of the budget it really uses than the LP believes."""
         gaps, shortfalls = {}, {}
@@ -68,3 +82,10 @@ class Tangents:
                 cost = math.exp(min(math.log(mass) + self._norm * math.log(gaps[cell]), 100))
                 shortfalls[cell] = cost - value(block.load[cell])
         return gaps or {0: 0.0}, shortfalls
+
+
+def _places(signals: Signals) -> dict[int, tuple[int, float]]:
+    """Each cell's action, and one of its predictions."""
+    return dict(
+        zip(signals.cell.tolist(), zip(signals.action.tolist(), signals.low.tolist(), strict=True), strict=True)
+    )

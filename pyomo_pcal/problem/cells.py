@@ -58,6 +58,8 @@ def grid_signals(instance: Instance, subsets: Sequence[Indices], actions: Indice
     they also share one signal per action with a free prediction. That includes telling the truth.
     """
     count, usable, intervals = len(instance.prior), instance.intervals.usable, instance.intervals
+    distinct = np.unique(np.column_stack([actions, points]), axis=0)
+    actions, points = distinct[:, 0].astype(int), distinct[:, 1]
     membership = np.zeros((count, len(subsets) + 1), bool)
     for column, members in enumerate(subsets):
         membership[members, column] = True
