@@ -70,7 +70,13 @@ class HighsSolver(ModernSolver):
     def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
         from pyomo.contrib.solver.solvers.highs import Highs
 
-        super().__init__("highs", Highs(), _HIGHS_DEFAULTS | checked_highs_options(options), tee)
+        class KeepsSmallEntries(Highs):
+            def add_block(self, block: Any) -> None:
+                # Pyomo sets options only after loading the model, when HiGHS has dropped the entries below 1e-9.
+                self._solver_model.setOptionValue("small_matrix_value", _HIGHS_DEFAULTS["small_matrix_value"])
+                super().add_block(block)
+
+        super().__init__("highs", KeepsSmallEntries(), _HIGHS_DEFAULTS | checked_highs_options(options), tee)
         # Between solves Pyomo does not capture what HiGHS prints.
         self._is_loud = self.options.setdefault("output_flag", tee or "log_file" in options)
         self._model: Any = None
