@@ -16,14 +16,15 @@ from .smoothing import SmoothBound, smooth_offsets
 from .types import Floats, Indices
 
 _TEMPERATURES = 0.03 * 0.25 ** np.arange(12)
-_SOFT_BAND = 10  # In temperatures: an action that is further behind has no share to speak of.
+_SOFT_BAND = 25  # In temperatures: an action that is further behind has no share to speak of.
 _KEPT_SHARE = 1 / 3
 _SAMPLE_PER_ACTION = 600
 _EVENTS_PER_DRAW = 60
 _LARGEST_SAMPLE = 2_000_000  # events × actions
-_FEWEST_PER_ACTION = 50
+_FEWEST_PER_ACTION = 30
 _CLOSE_CALLS_PER_ACTION = 8
 _MOST_ACTIONS = 1000  # Newton's method is cubic in them.
+_HARMLESS_SHARE = 2e-5
 _TIED = 1e-7
 
 
@@ -36,15 +37,16 @@ class Guess:
 
 
 def guess_prices(instance: Instance, has_time: Callable[[], bool]) -> Guess:
-    """If the first samples mislead, larger ones get one more try."""
-    count, guesses = len(instance.actions), []
-    for effort in (1, 6):
-        size = max(_SAMPLE_PER_ACTION * max(count, 8), len(instance.prior) // _EVENTS_PER_DRAW)
-        descent = _Descent(instance, min(effort * size, max(_LARGEST_SAMPLE // count, 1)))
+    """If the first samples mislead, there is one more try, with larger ones and later narrowing."""
+    (events, count), guesses = instance.utility.shape, []
+    least = _SAMPLE_PER_ACTION * max(count, 8)
+    size = min(max(least, events // _EVENTS_PER_DRAW), 3 * least)
+    for care in (1, 4):
+        descent = _Descent(instance, min(care * size, _LARGEST_SAMPLE // count), care**2 * _SOFT_BAND)
         if count <= _MOST_ACTIONS:
             descent.cool(has_time)
         guesses.append(descent.guess())
-        if descent.misjudged(guesses[-1].choices) <= count or not has_time():
+        if descent.misjudged(guesses[-1].choices) <= max(count, _HARMLESS_SHARE * events) or not has_time():
             break
     return min(guesses, key=lambda guess: guess.choices.total)
 
@@ -52,9 +54,9 @@ def guess_prices(instance: Instance, has_time: Callable[[], bool]) -> Guess:
 class _Descent:
     """Minimises the smooth bound at ever lower temperatures, holding more and more events to their choice."""
 
-    def __init__(self, instance: Instance, sample_size: int) -> None:
+    def __init__(self, instance: Instance, sample_size: int, soft_band: float) -> None:
         count = len(instance.actions)
-        self.instance, self.sample_size = instance, sample_size
+        self.instance, self.sample_size, self.soft_band = instance, sample_size, soft_band
         self.doubtful = Events.of(instance)
         self.steps: list[tuple[Indices, Indices]] = []
         """For each narrowing, the choices of the events in doubt before it, and which of them stayed in doubt."""
@@ -86,13 +88,13 @@ class _Descent:
         return Guess(prices, band, price_events(instance, prices, band))
 
     def misjudged(self, choices: Choices) -> int:
-        """How many events were held to an action that they do not choose in the end."""
-        action, wrong = choices.action, 0
+        """How many events were held to one action, yet clearly choose another in the end."""
+        action, is_clear, wrong = choices.action, choices.ties == 0, 0
         for held, kept in self.steps:
-            differs = held != action
-            wrong += np.count_nonzero(differs) - np.count_nonzero(differs[kept])
-            action = action[kept]
-        return int(wrong)
+            differs = (held != action) & is_clear
+            wrong += int(np.count_nonzero(differs) - np.count_nonzero(differs[kept]))
+            action, is_clear = action[kept], is_clear[kept]
+        return wrong
 
     def _prices(self) -> tuple[Floats, Floats]:
         """Slopes and offsets, in units of the scale."""
@@ -122,7 +124,7 @@ class _Descent:
         if _KEPT_SHARE * len(doubtful) < _FEWEST_PER_ACTION * len(slopes):
             return
         band = _quantile(smooth.events.leads(slopes, offsets), _KEPT_SHARE)
-        if not _SOFT_BAND * smooth.temperature <= band < np.inf:
+        if not self.soft_band * smooth.temperature <= band < np.inf:
             return
         choices = doubtful.choose(slopes * scale, offsets * scale, band * scale)
         kept = np.flatnonzero((choices.ties > 0) & (doubtful.prior > 0))

@@ -35,7 +35,8 @@ class Offsets:
 
 def smooth_offsets(instance: Instance, point: Floats, temperature: float) -> Offsets:
     slopes, price, budget = point[:-1], point[-1], max(instance.budget, _LEAST_BUDGET)
-    power = 1 / max(1 - 1 / instance.norm, temperature / (1 + temperature))
+    norm = instance.norm if instance.budget > 0 else 2  # At 0 all norms agree, and this is the smoothest.
+    power = 1 / max(1 - 1 / norm, temperature / (1 + temperature))
     low, high = instance.intervals.low, instance.intervals.high
     middle, radius = np.nan_to_num((low + high) / 2), np.nan_to_num((high - low) / 2)
     size = np.hypot(slopes, temperature)
@@ -67,12 +68,13 @@ class SmoothBound:
         point, (value, shares) = min(((p, self._evaluate(p)) for p in starts), key=lambda pair: pair[1][0])
         if not math.isfinite(value):
             return None
-        enough = max(_ACCURACY * self.temperature * self.events.prior.sum(), _ROUND_OFF)
+        light_mass = len(self.events) * float(np.median(self.events.prior))  # A few heavy ones must not set the pace.
+        enough = max(_ACCURACY * self.temperature * light_mass, _ROUND_OFF)
         reach, (gradient, hessian) = 30 * self.temperature, self._derivatives(point, shares)
         for _ in range(_MOST_STEPS):
             damping = np.linalg.norm(gradient) / reach + 1e-13 * np.abs(hessian.diagonal()) + 1e-30
             step = -np.linalg.solve(hessian + np.diag(damping), gradient)
-            promised = -float(gradient @ step)
+            promised = abs(float(gradient @ step))  # Round-off can turn a step uphill; then it is not better.
             trial, shares = self._evaluate(point + step)
             is_better = trial < value - 0.05 * promised
             if promised < enough and np.linalg.norm(step) < reach / 2:

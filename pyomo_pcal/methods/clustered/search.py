@@ -102,7 +102,8 @@ class Search:
 
     def _first_clusters(self) -> Clusters:
         """One cluster per action for the events whose choice is clear, and small ones for the close calls."""
-        guess = guess_prices(self.instance, lambda: self.run.time_left > 0)
+        reserve = self.run.time_left / 2
+        guess = guess_prices(self.instance, lambda: self.run.time_left >= reserve)
         choices, self._band = guess.choices, guess.band
         self.result.prove(choices.total, guess.prices)
         clusters = self.solved.split_by_choice(choices.action)
