@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,8 +99,11 @@ def audit(
         table, score=score, outcome=outcome, weight=weight, groups=groups, action=action,
         positive=positive, drop_missing=drop_missing,
     )  # fmt: skip
-    edges = make_bins(sample, bins)
-    pools, index = pool(sample, edges.locate(sample.score))
+    with ThreadPoolExecutor(1) as beside:  # The decomposition's sort takes as long as all the rest.
+        brier = beside.submit(decompose, sample)
+        edges = make_bins(sample, bins)
+        pools, index = pool(sample, edges.locate(sample.score))
+        group_audits = _audit_groups(sample, index, len(pools.key), norm)
     ece = pools.ece(norm)
     radius = bootstrap_radius(sample, index, norm, resamples, rng) if resamples and len(sample) > 1 else None
     return Audit(
@@ -109,8 +113,8 @@ def audit(
         ece=ece,
         interval=None if radius is None else (max(ece - radius, 0.0), min(ece + radius, 1.0)),
         debiased_l2=debiased_l2(sample, pools, index),
-        brier=decompose(sample),
-        groups=_audit_groups(sample, index, len(pools.key), norm),
+        brier=brier.result(),
+        groups=group_audits,
         payoffs=None if game is None else payoffs_today(sample, index, game),
         bins=_reliability(edges, pools),
     )

@@ -27,18 +27,18 @@ class Pools:
         return calibration_error(self.weight[among], self.mean_score[among] - self.mean_outcome[among], norm)
 
 
-def compact(keys: Indices) -> tuple[Indices, Indices]:
-    """The keys that occur, ascending, and each row's position among them."""
+def compact(keys: Indices) -> tuple[Indices, Indices, Indices]:
+    """The keys that occur, ascending; each row's position among them; and how many rows have each."""
     if keys.max() > 4 * len(keys):
-        return np.unique(keys, return_inverse=True)
-    occurs = np.bincount(keys) > 0
-    return np.flatnonzero(occurs), keys if occurs.all() else (np.cumsum(occurs) - 1)[keys]
+        return np.unique(keys, return_inverse=True, return_counts=True)
+    counts = np.bincount(keys)
+    occurs = counts > 0
+    return np.flatnonzero(occurs), keys if occurs.all() else (np.cumsum(occurs) - 1)[keys], counts[occurs]
 
 
 def pool(sample: Sample, keys: Indices) -> tuple[Pools, Indices]:
     """The pools of rows that share a key, and each row's pool."""
-    key, index = compact(keys)
-    rows = np.bincount(index)
+    key, index, rows = compact(keys)
     weight = effective = rows.astype(float)
     if sample.weight is not None:
         weight = np.bincount(index, sample.weight).astype(float)

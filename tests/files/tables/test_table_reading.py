@@ -110,7 +110,7 @@ def test_an_unclear_comma_is_refused(tmp_path):
 def test_frames_arrays_and_parquet_agree(tmp_path):
     data = {"score": np.array([0.7, 0.65, 0.1], dtype=np.float32), "outcome": [True, False, False], "g": [1.0, 2, 1]}
     pl.DataFrame(data, strict=False).write_parquet(tmp_path / "t.parquet")
-    odd = pd.DataFrame(data).assign(other=[{}, [], None]).convert_dtypes(convert_floating=False)
+    odd = pd.DataFrame(data).assign(other=[{}, [], None]).astype({"outcome": "boolean", "g": "category"})
     for table in (data, odd, pl.DataFrame(data, strict=False).lazy(), tmp_path / "t.parquet"):
         sample = load_sample(table, score="score", outcome="outcome", groups="g")
         assert (sample.score.tolist(), sample.outcome.tolist()) == ([0.7, 0.65, 0.1], [1, 0, 0])
