@@ -1,0 +1,77 @@
+"""One solve of a two-step program on a few of its columns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Constraint
+
+from ...formulations.twostep import contraction, pairs
+from ...formulations.twostep.common import fill, masses, total
+from ...problem.instance import Instance
+from ...problem.twostep.columns import Columns
+from ...problem.twostep.grid import Grid
+from ...problem.twostep.pricing import Prices
+from ...problem.twostep.shifts import MOST_COST, shares_budget
+from ...problem.twostep.support import affordable, snapped
+from ...problem.types import Floats
+from ...solvers.base import Outcome
+from ..run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What to maximise, by event and action, at most 1 in size and −∞ where forbidden."""
+
+    values: Floats
+    floor: float | None = None
+    """The least that the principal must earn, as a share of her largest utility."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A solver's masses for some columns, and its duals."""
+
+    columns: Columns
+    mass: Floats
+    joint: Floats
+    """Events by actions."""
+    value: float
+    prices: Prices
+    floor_price: float
+
+
+class Master:
+    """LP-TwoStep+, on a grid if one is given; or without `by_pair`, LP-TwoStep."""
+
+    def __init__(self, instance: Instance, run: Run, *, by_pair: bool, grid: Grid | None = None) -> None:
+        self.instance, self.run, self.by_pair, self.grid = instance, run, by_pair, grid
+        self._formulation: Any = pairs if by_pair else contraction
+        self._model = pairs.twostep_plus_model() if by_pair else contraction.twostep_model()
+        self.payoffs = instance.utility / instance.scale
+
+    def admitted(self, columns: Columns, goal: Goal) -> Columns:
+        """The program's own columns that stand for these."""
+        columns = affordable(self.instance, snapped(self.instance, columns, self.grid) if self.by_pair else columns)
+        return columns[np.isfinite(columns.worth(self.instance.theta, goal.values))].distinct(by_pair=self.by_pair)
+
+    def solve(self, columns: Columns, goal: Goal) -> tuple[Outcome, Plan | None]:
+        if self.run.time_left <= 0:
+            return Outcome("time_limit"), None
+        m, theta = fill(self._model, self.instance, columns), self.instance.theta
+        worth = columns.worth(theta, goal.values)
+        m.objective.expr = total(m, worth)
+        earned = columns.worth(theta, self.payoffs)
+        has_floor = goal.floor is not None and earned.any()
+        m.floor = Constraint(rule=lambda m: total(m, earned) >= goal.floor if has_floor else Constraint.Skip)
+        outcome = self.run.solver("lp").solve(m, time_limit=self.run.time_left)
+        if not outcome.has_point or not (mass := masses(m)).any():
+            return outcome, None
+        budget_price, floor_price = (
+            sum(outcome.duals.get(row, 0.0) for row in c.values()) for c in (m.calibration, m.floor)
+        )
+        # At this price or more, no column that was left out as too costly can make a profit.
+        least_price = 4 / MOST_COST if shares_budget(self.instance) else 1e-300
+        prices = Prices(self._formulation.event_prices(m, outcome.duals), max(budget_price, least_price))
+        joint = np.where(np.isfinite(goal.values), self._formulation.joint_masses(m), 0.0)
+        return outcome, Plan(columns, mass, joint, float(worth @ mass), prices, max(-floor_price, 0.0))
