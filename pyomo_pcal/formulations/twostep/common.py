@@ -18,6 +18,9 @@ from ...problem.types import Floats
 from ..data import base_model, instantiate
 from ..linear import object_array, weighted_sum
 
+# All the columns that cost less use under 1e-9 of the budget together, and would upset a solver's scaling.
+_LEAST_COST = 1e-9
+
 Listing = Callable[[Instance, Grid | None], Columns]
 Capacity = Callable[[Instance, Columns], Floats]
 
@@ -36,6 +39,7 @@ def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "
     def choose_columns(m: Any) -> None:
         m.columns = _all_columns(m, listing, layer) if m._columns.value is None else m._columns.value
         m.cost = shift_cost(m.instance, m.columns.action, m.columns.mean)
+        m.cost[m.cost < _LEAST_COST] = 0
         m.unit = np.sqrt(np.minimum(capacity(m.instance, m.columns), 1 / np.maximum(m.cost, 1)))
 
     model.COLUMNS = Set(dimen=1, initialize=lambda m: range(len(m.columns)))

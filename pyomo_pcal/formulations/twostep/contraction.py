@@ -8,6 +8,7 @@ from pyomo.environ import Constraint, NonNegativeReals, Set, Var
 
 from ...errors import InputError, quote
 from ...problem.instance import Instance
+from ...problem.intervals import ROUND_OFF
 from ...problem.twostep.columns import Columns
 from ...problem.twostep.coupling import martingale_coupling
 from ...problem.twostep.grid import Grid
@@ -62,7 +63,7 @@ def twostep_model() -> Any:
     @model.Constraint()
     def same_mean(m: Any) -> Any:
         """Σ g(q)·q = Σ λ_i·θ_i."""
-        if not m.means.any():
+        if np.abs(m.means - m.centre).max() <= ROUND_OFF:  # It would only repeat the row above.
             return Constraint.Skip
         return weighted_sum(m.means, m.marginals) == m.centre
 
@@ -78,7 +79,7 @@ def twostep_model() -> Any:
 def joint_masses(m: Any) -> Floats:
     """Events by actions, in a solved model: a martingale coupling of the prior with each action's mass and mean."""
     instance, mass = m.instance, masses(m)
-    by_action = np.bincount(m.columns.action, mass, len(instance.actions))
+    by_action = np.bincount(m.columns.action, mass, len(instance.actions)).astype(float)
     used = np.flatnonzero(by_action)
     means = np.bincount(m.columns.action, mass * m.columns.mean)[used] / by_action[used]
     joint = np.zeros(instance.utility.shape)

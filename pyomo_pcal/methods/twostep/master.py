@@ -60,7 +60,8 @@ class Master:
             return Outcome("time_limit"), None
         m, theta = fill(self._model, self.instance, columns), self.instance.theta
         worth = columns.worth(theta, goal.values)
-        m.objective.expr = total(m, worth)
+        lift = 0.0 if worth.any() else 1.0  # Not every solver takes an empty objective.
+        m.objective.expr = total(m, worth + lift)
         earned = columns.worth(theta, self.payoffs)
         has_floor = goal.floor is not None and earned.any()
         m.floor = Constraint(rule=lambda m: total(m, earned) >= goal.floor if has_floor else Constraint.Skip)
@@ -72,6 +73,6 @@ class Master:
         )
         # At this price or more, no column that was left out as too costly can make a profit.
         least_price = 4 / MOST_COST if shares_budget(self.instance) else 1e-300
-        prices = Prices(self._formulation.event_prices(m, outcome.duals), max(budget_price, least_price))
+        prices = Prices(self._formulation.event_prices(m, outcome.duals) - lift, max(budget_price, least_price))
         joint = np.where(np.isfinite(goal.values), self._formulation.joint_masses(m), 0.0)
         return outcome, Plan(columns, mass, joint, float(worth @ mass), prices, max(-floor_price, 0.0))

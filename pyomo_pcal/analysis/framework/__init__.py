@@ -1,0 +1,1 @@
+"""The objects behind `pyomo_pcal.framework`."""
