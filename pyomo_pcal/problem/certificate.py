@@ -49,7 +49,7 @@ def upper_bound(instance: Instance, certificate: Certificate) -> float:
         profits = np.multiply.outer(certificate.slopes, instance.theta[block])
         profits += instance.utility[block].T
         profits += offsets[:, None]
-        total += float(instance.prior[block] @ profits.max(axis=0))
+        total += float(np.sum(instance.prior[block] * profits.max(axis=0)))
     return total
 
 

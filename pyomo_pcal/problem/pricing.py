@@ -55,7 +55,7 @@ class Events:
         action, ties, total = np.empty(len(self), numbers.dtype), np.zeros(len(self), np.uint16), 0.0
         for block, profits in self.profits(slopes, offsets):
             best = profits.max(axis=0)
-            total += float(self.prior[block] @ best)
+            total += float(np.sum(self.prior[block] * best))
             action[block] = ((profits == best) * numbers).max(axis=0)  # Several times faster than argmax.
             if band is not None:
                 near: Mask = profits >= best - band

@@ -15,6 +15,7 @@ from .pricing import Events
 from .types import Floats
 
 _LEAST_BUDGET = 1e-8  # At 0 nothing would keep the slopes from being needlessly steep.
+_FEW_ROWS = 24
 _MOST_STEPS = 60
 _ACCURACY = 1e-3
 _ROUND_OFF = 1e-14
@@ -103,19 +104,22 @@ class SmoothBound:
         totals = shares.sum(axis=0)
         shares *= 1 / totals
         held = self.held_ones @ slopes + self.held_mass @ np.where(self.held_mass > 0, offsets.value, 0)
-        value = offsets.constant_rate * point[-1] + held + events.prior @ (best + self.temperature * np.log(totals))
+        best += self.temperature * np.log(totals)
+        value = offsets.constant_rate * point[-1] + held + np.sum(events.prior * best)
         return (float(value) if point[-1] > 0 and math.isfinite(value) else math.inf), shares
 
     def _derivatives(self, point: Floats, shares: Floats) -> tuple[Floats, Floats]:
         prior, theta = self.events.prior, self.events.theta
         offsets = smooth_offsets(self.instance, point, self.temperature)
         by_slope, by_price = offsets.by_slope, offsets.by_price
-        mass, ones, squares = np.array([prior, prior * theta, prior * theta**2]) @ shares.T
+        mass, ones, squares = _products(np.array([prior, prior * theta, prior * theta**2]), shares)
         all_mass = mass + self.held_mass
         gradient = np.append(ones + self.held_ones + all_mass * by_slope, offsets.constant_rate + all_mass @ by_price)
 
         # The curvature of a softened maximum is the covariance of its terms' gradients, over τ.
-        means = np.vstack([shares * np.add.outer(by_slope, theta), by_price @ shares])
+        means = np.add.outer(np.append(by_slope, 0), theta)
+        means[:-1] *= shares
+        means[-1] = np.einsum("a,ai->i", by_price, shares)
         means *= np.sqrt(prior)
         moments = (squares + by_slope * (2 * ones + by_slope * mass), by_price * (ones + by_slope * mass))
         twice, both, price_twice = (
@@ -124,4 +128,9 @@ class SmoothBound:
         )
         hessian = np.diag(np.append(twice, price_twice.sum()))
         hessian[-1, :-1] = hessian[:-1, -1] = both
-        return gradient, hessian - means @ means.T / self.temperature
+        return gradient, hessian - _products(means, means) / self.temperature
+
+
+def _products(left: Floats, right: Floats) -> Floats:
+    """left @ right.T. For few rows BLAS gains little, and its threads cost dearly when the cores are busy."""
+    return left @ right.T if len(right) > _FEW_ROWS else np.einsum("ai,bi->ab", left, right)

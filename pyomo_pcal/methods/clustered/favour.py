@@ -33,7 +33,7 @@ def favour_agent_in_clusters(search: Search) -> None:
     before = -math.inf
     for round_number in range(_MOST_ROUNDS):
         clusters = search.solved.merged(result.predictor, remembered=0).split_by_ties(ties).split(certainty, 3)[0]
-        clusters = clusters.split_by_theta(instance.theta, np.flatnonzero(ties), depth=4)
+        clusters = clusters.split_by_theta(instance.theta, np.flatnonzero(ties), depth=9)
         pooled = clusters.pooled(instance)
         found = search.solve_on(pooled, clusters.allowed | search.candidates(pooled, band), run)
         if found.predictor is None or found.value < least:
