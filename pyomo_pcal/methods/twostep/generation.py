@@ -16,7 +16,8 @@ from .master import Goal, Master, Plan
 _MOST_ROUNDS = 1000
 _MOST_IDLE_ROUNDS = 12
 # An LP's duals swing from round to round, so they are also priced part of the way to the best so far.
-_PULLS = (0.5, 0.8, 0.95)
+# Each pull comes with the share of a batch of columns that is taken at those prices.
+_PULLS = ((0.0, 0.1), (0.5, 0.05), (0.8, 1.0), (0.95, 1.0))
 _LEAST_PROFIT = 1e-12
 
 
@@ -34,8 +35,13 @@ def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
     """Rounds from a feasible set of columns, until the caller has enough or no more progress is made."""
     search = _Search(master, goal)
     best_value, least_gap, idle = -math.inf, math.inf, 0
+    kept = columns
     for _ in range(_MOST_ROUNDS):
         outcome, plan = master.solve(columns, goal)
+        # The newest columns can defeat a solver, though those before them are known to be feasible.
+        while plan is None and outcome.stop != "time_limit" and len(columns) > len(kept) + 1:
+            columns = columns[np.arange((len(columns) + len(kept)) // 2)]
+            outcome, plan = master.solve(columns, goal)
         if plan is None:
             yield Round(outcome, None, search.support_bound, search.bound)
             return
@@ -44,7 +50,7 @@ def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
         gap = search.support_bound - plan.value
         idle = 0 if gap < 0.999 * least_gap else idle + 1
         # Columns are dropped only after a gain, so that no set of them can come round again.
-        kept = search.worth_keeping(plan) if plan.value > best_value + _LEAST_PROFIT else columns
+        kept = search.worth_keeping(plan) if plan.value > best_value + _LEAST_PROFIT else plan.columns
         best_value, least_gap = max(best_value, plan.value), min(least_gap, gap)
         columns = Columns.joined([kept, fresh]).distinct(by_pair=master.by_pair)
         if outcome.stop == "time_limit" or idle > _MOST_IDLE_ROUNDS or len(columns) == len(kept):
@@ -70,20 +76,20 @@ class _Search:
     def price(self, plan: Plan) -> Columns:
         """Tighten the bounds, and return the columns to add."""
         found = [self.master.admitted(pooled(self.instance.theta, plan.joint), self.goal)]
-        for pull in (0.0, *_PULLS):
+        for pull, share in _PULLS:
             prices, floor_price = self._towards_best(plan, pull)
             columns = self.master.admitted(self._quote(prices, floor_price).columns, self.goal)
             profit = profits(self.instance, columns, self._values(floor_price), prices)
-            best = np.argsort(-profit, kind="stable")[: self._batch]
+            best = np.argsort(-profit, kind="stable")[: math.ceil(share * self._batch)]
             found.append(columns[best[profit[best] > _LEAST_PROFIT]])
         return Columns.joined(found)
 
     def worth_keeping(self, plan: Plan) -> Columns:
         """The columns in use, and those of the rest that come nearest to a profit."""
-        prices, floor_price = self._towards_best(plan, 0.5)
+        prices, floor_price = self._towards_best(plan, 0.9)
         profit = profits(self.instance, plan.columns, self._values(floor_price), prices)
         profit[plan.mass > 0] = np.inf
-        count = np.count_nonzero(plan.mass) + self._batch
+        count = np.count_nonzero(plan.mass) + self._batch // 2
         return plan.columns[np.argsort(-profit, kind="stable")[:count]]
 
     def _towards_best(self, plan: Plan, pull: float) -> tuple[Prices, float]:

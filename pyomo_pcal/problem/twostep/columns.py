@@ -46,7 +46,9 @@ class Columns:
     def distinct(self, *, by_pair: bool = True) -> Columns:
         """The first of each kind, in order. Without `by_pair`, only the mean and the action tell columns apart."""
         keys = [self.mean, self.action, *([self.first, self.second] if by_pair else [])]
-        return self[np.sort(np.unique(np.column_stack(keys), axis=0, return_index=True)[1])]
+        order = np.lexsort(keys)
+        is_new = np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
+        return self[np.sort(order[is_new])]
 
     def shares(self, theta: Floats) -> tuple[Floats, Floats]:
         """The contribution ratios r and 1 − r, each computed by itself so that a tiny one keeps its digits."""
