@@ -1,7 +1,7 @@
 """Time `solve` on many events beside its peers, check that the payoffs agree, and print each target as met or missed.
 
-Needs the `bench` extra, Linux or macOS, and 4 GB of memory. The full run takes up to about 25 minutes on two cores,
-and `--quick` about 4. The exit status is 1 if a payoff disagrees or a solve does not reach its gap of 1e-7.
+Needs the `bench` extra, Linux or macOS, and 4 GB of memory. The full run takes about 35 minutes on two cores,
+and `--quick` about 5. The exit status is 1 if a payoff disagrees or a solve does not reach its gap of 1e-7.
 """
 
 import argparse
@@ -44,7 +44,9 @@ class Comparison:
                 time_peer(peer, case, self.cap) if can_solve(peer, small) else Timing(0, fault="no cones")
                 for peer in PEERS
             ]
-            differences = [abs(p.payoff - ours.payoff) for p in peers if p.payoff is not None and ours.payoff]
+            differences = [
+                abs(p.payoff - ours.payoff) for p in peers if p.payoff is not None and ours.payoff is not None
+            ]
             if max(differences, default=0) > AGREEMENT:
                 self.faults.append(f"{family}, {events:,} events, norm {norm:g}: the payoffs disagree")
             agreement = f"{max(differences):.0e}" if differences else "none finished"
@@ -110,10 +112,10 @@ def row(*cells: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a lower cap, and fewer and smaller hard cases")
-    parser.add_argument("--cap", type=float, help="seconds for each peer (default: 90, or 10 with --quick)")
+    parser.add_argument("--cap", type=float, help="seconds for each peer (default: 120, or 10 with --quick)")
     arguments = parser.parse_args()
     quick = arguments.quick
-    comparison = Comparison(arguments.cap or (10 if quick else 90))
+    comparison = Comparison(arguments.cap or (10 if quick else 120))
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "pyomo", "highspy", "cvxpy", "clarabel"))
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(f"{libraries}\nThe instances are made up. Our time and memory include making the Instance.")

@@ -79,6 +79,7 @@ def time_peer(peer: str, case: tuple[Any, ...], cap: float) -> Timing:
 
 def _run_peer(sender: Any, peer: str, case: tuple[Any, ...]) -> None:
     warnings.simplefilter("ignore")
+    _leave_no_locks()
     PEERS[peer](make_instance("ordinary", 20))  # Loads whatever is imported late.
     instance = make_instance(*case)
     sender.send("started")
@@ -90,6 +91,11 @@ def _run_peer(sender: Any, peer: str, case: tuple[Any, ...]) -> None:
     sender.send(Timing(time.perf_counter() - start, payoff, fault))
 
 
+def _leave_no_locks() -> None:
+    """Pyomo makes a lock which, under any other start method, outlives a process that is killed."""
+    multiprocessing.set_start_method("fork", force=True)
+
+
 def peak_bytes(case: tuple[Any, ...]) -> int:
     """Resident memory beyond the interpreter: the caller's arrays, the Instance, the solve and the Solution."""
     with _PROCESSES.Pool(1) as pool:
@@ -97,6 +103,7 @@ def peak_bytes(case: tuple[Any, ...]) -> int:
 
 
 def _peak_bytes(*case: Any) -> int:
+    _leave_no_locks()
     pcal.solve(make_instance("ordinary", 500))
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     keywords = make_keywords(*case)

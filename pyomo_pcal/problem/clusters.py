@@ -59,6 +59,11 @@ class Clusters:
         clusters.allowed[np.arange(len(chosen)), chosen] = True
         return replace(clusters, history=np.column_stack([chosen, clusters.history[:, : _HISTORY - 1]]))
 
+    def crossed(self, other: Clusters) -> Clusters:
+        """Clusters that can do whatever either of the two can."""
+        clusters, part = self.split(other.label, len(other))
+        return clusters.allowing(other.allowed[part])
+
     def split_by_ties(self, ties: Indices) -> Clusters:
         codes, part = _renumber(ties, TIE_CODES)
         return self.split(part, len(codes))[0]

@@ -6,7 +6,7 @@ from helpers import SOLVERS, assert_feasible, assert_optimal, random_instance
 
 import pyomo_pcal as pcal
 from pyomo_pcal.methods import clustered
-from pyomo_pcal.methods.clustered import search
+from pyomo_pcal.methods.clustered import favour, search
 from pyomo_pcal.methods.solve import make_run
 from pyomo_pcal.problem import guess
 
@@ -175,6 +175,13 @@ def test_favours_the_agent(family, norm):
     instance = member(family, norm).replace(principal_utility=[1, 0, 0, 1, 1])
     solution, direct = assert_agrees(instance, favour="agent")
     assert solution.agent_payoff == pytest.approx(direct.agent_payoff, abs=1e-7)
+
+
+@pytest.mark.parametrize("family", ["exact ties", "odd actions"])
+def test_favours_the_agent_among_too_many_kinds_of_tie(monkeypatch, family):
+    monkeypatch.setattr(favour, "_MOST_PER_ACTION", 0)
+    solution, direct = assert_agrees(member(family, 1), favour="agent")
+    assert solution.agent_payoff == pytest.approx(direct.agent_payoff, abs=1e-4)
 
 
 def test_no_time_gives_the_truth_and_a_true_gap():
