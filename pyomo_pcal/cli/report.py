@@ -38,6 +38,10 @@ def body(instance: Instance, solution: Solution, baselines: Mapping[str, float])
     sections = [table(_figures(solution, baselines)), _signals(solution), _senders(instance, solution)]
     if groups := solution.details.get("groups"):
         sections.insert(1, _groups(groups))
+    if structure := solution.details.get("structure"):
+        from .structure_text import structure_text
+
+        sections.append(structure_text(structure))
     return "\n\n".join([*sections, *_threshold_note(instance, solution)])
 
 

@@ -31,6 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument(
         "--favour", choices=["principal", "agent"], default="principal", help="agent: of the optima, the best for him"
     )
+    method.add_argument(
+        "--structure", action="store_true", help="l1, event-independent utility: an optimum in the theorem's form"
+    )
     options.add_solver_arguments(parser)
 
 
@@ -64,7 +67,8 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
         stated = ("method", "deterministic", "extend", "margin")
         export(instance, targets["export"], **{name: keywords[name] for name in stated})
     with options.progress_line() as progress:
-        solution = solve(instance, progress=progress if arguments.jobs == 1 else None, **keywords)
+        solver = _solve_in_structure if arguments.structure else solve
+        solution = solver(instance, progress=progress if arguments.jobs == 1 else None, **keywords)
     if "output" in targets:
         save_solution(solution, targets["output"])
     if "plot" in targets and solution.found:
@@ -75,6 +79,15 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     if arguments.json:
         return solution_json(solution), status
     return report(path, instance, solution, baselines(instance, **keywords) if not status else {}), status
+
+
+def _solve_in_structure(instance: Any, **keywords: Any) -> Any:
+    from ..methods.solve import make_run, solve
+    from ..methods.structured import check_covered, structured
+
+    run = make_run(instance, **{k: v for k, v in keywords.items() if k not in ("method", "delta", "grid", "margin")})
+    check_covered(instance, run)
+    return structured(instance, solve(instance, **keywords), run)
 
 
 def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Path]) -> dict[str, Path]:

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..errors import printable
+from ..errors import InputError, SolveError, printable
 from . import options
 
 if TYPE_CHECKING:
@@ -35,8 +35,22 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(dumps({key: getattr(verdict, key) for key in _KEYS}))
     else:
-        print(*_sections(arguments, instance, verdict), sep="\n\n")
+        print(*_sections(arguments, instance, verdict), *_explanation(arguments, instance, verdict), sep="\n\n")
     return int(not verdict.verified)
+
+
+def _explanation(arguments: argparse.Namespace, instance: "Instance", verdict: "Verdict") -> list[str]:
+    """The paper's optimality test, where it applies. The verdict does not depend on it."""
+    from ..methods.structured import optimality_test
+    from .structure_text import optimality_text
+
+    keywords = options.solve_keywords(arguments)
+    if math.isnan(verdict.payoff):
+        return []
+    try:
+        return [optimality_text(optimality_test(instance, arguments.solution, **keywords))]
+    except (InputError, SolveError):
+        return []
 
 
 def _sections(arguments: argparse.Namespace, instance: "Instance", verdict: "Verdict") -> list[str]:

@@ -23,7 +23,7 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
     """
     found = {"with truthful forecasts": truthful_payoff(instance)}
     calibrated = as_solved(instance._sharing(budget=0.0, groups=(), extra={}), 0.0)
-    settings = {name: keywords.get(name) for name in ("config", "solver", "time_limit")}
+    settings: dict[str, Any] = {name: keywords.get(name) for name in ("config", "solver", "time_limit")}
     with collected_warnings():
         result = solve_actrec(calibrated, make_run(calibrated, tee=False, **settings))
     if result.gap <= 1e-6 * instance.scale:

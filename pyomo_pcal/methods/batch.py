@@ -83,6 +83,8 @@ def executor_for(jobs: int) -> Iterator[Executor | None]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
+    # A stopped worker cannot release Pyomo's lock. Python does it instead, and need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     others = set(multiprocessing.active_children())
     # Not forked: a copy of a process whose solver has started threads can hang.
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker) as pool:

@@ -22,7 +22,7 @@ from ..problem.solution import Solution
 from .actrec import solve_actrec
 from .run import Run
 from .solve import as_solved, changed, make_run, solve
-from .verify import _unpack
+from .verify import unpack
 
 
 def structure(
@@ -70,7 +70,7 @@ def optimality_test(
     run = make_run(asked, **keywords)
     check_covered(asked, run, "the optimality test")
     problem = as_solved(asked, margin)
-    predictor, claims = _unpack(predictor, problem)
+    predictor, claims = unpack(predictor, problem)
     if fault := malformed(problem, predictor):
         raise InputError(fault)
     tolerance = run.tolerance(problem)

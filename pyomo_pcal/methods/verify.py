@@ -73,7 +73,7 @@ def verify(
     """
     asked = changed(instance, budget=budget, norm=norm)
     run, problem = make_run(asked, **keywords), as_solved(asked, margin)
-    predictor, claims = _unpack(solution, problem)
+    predictor, claims = unpack(solution, problem)
     if fault := malformed(problem, predictor):
         return Verdict(predictor=predictor, violations=(fault,))
 
@@ -99,7 +99,8 @@ def verify(
     return verdict if faults else _with_bound(problem, run, claims, verdict)
 
 
-def _unpack(solution: Any, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+def unpack(solution: Any, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+    """The predictor in a solution or a file, in the instance's order, and what is claimed about it."""
     if isinstance(solution, Predictor):
         return solution, {}
     from ..files.solutions import load_predictor, predictor_for
@@ -129,7 +130,7 @@ def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measu
 
 def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> tuple[str, ...]:
     notes = [
-        f"it was solved with {name} {claims[name]:.10g}, but is judged with {getattr(instance, name):.10g}; see --{name}"
+        f"it was solved with {name} {claims[name]:g}, but is judged with {getattr(instance, name):g}; see --{name}"
         for name in ("budget", "norm", "margin")
         if claims.get(name) not in (None, getattr(instance, name))
     ]

@@ -36,7 +36,7 @@ def purified(instance: Instance, predictor: Predictor) -> Predictor:
 
 
 def _cycle(event: Indices, signal: Indices, theta: Floats, signal_count: int) -> Floats | None:
-    """A change to these entries that keeps each event's mass, and each signal's mass and mean; None if there is none."""
+    """A change to these entries that keeps each event's mass and each signal's mass and mean, if there is one."""
     if not len(event):
         return None
     by_signal = signal == np.arange(signal_count)[:, None]

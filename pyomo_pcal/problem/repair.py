@@ -25,7 +25,7 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
     intervals, count = predictable(instance), len(instance.actions)
     shares_budget = math.isfinite(instance.norm) and instance.budget > 0
     for passes in range(_MOST_PASSES + 1):
-        masses = np.bincount(action, joint, count)
+        masses = np.bincount(action, joint, count).astype(float)
         means = np.bincount(action, joint * instance.theta[event], count) / np.where(masses > 0, masses, 1)
         predictions = np.clip(means, intervals.low, intervals.high)
         signed_gaps = np.where(masses > 0, means - predictions, 0.0)
@@ -40,7 +40,7 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
             moved = np.zeros(len(joint))
             for signal in np.flatnonzero(gaps > instance.budget + _ROUND_OFF / 2):
                 relief = np.where(action == signal, pull - instance.budget, 0.0)
-                moved += _slivers(instance, event, action, joint, relief, joint @ relief, whole)
+                moved += _slivers(instance, event, action, joint, relief, float(joint @ relief), whole)
         sources = np.flatnonzero(moved)
         action = np.concatenate([action, truthful_actions(instance, event[sources])])
         event, joint = np.concatenate([event, event[sources]]), np.concatenate([joint - moved, moved[sources]])

@@ -74,7 +74,8 @@ def make_config(settings: Mapping[str, Any] | None = None, **overrides: Any) -> 
     config.solver = config.options = None
     _fill(config, overrides, "")
     for kind in CLASSES:
-        solver, options = None, {}
+        solver = None
+        options: dict[str, Any] = {}
         for named, given in (inherited, (config[kind].solver, config[kind].options), (config.solver, config.options)):
             if named is not None:
                 solver, options = named, (options if solver in (None, named) else {})

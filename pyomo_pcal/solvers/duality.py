@@ -43,8 +43,8 @@ def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any]
     pulls = matrix.entry * multipliers[matrix.row]
     size = np.abs(reduced).max(initial=0.0) + np.bincount(matrix.column, np.abs(pulls), len(point))
     reduced = reduced - np.bincount(matrix.column, pulls, len(point))
-    best = np.where(reduced > 0, matrix.floor, matrix.ceiling)
-    best = np.where(np.isinf(best) & (np.abs(reduced) <= _ROUND_OFF * size), point, best)
+    corner = np.where(reduced > 0, matrix.floor, matrix.ceiling)
+    best = np.where(np.isinf(corner) & (np.abs(reduced) <= _ROUND_OFF * size), point, corner)
     used = multipliers != 0
     return sense * float(total + multipliers[used] @ sides[used] + reduced @ best)
 

@@ -35,7 +35,10 @@ _DEFAULTS = {
     "option_file_name": "",  # A stray ipopt.opt must not change the result.
     "mu_strategy": "adaptive",
     "bound_relax_factor": 0.0,  # Keeps every variable inside its bounds, where its functions are defined.
-    "tol": 1e-9,
+    "mumps_pivot_order": 6,  # The one ordering that copes with rows that hold every event.
+    "tol": 1e-8,
+    "mu_min": 1e-10,  # Lower, and the last steps drown in round-off.
+    "constr_mult_init_max": 0.0,  # Skips a costly least-squares start.
     "constr_viol_tol": 1e-9,
     "acceptable_tol": 1e-7,
     "max_iter": 500,

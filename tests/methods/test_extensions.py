@@ -1,0 +1,168 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from helpers import DATA, ROOT, SOLVERS, assert_feasible, assert_optimal, ece_of, prosecutor, random_instance, win_win
+
+import pyomo_pcal as pcal
+
+FLOOR, CAP, EQUAL = (ROOT / "models" / f"{name}.py" for name in ("agent_floor", "rate_cap", "equal_rates"))
+
+
+def constraint(rule):
+    return lambda model: model.add_component("mine", pyo.Constraint(rule=rule))
+
+
+def objective(rule, sense=pyo.maximize):
+    return lambda model: model.add_component("mine", pyo.Objective(rule=rule, sense=sense))
+
+
+def rates(instance, solution, members=slice(None)):
+    by_signal = instance.prior[members] @ solution.probabilities[members] / instance.prior[members].sum()
+    return np.bincount(solution.predictor.actions, by_signal, len(instance.actions))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("norm", [1, 2, np.inf])
+class TestShippedExamples:
+    def test_floor(self, solver, norm):
+        """Each innocent conviction moves one unit from the judge to the prosecutor, so their payoffs sum to 1.3."""
+        instance = prosecutor(norm=norm, extra={"agent_floor": 0.68})
+        solution = pcal.solve(instance, extend=FLOOR, solver=solver)
+        assert_optimal(instance, solution)
+        assert (solution.payoff, solution.agent_payoff) == pytest.approx((0.62, 0.68), abs=1e-7)
+        assert solution.certificate is None
+
+    def test_cap(self, solver, norm):
+        instance = pcal.read(DATA / "extended" / "clinic_capacity.dat", extend=CAP).replace(norm=norm)
+        solution = pcal.solve(instance, extend=CAP, solver=solver)
+        assert_optimal(instance, solution)
+        assert rates(instance, solution)[1] == pytest.approx(0.2, abs=1e-7)
+
+    def test_equal_rates(self, solver, norm):
+        instance = pcal.read(DATA / "extended" / "lender_parity.dat", extend=EQUAL).replace(norm=norm)
+        solution = pcal.solve(instance, extend=EQUAL, solver=solver)
+        assert_optimal(instance, solution)
+        city, rural = (rates(instance, solution, group.members) for group in instance.groups)
+        assert city == pytest.approx(rural, abs=2e-7)
+
+    def test_infeasible(self, solver, norm):
+        solution = pcal.solve(prosecutor(norm=norm, extra={"agent_floor": 1.1}), extend=FLOOR, solver=solver)
+        assert (solution.status, solution.found) == ("infeasible", False)
+
+
+def test_extensions_compose_with_each_other_and_with_groups():
+    instance = pcal.read(DATA / "lender_groups.dat").replace(extra={"agent_floor": 60, "rate_cap": {"full_loan": 0.4}})
+    solution = pcal.solve(instance, extend=[FLOOR, CAP])
+    assert_optimal(instance, solution, gap=1e-4)
+    assert solution.agent_payoff >= 60 - 1e-7
+    assert rates(instance, solution)[2] <= 0.4 + 1e-7
+    assert pcal.verify(instance, solution, extend=[FLOOR, CAP]).verified
+
+
+def test_an_extension_composes_with_determinism():
+    instance = prosecutor(budget=0.3, extra={"rate_cap": {"convict": 0.9}})
+    assert pcal.solve(instance, extend=CAP, deterministic=True).payoff == pytest.approx(0.3)
+
+
+def test_a_floor_keeps_the_agent_from_minus_infinity():
+    solution = pcal.solve(win_win(budget=0.08, extra={"agent_floor": -100}), extend=FLOOR)
+    assert solution.agent_payoff > -100
+    assert solution.payoff < 2.55 - 1e-3
+
+
+@pytest.mark.parametrize("norm", [1, 2, np.inf])
+def test_an_error_among_any_events_equals_a_group(norm):
+    instance = random_instance(3, norm=norm, budget=1)
+    solution = pcal.solve(instance, extend=constraint(lambda m: m.error([0, 1, 2]) <= 0.01))
+    grouped = pcal.solve(instance.replace(groups={"g": [0, 1, 2]}, group_budget=0.01))
+    assert ece_of(instance, solution, [0, 1, 2]) <= 0.01 + 1e-9
+    assert solution.payoff == pytest.approx(grouped.payoff, abs=2e-7)
+
+
+@pytest.mark.parametrize(
+    ("extension", "value", "payoff"),
+    [
+        (objective(lambda m: m.agent_payoff), 1, 0.3),
+        (objective(lambda m: m.action_rate["convict"], pyo.minimize), 0, 0),
+        (objective(lambda m: m.payoff - 3 * m.error()), 0.6, 0.6),
+        (
+            lambda model: setattr(model, "swap", pyo.BuildAction(rule=lambda m: m.objective.set_value(m.agent_payoff))),
+            1,
+            0.3,
+        ),
+    ],
+)
+def test_another_objective(extension, value, payoff):
+    solution = pcal.solve(prosecutor(), extend=extension)
+    assert_optimal(prosecutor(), solution)
+    assert (solution.objective, solution.upper_bound, solution.payoff) == pytest.approx((value, value, payoff))
+
+
+def test_a_fixed_probability_survives():
+    def extend(model):
+        model.pin = pyo.BuildAction(rule=lambda m: m.probability["innocent", "convict"].fix(0.25))
+
+    solution = pcal.solve(prosecutor(), extend=extend)
+    assert solution.probabilities[0].tolist() == [0.75, 0.25]
+    assert "does not allow" in pcal.verify(prosecutor(), pcal.solve(prosecutor()), extend=extend).violations[0]
+
+
+def test_a_large_instance_is_not_clustered_past_an_extension():
+    instance = random_instance(0, events=2500, actions=2, extra={"rate_cap": {1: 0.1}})
+    assert rates(instance, pcal.solve(instance, extend=CAP))[1] <= 0.1 + 1e-7
+
+
+@pytest.mark.needs("ipopt")
+class TestNonlinear:
+    def test_a_convex_quadratic_is_proven(self):
+        solution = pcal.solve(prosecutor(), extend=constraint(lambda m: m.action_rate["convict"] ** 2 <= 0.25))
+        assert_optimal(prosecutor(), solution)
+        assert solution.payoff == pytest.approx(0.5)
+
+    def test_other_shapes_are_proven_only_on_the_users_word(self):
+        curved = constraint(lambda m: pyo.exp(m.action_rate["convict"]) <= np.exp(0.5))
+        with pytest.warns(pcal.PcalWarning, match="not known to be convex"):
+            unproven = pcal.solve(prosecutor(), extend=curved)
+        assert_feasible(prosecutor(), unproven)
+        assert (unproven.status, unproven.payoff) == ("approximate", pytest.approx(0.5))
+        assert unproven.upper_bound == pytest.approx(0.7)
+        assert_optimal(prosecutor(), pcal.solve(prosecutor(), extend=[curved, lambda m: setattr(m, "is_convex", True)]))
+
+
+@pytest.mark.parametrize(
+    ("instance", "keywords", "message"),
+    [
+        (prosecutor(), {"extend": FLOOR}, "needs param 'agent_floor'"),
+        (prosecutor(extra={"agent_flor": 1}), {"extend": FLOOR}, "did you mean 'agent_floor'"),
+        (prosecutor(extra={"agent_floor": 1}), {}, "pass the extension"),
+        (prosecutor(extra={"rate_cap": {"convict": 2}}), {"extend": CAP}, "rate_cap"),
+        (
+            prosecutor(prediction_low=[0, 0.5], prediction_high=[0.5, 1], extra={"agent_floor": 1}),
+            {"extend": FLOOR},
+            "by intervals",
+        ),
+        (prosecutor(), {"extend": EQUAL}, r"equal_rates.py:\d+: ValueError: equal rates need"),
+        (prosecutor(), {"extend": "nowhere.py"}, "no such file"),
+        (prosecutor(), {"extend": lambda m: setattr(m, "payoff", pyo.Var())}, "already has 'payoff'"),
+        (prosecutor(norm=2), {"extend": constraint(lambda m: 2 * m.error() <= 1)}, "error <= number"),
+        (prosecutor(), {"extend": constraint(lambda m: m.payoff**2 <= 1), "solver": "highs"}, "nonlinear"),
+        (prosecutor(), {"extend": CAP, "method": "fptas"}, "cannot honour extensions"),
+    ],
+)
+def test_refusals(instance, keywords, message):
+    with pytest.raises(pcal.InputError, match=message):
+        pcal.solve(instance, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("x = 1", "defines no function"),
+        ("def extend(m:", "mine.py:1: SyntaxError"),
+        ("def extend(m):\n  m.nope", "mine.py:2: Attr"),
+    ],
+)
+def test_a_faulty_file_is_named_with_its_line(tmp_path, source, message):
+    (tmp_path / "mine.py").write_text(source)
+    with pytest.raises(pcal.InputError, match=message):
+        pcal.solve(prosecutor(), extend=tmp_path / "mine.py")
