@@ -188,3 +188,14 @@ def test_refusals(options, message):
 def test_overlapping_and_point_intervals():
     spikes = pcal.read(DATA / "spikes.dat")
     assert np.allclose([pcal.solve(spikes, method=method).payoff for method in METHODS], 4 / 3)
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_contraction_rows_are_added_as_needed(norm):
+    instance = random_instance(4, 600, 5, independent=True, norm=norm, principal_utility=[3, 1, 0, 1, 3])
+    assert_agrees(instance, "twostep")
+
+
+def test_the_bound_confirms_the_guarantee_for_a_very_rare_event():
+    solution, reference = assert_agrees(rare_event(1e-7).replace(budget=1e-5, delta=0.1), "fptas")
+    assert solution.upper_bound < 1.07 * reference.payoff

@@ -65,9 +65,10 @@ def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "
     return model
 
 
-def fill(model: Any, instance: Instance, columns: Columns) -> Any:
-    """The concrete model on just these columns."""
-    return instantiate(model, instance, {"_columns": {None: columns}})
+def fill(model: Any, instance: Instance, columns: Columns, kinks: Floats | None = None) -> Any:
+    """The concrete model on just these columns and, for LP-TwoStep, with contraction rows at just these thetas."""
+    rows = {} if kinks is None else {"_kinks": {None: kinks}}
+    return instantiate(model, instance, {"_columns": {None: columns}, **rows})
 
 
 def total(m: Any, per_mass: Floats) -> Any:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, NonNegativeReals, Set, Var
+from pyomo.environ import Any as AnyValue
+from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var
 
 from ...errors import InputError, quote
 from ...problem.instance import Instance
@@ -12,7 +13,7 @@ from ...problem.intervals import ROUND_OFF
 from ...problem.twostep.columns import Columns
 from ...problem.twostep.coupling import martingale_coupling
 from ...problem.twostep.grid import Grid
-from ...problem.twostep.support import check_size, every_mean
+from ...problem.twostep.support import check_size, every_mean, sorted_events
 from ...problem.types import Floats
 from ..linear import object_array, split_by, weighted_sum
 from .common import column_model, masses
@@ -33,13 +34,14 @@ def require_event_independence(instance: Instance) -> None:
 def twostep_model() -> Any:
     """LP-TwoStep on its exact finite support, or where it has none, on the grid for `delta`."""
     model = column_model("LP-TwoStep", _listing, lambda instance, columns: np.ones(len(columns)))
+    model._kinks = Param(within=AnyValue, mutable=True, default=None, doc="the thetas to check at, if not all")
 
     @model.BuildAction()
     def list_means(m: Any) -> None:
         m.means, at = np.unique(m.columns.mean, return_inverse=True)
         m.columns_at = split_by(at)
         m.centre = float(m.instance.prior @ m.instance.theta)
-        m.kinks = np.unique(m.instance.theta[m.instance.prior > 0])[1:-1].tolist()
+        m.kinks = (inner_thetas(m.instance) if m._kinks.value is None else m._kinks.value).tolist()
 
     model.MEANS = Set(dimen=1, initialize=lambda m: range(len(m.means)))
     model.KINKS = Set(dimen=1, initialize=lambda m: range(len(m.kinks)))
@@ -74,6 +76,27 @@ def twostep_model() -> Any:
         return weighted_sum(tails, m.marginals) <= limit if tails.any() else Constraint.Skip
 
     return model
+
+
+def inner_thetas(instance: Instance) -> Floats:
+    """Where the contraction has to be checked."""
+    return np.unique(instance.theta[instance.prior > 0])[1:-1]
+
+
+def missing_kinks(m: Any) -> Floats:
+    """The thetas without a row at which a solved model's g breaks the contraction most, and a few beside them.
+
+    The excess is concave between two of g's atoms, and peaks where the prior's cumulative mass passes g's.
+    """
+    instance, mass = m.instance, masses(m)
+    events, atoms = sorted_events(instance), np.flatnonzero(mass)
+    theta, prior = instance.theta[events], instance.prior[events]
+    atoms = atoms[np.argsort(m.columns.mean[atoms])]
+    peaks = np.searchsorted(np.cumsum(prior)[:-1], np.cumsum(mass[atoms]))
+    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(instance), m.kinks))]
+    excess = [mass @ np.maximum(s - m.columns.mean, 0) - prior @ np.maximum(s - theta, 0) for s in theta[peaks]]
+    near = peaks[np.array(excess) > ROUND_OFF, None] + np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])
+    return np.intersect1d(theta[np.clip(near, 0, len(theta) - 1)], inner_thetas(instance))
 
 
 def joint_masses(m: Any) -> Floats:

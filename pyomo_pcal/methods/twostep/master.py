@@ -1,5 +1,6 @@
 """One solve of a two-step program on a few of its columns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,8 @@ from ...problem.twostep.support import affordable, snapped
 from ...problem.types import Floats
 from ...solvers.base import Outcome
 from ..run import Run
+
+_FIRST_KINKS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ class Master:
         self._formulation: Any = pairs if by_pair else contraction
         self._model = pairs.twostep_plus_model() if by_pair else contraction.twostep_model()
         self.payoffs = instance.utility / instance.scale
+        thetas = contraction.inner_thetas(instance)
+        self._kinks = None if by_pair else thetas[:: len(thetas) // _FIRST_KINKS + 1]
 
     def admitted(self, columns: Columns, goal: Goal) -> Columns:
         """The program's own columns that stand for these."""
@@ -56,23 +61,33 @@ class Master:
         return columns[np.isfinite(columns.worth(self.instance.theta, goal.values))].distinct(by_pair=self.by_pair)
 
     def solve(self, columns: Columns, goal: Goal) -> tuple[Outcome, Plan | None]:
-        if self.run.time_left <= 0:
-            return Outcome("time_limit"), None
-        m, theta = fill(self._model, self.instance, columns), self.instance.theta
-        worth = columns.worth(theta, goal.values)
-        lift = 0.0 if worth.any() else 1.0  # Not every solver takes an empty objective.
+        """With many events, LP-TwoStep gets a contraction row only once a solution has broken it."""
+        while self.run.time_left > 0:
+            m = fill(self._model, self.instance, columns, self._kinks)
+            lift = self._aim_at(m, goal)
+            outcome = self.run.solver("lp").solve(m, time_limit=self.run.time_left)
+            if not outcome.has_point or not masses(m).any():
+                return outcome, None
+            if self._kinks is None or not len(missing := contraction.missing_kinks(m)):
+                return outcome, self._plan(m, goal, outcome.duals, lift)
+            self._kinks = np.union1d(self._kinks, missing)
+        return Outcome("time_limit"), None
+
+    def _aim_at(self, m: Any, goal: Goal) -> float:
+        """Set the objective and the floor. Returns what was added to every value: an objective may not be empty."""
+        worth, earned = (m.columns.worth(self.instance.theta, values) for values in (goal.values, self.payoffs))
+        lift = 0.0 if worth.any() else 1.0
         m.objective.expr = total(m, worth + lift)
-        earned = columns.worth(theta, self.payoffs)
         has_floor = goal.floor is not None and earned.any()
         m.floor = Constraint(rule=lambda m: total(m, earned) >= goal.floor if has_floor else Constraint.Skip)
-        outcome = self.run.solver("lp").solve(m, time_limit=self.run.time_left)
-        if not outcome.has_point or not (mass := masses(m)).any():
-            return outcome, None
-        budget_price, floor_price = (
-            sum(outcome.duals.get(row, 0.0) for row in c.values()) for c in (m.calibration, m.floor)
-        )
+        return lift
+
+    def _plan(self, m: Any, goal: Goal, duals: Mapping[Any, float], lift: float) -> Plan:
+        budget_price, floor_price = (sum(duals.get(row, 0.0) for row in c.values()) for c in (m.calibration, m.floor))
         # At this price or more, no column that was left out as too costly can make a profit.
         least_price = 4 / MOST_COST if shares_budget(self.instance) else 1e-300
-        prices = Prices(self._formulation.event_prices(m, outcome.duals) - lift, max(budget_price, least_price))
+        prices = Prices(self._formulation.event_prices(m, duals) - lift, max(budget_price, least_price))
         joint = np.where(np.isfinite(goal.values), self._formulation.joint_masses(m), 0.0)
-        return outcome, Plan(columns, mass, joint, float(worth @ mass), prices, max(-floor_price, 0.0))
+        mass = masses(m)
+        value = float(m.columns.worth(self.instance.theta, goal.values) @ mass)
+        return Plan(m.columns, mass, joint, value, prices, max(-floor_price, 0.0))

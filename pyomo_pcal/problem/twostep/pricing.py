@@ -66,9 +66,11 @@ def price_columns(instance: Instance, values: Floats, prices: Prices, grid: Grid
             for q in means:
                 paid[events] = np.maximum(paid[events], values[events, action] + hull.transfer(slope, q, events))
         found += hull.promising_columns(slope)
-    bounds = [float(instance.prior[live] @ paid[live]) + prices.budget for paid in (on_support, anywhere)]
+    support_bound, bound = (float(instance.prior[live] @ paid[live]) + prices.budget for paid in (on_support, anywhere))
+    if grid is not None and grid.layer == "continued":  # Any plan fits on it with 1 + 2δ times the budget.
+        bound = min(bound, support_bound + 2 * grid.delta * prices.budget)
     covering = Prices(np.where(np.isfinite(on_support), on_support, 0.0), prices.budget)
-    return Quote(Columns.joined(found), covering, *bounds)
+    return Quote(Columns.joined(found), covering, support_bound, bound)
 
 
 class _Hull:
