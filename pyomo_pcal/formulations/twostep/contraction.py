@@ -129,7 +129,8 @@ def _tail(m: Any, kink: int, points: Floats) -> tuple[Floats, float]:
     at = m.kinks[kink]
     side = 1 if at > m.centre else -1
     root = max(float(m.instance.prior @ np.maximum(side * (m.instance.theta - at), 0)), 1e-20) ** 0.5
-    return np.maximum(side * (points - at), 0) / root, root
+    # The truth meets this row exactly, so the limit allows for the round-off in a mean.
+    return np.maximum(side * (points - at), 0) / root, root + 1e-15 / root
 
 
 def _listing(instance: Instance, grid: Grid | None) -> Columns:
