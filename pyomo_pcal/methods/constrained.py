@@ -43,6 +43,8 @@ def solve_constrained(program: Program) -> Result:
         run.report(round_number, result.gap)
         if result.gap <= aim:
             break
+    if result.predictor and result.gap > run.gap * program.scale and program.is_extended:
+        _prove_again(program, result)
     if result.gap > aim and program.is_nonlinear and result.stop == "optimal":
         result.reason = "the extension is not known to be convex; if it is, set model.is_convex = True"
     if result.stop == "time_limit" and not run.extensions:
@@ -68,6 +70,26 @@ def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, tuple
             program.refine()
         elif not (program.refine(max(accuracy, 1 - value(program.model.allowance)) / 2) or _tighten(program, accuracy)):
             return
+
+
+def relax(program: Program, accuracy: float, result: Result) -> bool:
+    """Solve the model for its bound alone. False if that leaves no point to go on from."""
+    for _ in range(MOST_ROUNDS):
+        outcome = program.optimise(accuracy * program.scale)
+        if outcome.stop != "optimal" or not program.refine(accuracy):
+            break
+    result.note(outcome)
+    prove(program, outcome, result)
+    return outcome.has_point and outcome.stop != "time_limit"
+
+
+def _prove_again(program: Program, result: Result) -> None:
+    """On a copy, so that the program keeps its solver and its point."""
+    if program.solver.nonlinear and not program.is_nonlinear:
+        copy = Program(program.model.clone(), program.run, program.solver)
+        copy.set_budget(program.instance.budget)
+        copy.prove_by_simplex(result)
+        relax(copy, program.run.gap / 10, result)
 
 
 def prove(program: Program, outcome: Outcome, result: Result, aim: float = 0.0) -> None:

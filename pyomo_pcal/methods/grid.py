@@ -6,11 +6,13 @@ import numpy as np
 
 from ..formulations.extension import Recipe
 from ..problem.cells import Cells, grid_signals
+from ..problem.certificate import upper_bound
 from ..problem.instance import Instance
 from ..problem.measures import payoff
+from ..problem.prices import slack_certificate
 from ..problem.recovery import nearest_predictions, truthful
 from ..problem.types import Floats, Indices
-from .constrained import attempts, prove
+from .constrained import attempts, relax
 from .favour import favour_agent
 from .plain import MOST_ROUNDS
 from .program import Program
@@ -21,6 +23,7 @@ _MOST_VARIABLES = 600_000
 _PIECES = 4  # that a used cell is cut into; halving needs twice the rounds for much the same grid
 _PATIENCE = 8  # rounds in which the gap must fall by a twentieth
 _SPECK = 1e-10
+_INTERIOR_SPECK = 1e-5
 
 
 def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[Indices], result: Result) -> Result:
@@ -28,6 +31,8 @@ def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[In
     scale = result.own_objective_scale or instance.scale
     if not run.extensions and (truth := truthful(instance)):
         result.offer(truth, payoff(instance, truth))
+    if result.own_objective_scale is None:
+        result.prove(upper_bound(instance, slack_certificate(instance)))
     cells, gaps = Cells.whole(instance), []
     relaxed = best = None
     for round_number in range(1, MOST_ROUNDS + 1):
@@ -36,15 +41,19 @@ def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[In
         if len(signals.event) > _MOST_VARIABLES and relaxed:
             result.reason = "a finer grid would be too large; ask for a wider gap"
             break
-        relaxed = _after(relaxed, Program(recipe.fill(instance, signals), run), accuracy)
-        if not _relax(relaxed, accuracy, result) or (best and result.gap <= run.gap * scale):
+        previous, relaxed = relaxed, Program(recipe.fill(instance, signals), run)
+        result.solver = relaxed.solver.name
+        relaxed.prove_by_simplex(result)
+        _pass_tangents(previous, relaxed, accuracy)
+        if not relax(relaxed, accuracy, result) or (best and result.gap <= run.gap * scale):
             break
         used, actions, points = _used_cells(relaxed, cells)
         if best and result.predictor:
             actions = np.concatenate([actions, result.predictor.actions])
             points = np.concatenate([points, result.predictor.predictions])
         signals = grid_signals(instance, subsets, actions, points)
-        restricted = _after(relaxed, Program(recipe.fill(instance, signals), run), accuracy)
+        restricted = Program(recipe.fill(instance, signals), run)
+        _pass_tangents(relaxed, restricted, accuracy)
         for _, found in attempts(restricted, accuracy):
             if found and found[1] >= result.value - 1e-12 * scale:
                 best, (result.predictor, result.value) = restricted, found
@@ -64,29 +73,17 @@ def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[In
     return result
 
 
-def _after(solved: Program | None, program: Program, accuracy: float) -> Program:
-    """The program, with the tangents that the one before it suggests."""
+def _pass_tangents(solved: Program | None, program: Program, accuracy: float) -> None:
     if solved and solved.tangents and program.solver and program.tangents:
         program.tangents.learn_from(solved.tangents, accuracy)
-    return program
-
-
-def _relax(program: Program, accuracy: float, result: Result) -> bool:
-    """Solve the relaxation and record its bound. False if there is no point to refine around."""
-    for _ in range(MOST_ROUNDS):
-        outcome = program.optimise(accuracy * program.scale)
-        if outcome.stop != "optimal" or not program.refine(accuracy):
-            break
-    result.solver = program.solver.name
-    result.note(outcome)
-    prove(program, outcome, result)
-    return outcome.has_point and outcome.stop != "time_limit"
 
 
 def _used_cells(program: Program, cells: Cells) -> tuple[Indices, Indices, Floats]:
     """The cells that carry mass, and the actions and predictions to try: their ends and their mean prediction."""
     instance, signals, probability = program.instance, program.signals, program.probabilities()
-    joint = instance.prior[signals.event] * np.where(probability > _SPECK, probability, 0)
+    joint = instance.prior[signals.event] * np.where(
+        probability > (_INTERIOR_SPECK if program.solver.nonlinear else _SPECK), probability, 0
+    )
     cell = signals.cell[signals.signal]
     masses = np.bincount(cell, joint, len(cells.low))
     stated = np.bincount(cell, joint * nearest_predictions(instance, signals, probability)[signals.signal], len(masses))

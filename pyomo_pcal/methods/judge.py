@@ -38,7 +38,7 @@ def judge(instance: Instance, run: Run, predictor: Predictor) -> tuple[list[str]
         faults += [f"the extension's constraint {quote(row.name)} does not hold" for row in broken_rows(program)]
     else:
         faults.append("no values of the extension's own variables meet its constraints")
-    has_own_objective = program.objective is not model.objective and not faults
+    has_own_objective = not program.maximises_payoff and not faults
     return faults[:_MOST_NAMED], program.value() if has_own_objective else None
 
 

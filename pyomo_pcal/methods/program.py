@@ -16,6 +16,7 @@ from ..problem.prices import best_certificate
 from ..problem.signals import Signals
 from ..problem.types import Floats
 from ..solvers.base import Outcome, Solver, active_objective
+from ..solvers.choice import make_solver
 from .result import Result
 from .run import Run
 from .tangents import Tangents
@@ -28,7 +29,8 @@ class Program:
         self.signals: Signals = model.signals
         self.rows = added_rows(model)
         self.objective = active_objective(model)
-        self.is_extended = bool(self.rows or self.objective is not model.objective or len(model.errors) > 1)
+        self.maximises_payoff = self.objective.expr is model.payoff and not self.objective.is_minimizing()
+        self.is_extended = bool(self.rows or not self.maximises_payoff or len(model.errors) > 1)
         self.is_extended |= bool(run.extensions)  # One may have done no more than fix a variable.
         self.is_integer = any(variable.is_integer() for variable in model.component_data_objects(Var))
         self.is_nonlinear = self.is_extended and any(
@@ -52,14 +54,12 @@ class Program:
     @cached_property
     def scale(self) -> float:
         """What the objective's gap is measured against."""
-        if self.objective is self.model.objective:
+        if self.maximises_payoff:
             return self.instance.scale
         return _largest_utility(self.objective, self.model.entries, self.instance.prior[self.signals.event])
 
     def new_result(self) -> Result:
-        return Result(
-            self.solver.name, own_objective_scale=None if self.objective is self.model.objective else self.scale
-        )
+        return Result(self.solver.name, own_objective_scale=None if self.maximises_payoff else self.scale)
 
     def _choose_solver(self) -> Solver:
         if self.is_integer and self.is_nonlinear:
@@ -89,6 +89,14 @@ class Program:
             return False
         self.use(self.run.solver("lp"))
         return self.tangents is not None
+
+    def prove_by_simplex(self, result: Result) -> bool:
+        """Swap Ipopt for HiGHS, for the bound alone: an interior point's duals can be too rough to prove it."""
+        if self.is_nonlinear or not self.solver.nonlinear:
+            return False
+        self.use(make_solver("highs", {}, self.solver.tee))
+        result.details["bound_solver"] = self.solver.name
+        return True
 
     def set_budget(self, budget: float) -> None:
         """Reuse the model. Between 1 and ∞, a model filled at budget 0 cannot take another."""

@@ -8,7 +8,14 @@ from pyomo.environ import value
 from ..formulations.calibration import restate_errors
 from ..problem.measures import BUDGET_SLACK, error_among
 from ..problem.predictor import Predictor
-from ..problem.recovery import merged, nearest_predictions, off_open_ends, on_open_ends, without_specks
+from ..problem.recovery import (
+    merged,
+    nearest_predictions,
+    off_open_ends,
+    on_open_ends,
+    without_light_signals,
+    without_specks,
+)
 from ..problem.types import Floats
 from .program import Program
 
@@ -19,6 +26,8 @@ def feasible_point(program: Program) -> tuple[Predictor, float] | None:
     """The solver's predictor and its objective, without its specks if possible; None if it breaks a constraint."""
     raw = program.probabilities()
     options = [found for clean in without_specks(program.signals.event, raw) if (found := _checked(program, clean))]
+    if not options and (found := _checked(program, without_light_signals(program.instance, program.signals, raw))):
+        return found
     best = max((earned for _, earned in options), default=0.0)
     return next((option for option in options if option[1] >= best - 3e-9 * program.scale), None)
 

@@ -12,6 +12,7 @@ from .signals import Signals, predictable
 from .types import Floats, Indices, Mask
 
 _SPECKS = (1e-4, 1e-6, 1e-9, 1e-12, 0.0)
+_LIGHT_SIGNAL = 1e-9
 _OPEN_END_SLIVER = 1e-10
 
 
@@ -28,6 +29,18 @@ def without_specks(event: Indices, probability: Floats) -> Iterator[Floats]:
             kept = int(np.count_nonzero(clean))
             totals = np.bincount(event, clean)
             yield clean / np.where(totals > 0, totals, 1)[event]
+
+
+def without_light_signals(instance: Instance, signals: Signals, probability: Floats) -> Floats:
+    """The same, with signals too light for a solver's tolerance to see folded into each event's heaviest."""
+    masses = np.bincount(signals.signal, instance.prior[signals.event] * probability, len(signals.action))
+    entry_mass = masses[signals.signal]
+    moved = np.where(entry_mass < _LIGHT_SIGNAL, probability, 0.0)
+    order = np.lexsort((entry_mass, signals.event))
+    heaviest = order[np.append(np.diff(signals.event[order]) > 0, True)]
+    folded = probability - moved
+    folded[heaviest] += np.bincount(signals.event, moved)[signals.event[heaviest]]
+    return folded
 
 
 def within_budget(instance: Instance, event: Indices, action: Indices, probability: Floats) -> Predictor:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from pyomo.environ import Objective
+from pyomo.environ import Block, Objective, Var
 from pyomo.repn import generate_standard_repn
 
 from ..errors import InputError
@@ -83,7 +83,11 @@ class _ScaledMinimisation:
         if parts.nonlinear_expr is not None or size == 0:
             size = max(size, _OBJECTIVE_SIZE)
         self.factor = int(objective.sense) * _OBJECTIVE_SIZE / size
-        self._component = Objective(expr=self.factor * objective.expr)
+        self._component = block = Block(concrete=True)
+        block.objective = Objective(expr=self.factor * objective.expr)
+        if parts.is_constant():  # Pyomo misreads CBC's answer to an objective without variables.
+            block.zero = Var(bounds=(0, 1))
+            block.objective.expr += block.zero
 
     def stands_for(self, objective: Any) -> bool:
         return objective is self.original and objective.expr is self.expression and objective.sense == self.sense

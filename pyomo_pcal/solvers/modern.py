@@ -26,6 +26,7 @@ _HIGHS_DEFAULTS = {
     "dual_feasibility_tolerance": 1e-8,
     "mip_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
+    "presolve": "choose",
 }
 
 
@@ -91,6 +92,12 @@ class HighsSolver(ModernSolver):
             self.backend, self._model = type(self.backend)(), None
             return self._minimise(model, time_limit, gap)
         self._model, self._clock = model, results.timing_info.highs_time
+        if outcome.stop == "infeasible" and self.options["presolve"] != "off":  # It errs on tiny coefficients.
+            presolve, self.options["presolve"] = self.options["presolve"], "off"
+            try:
+                return self._minimise(model, time_limit, gap)
+            finally:
+                self.options["presolve"] = presolve
         return outcome
 
 

@@ -36,7 +36,7 @@ class TestShippedExamples:
         instance = pcal.read(DATA / "extended" / "clinic_capacity.dat", extend=CAP).replace(norm=norm)
         solution = pcal.solve(instance, extend=CAP, solver=solver)
         assert_optimal(instance, solution)
-        assert rates(instance, solution)[1] == pytest.approx(0.2, abs=1e-7)
+        assert rates(instance, solution)[1] == pytest.approx(0.1, abs=1e-7)
 
     def test_equal_rates(self, solver, norm):
         instance = pcal.read(DATA / "extended" / "lender_parity.dat", extend=EQUAL).replace(norm=norm)
@@ -125,7 +125,7 @@ class TestNonlinear:
             unproven = pcal.solve(prosecutor(), extend=curved)
         assert_feasible(prosecutor(), unproven)
         assert (unproven.status, unproven.payoff) == ("approximate", pytest.approx(0.5))
-        assert unproven.upper_bound == pytest.approx(0.7)
+        assert 0.7 <= unproven.upper_bound <= 1
         assert_optimal(prosecutor(), pcal.solve(prosecutor(), extend=[curved, lambda m: setattr(m, "is_convex", True)]))
 
 

@@ -55,3 +55,10 @@ def test_an_indifferent_principal_tells_the_truth_for_the_agent(norm):
 def test_favouring_an_agent_without_utilities_is_refused():
     with pytest.raises(pcal.InputError, match="given by intervals"):
         pcal.solve(pcal.read(DATA / "spikes.dat"), favour="agent")
+
+
+def test_a_signal_too_light_for_the_solver_to_see_does_not_break_the_budget():
+    instance = prosecutor(
+        prior=[1 - 1e-13, 1e-13], theta=[0.2, 0.4], principal_utility=[0, 1], norm=np.inf, budget=1e-8
+    )
+    assert_optimal(instance, pcal.solve(instance, margin=0.01))

@@ -128,3 +128,9 @@ def test_a_time_limit_returns_a_feasible_predictor_with_a_true_bound(keywords):
     assert solution.status == "time_limit"
     assert solution.ece <= instance.budget
     assert solution.payoff < optimum(instance, **keywords) < solution.upper_bound < np.inf
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_principal_who_cares_for_nothing(solver):
+    instance = prosecutor(principal_utility=[0, 0])
+    assert_optimal(instance, pcal.solve(instance, solver=solver))
