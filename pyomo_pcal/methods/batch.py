@@ -85,6 +85,7 @@ def executor_for(jobs: int) -> Iterator[Executor | None]:
 
     # A stopped worker cannot release Pyomo's lock. Python does it instead, and need not say so.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers already fill the cores.
     others = set(multiprocessing.active_children())
     # Not forked: a copy of a process whose solver has started threads can hang.
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
