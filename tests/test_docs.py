@@ -34,7 +34,10 @@ def run_console(block):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, id=page.name, marks=[pytest.mark.needs(s) for s in NEEDS.get(page.name, ())]) for page in PAGES],
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.needs(s) for s in NEEDS.get(page.name, ())])
+        for page in PAGES
+    ],
 )
 def test_examples(page, tmp_path, monkeypatch):
     for folder in ("data", "models"):

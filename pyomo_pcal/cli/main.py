@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError, PcalWarning, SolveError, printable, suggest
+from .interrupt import prompt_interruption
 
 # Each module has `add_arguments(parser)` and `run(arguments) -> exit status`, and imports late.
 _COMMANDS = {
@@ -74,7 +75,8 @@ def _run(argv: list[str]) -> int:
             if unknown:
                 flags = subparser._option_string_actions
                 subparser.error(f"unknown argument {unknown[0]}{suggest(unknown[0].partition('=')[0], flags)}")
-            return int(module.run(arguments))
+            with prompt_interruption():
+                return int(module.run(arguments))
     if argv and not argv[0].startswith("-"):
         parser.error(f"unknown command {argv[0]}{suggest(argv[0], _COMMANDS)}")
     parser.parse_args(argv)  # Prints the help, the version or an error, and exits.

@@ -67,7 +67,10 @@ def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[tuple[A
         rows.append(("Price of the budget", solution.certificate.budget_price, "(payoff per unit of ECE)"))
     for key, figure in solution.details.items():
         if isinstance(figure, int | float | str):
-            rows.append((_LABELS.get(key, name(key).replace("_", " ").capitalize()), figure))
+            shown: Any = figure
+            rows.append(
+                (_LABELS.get(key, name(key).replace("_", " ").capitalize()), tidy(shown) if key in _LABELS else shown)
+            )
     return rows
 
 

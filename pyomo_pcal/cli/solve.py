@@ -13,6 +13,7 @@ from . import options
 
 # With several files these name a folder, and each file's output gets this suffix.
 _OUTPUTS = {"output": ".json", "plot": ".png", "export": ".lp"}
+_NOT_SOLUTIONS = (".dat", ".csv", ".tsv", ".tab", ".parquet", ".py", ".toml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,16 +55,21 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     """Solve it and write its files. Returns what to print, and the exit status."""
     from ..files.solutions import save_solution, solution_json
     from ..methods.baselines import baselines
-    from ..methods.solve import solve
+    from ..methods.run import problem_class
+    from ..methods.solve import make_run, solve
+    from ..solvers.ipopt import import_without_scipy
     from .report import report
 
     instance, sources = options.read_instance(path, arguments)
     targets = _checked_targets(arguments, path, sources)
     keywords = options.solve_keywords(arguments)
     keywords |= {name: getattr(arguments, name) for name in ("method", "delta", "grid", "favour")}
+    if problem_class(instance) == "nlp" and not arguments.extend:
+        import_without_scipy()
     if "export" in targets:
         from ..files.export import export
 
+        make_run(instance, **{name: keywords[name] for name in ("config", "solver", "extend")})  # Typos come first.
         stated = ("method", "deterministic", "extend", "margin")
         export(instance, targets["export"], **{name: keywords[name] for name in stated})
     with options.progress_line() as progress:
@@ -96,6 +102,8 @@ def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Pat
     targets = {flag: Path(given) for flag in _OUTPUTS if (given := getattr(arguments, flag)) is not None}
     if len(arguments.files) > 1:
         targets = {flag: folder / (Path(path).stem + _OUTPUTS[flag]) for flag, folder in targets.items()}
+    if "output" in targets and targets["output"].suffix.lower() in _NOT_SOLUTIONS:
+        raise InputError(f"{printable(targets['output'])}: a solution is saved as .json or .npz")
     if len({target.resolve() for target in targets.values()}) < len(targets):
         raise InputError("two outputs name the same file")
     for target in targets.values():

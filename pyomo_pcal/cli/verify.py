@@ -70,6 +70,8 @@ def _headline(verdict: "Verdict") -> str:
         return "verified: feasible and optimal"
     if not verdict.feasible:
         return "not verified: not feasible"
+    if math.isinf(verdict.gap):
+        return "not verified: feasible, but there is no bound on the optimum"
     if verdict.gap > verdict.tolerance:
         return f"not verified: feasible, but up to {verdict.gap:.6g} short of the optimum"
     return "not verified: feasible and optimal, but a stated figure is wrong"

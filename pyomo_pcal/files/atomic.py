@@ -10,6 +10,7 @@ from typing import TypeAlias
 from ..errors import InputError, printable
 
 FilePath: TypeAlias = str | os.PathLike[str]
+_drafts: set[Path] = set()
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
@@ -31,6 +32,7 @@ def replacing(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[Path]
     check_output(path, inputs)
     target = Path(path).resolve()
     draft = target.with_name(f".pcal-{os.urandom(6).hex()}{Path(path).suffix}")
+    _drafts.add(draft)
     try:
         yield draft
         with open(draft, "rb+") as written:
@@ -41,6 +43,13 @@ def replacing(path: FilePath, inputs: Iterable[FilePath] = ()) -> Iterator[Path]
     except OSError as error:
         raise InputError(f"{printable(os.fspath(path))}: cannot be written: {error.strerror or error}") from None
     finally:
+        draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for draft in list(_drafts):
         draft.unlink(missing_ok=True)
 
 

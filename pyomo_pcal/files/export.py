@@ -37,6 +37,8 @@ def export(
         raise InputError(f"{printable(path)}: this model is nonlinear, which only .nl can hold")
     if note := getattr(model, "note", None):
         warn(note)
+    if suffix == ".mps":
+        warn("the MPS file says to maximise, which CBC ignores and GLPK refuses; for those, export as .lp")
     with replacing(path) as draft, LoggingIntercept(module="pyomo"):
         try:
             # For .nl, names would go to two more files beside it.

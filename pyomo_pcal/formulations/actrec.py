@@ -66,7 +66,7 @@ def fill(model: Any, instance: Instance, signals: Signals, extra: dict[str, Any]
 def _attach_signals(m: Any, signals: Signals) -> None:
     m.signals = signals
     by_action = [m.instance.actions[action] for action in signals.action]
-    m.signal_names = by_action if signals.is_per_action else list(range(len(by_action)))
+    m.signal_names = by_action if signals.is_per_action else [f"{action} #{at}" for at, action in enumerate(by_action)]
 
 
 def _support(m: Any) -> list[tuple[Any, Any]]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr.numvalue import is_potentially_variable
-from pyomo.environ import Constraint, ConstraintList, Set, Var, value
+from pyomo.environ import Constraint, ConstraintList, Objective, Set, Var, value
+from pyomo.repn import generate_standard_repn
 
 from ..errors import InputError, quote, suggest
 from ..problem.types import Floats, Indices, Name
@@ -14,7 +15,7 @@ from .linear import split_by, weighted_sum
 
 # No variable here passes 1. A bound that is never met takes no dual, yet lets weak duality prove a bound.
 _LOOSE = 2.0
-_ONLY_BOUNDED = "unless the norm is 1, an error can only be used as `error <= number`"
+ONLY_BOUNDED = "unless the norm is 1, an error can only be used as `error <= number`"
 
 
 def error_among(m: Any, events: Iterable[Name] | None = None) -> Any:
@@ -36,14 +37,14 @@ class _Error:
 
     def __le__(self, limit: Any) -> Any:
         if is_potentially_variable(limit):
-            raise InputError(_ONLY_BOUNDED)
+            raise InputError(ONLY_BOUNDED)
         if value(limit) < 0:
             raise InputError(f"an error cannot be limited to {value(limit):g}, which is below 0")
         block = _error_block(self._model, self._members, limit)
         return sum(block.load.values()) <= 1 if block.is_curved else Constraint.Skip
 
     def _refuse(self, *other: Any) -> Any:
-        raise InputError(_ONLY_BOUNDED)
+        raise InputError(ONLY_BOUNDED)
 
     __ge__ = __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __neg__ = _refuse
 
@@ -129,6 +130,20 @@ def _add_power_cones(block: Any, norm: float, share: float) -> None:
         It is written as a geometric mean, which cannot overflow for a high t or an unused action.
         """
         return b.bias[cell] <= b.load[cell] ** (1 / norm) * b.mass[cell] ** (1 - 1 / norm)
+
+
+def check_error_use(m: Any, users: Iterable[Any]) -> None:
+    """Refuse a constraint or objective that gains from a larger ℓ1 error: the model only bounds it from below."""
+    biases = {id(bias) for block in m.errors.values() if block.limit[0] is None for bias in block.bias.values()}
+    for user in users:
+        if user.ctype is Objective:
+            expression, wants_less, wants_more = user.expr, user.is_minimizing(), not user.is_minimizing()
+        else:
+            expression, wants_less, wants_more = user.body, user.has_ub(), user.has_lb()
+        parts = generate_standard_repn(expression, quadratic=False)
+        for weight, variable in zip(parts.linear_coefs, parts.linear_vars, strict=True):
+            if id(variable) in biases and (wants_more if weight > 0 else wants_less):
+                raise InputError(f"{quote(user.name)} can gain from a larger error, which is not convex")
 
 
 def restate_errors(m: Any, probability: Floats, predictions: Floats) -> None:

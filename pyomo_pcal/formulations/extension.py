@@ -1,9 +1,10 @@
 """Users' extensions: functions, or files that define one, which add to the AbstractModel."""
 
 import os
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,12 +15,20 @@ from pyomo.environ import BuildAction, Constraint, Objective, Param, Set
 from ..errors import InputError, printable, quote, suggest
 from ..problem.instance import Instance
 from ..problem.signals import Signals
+from ..solvers.base import SOLVER_LOCK
 from . import multicalibration
 from .actrec import actrec_model, fill
+from .calibration import ONLY_BOUNDED, check_error_use
 from .expressions import add_errors, add_expressions, forbid_ruin
 
 Extension: TypeAlias = Callable[[Any], object] | str | os.PathLike[str]
 Extend: TypeAlias = Extension | Sequence[Extension] | None
+# For the slips whose messages from Pyomo do not say what to do.
+_ADVICE = {
+    "been constructed": "the model has no data yet; use its Sets, Params and expressions inside a rule",
+    "component 'joint'": "m.joint has no such event and signal; by action, use m.action_mass[event, action]",
+    "assign _Error": ONLY_BOUNDED,
+}
 
 
 def load_extensions(extend: Extend) -> tuple[Callable[[Any], object], ...]:
@@ -45,17 +54,20 @@ def _load_file(path: Any) -> Callable[[Any], object]:
 def _blaming(files: set[str]) -> Iterator[None]:
     """Turn an error in a user's code into one line that names its place; the cause stays chained."""
     try:
-        with LoggingIntercept(module="pyomo"):
+        # What users' code prints must not end up among the results.
+        with SOLVER_LOCK, LoggingIntercept(module="pyomo"), redirect_stdout(sys.stderr):
             yield
     except MemoryError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
         if isinstance(error, SyntaxError):
             frames.append((str(error.filename), error.lineno))
         place = f"{frames[-1][0]}:{frames[-1][1]}" if frames else ", ".join(sorted(files)) or "extension"
         text = " ".join(str(error.msg if isinstance(error, SyntaxError) else error).split())[:240]
         cause = text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+        for sign, advice in _ADVICE.items():
+            cause = advice if sign in str(error) else cause
         raise InputError(printable(f"{place}: {cause}")) from error
 
 
@@ -90,7 +102,9 @@ def make_recipe(extend: Extend = None, *, named: bool = False, **options: Any) -
     for extension in extensions:
         before = dict(model.component_map())
         with _blaming(files):
-            extension(model)
+            returned = extension(model)
+            if isinstance(returned, type(model)) and returned is not model:
+                raise InputError("extend(model) must change the model that it is given, not return another")
             for name, component in before.items():
                 if model.component(name) is not component:
                     raise InputError(f"the model already has {quote(name)}; give yours another name")
@@ -98,7 +112,7 @@ def make_recipe(extend: Extend = None, *, named: bool = False, **options: Any) -
     if any(component.ctype is Objective and component.active for component in added.values()):
         model.objective.deactivate()
     if extensions:
-        model.settle_agent_payoff = BuildAction(rule=_settle_agent_payoff)
+        model.settle_extensions = BuildAction(rule=_settle)
     return Recipe(model, added, files, bool(extensions))
 
 
@@ -116,6 +130,8 @@ def _extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[s
         raise InputError(f"no extension declares {quote(name)}{suggest(name, declared)}")
     for name in declared.keys() - extra.keys():
         param = declared[name]
+        if param.ctype is Set and getattr(param, "_init_values", True) is None:
+            raise InputError(f"the extension needs set {quote(name)}; give it in the data file, even if empty", name)
         if param.ctype is Param and param._rule is None and param.default() is Param.NoValue:
             raise InputError(f"the extension needs param {quote(name)}; give it in the data file", name)
     return {name: dict(given) if isinstance(given, Mapping) else {None: given} for name, given in extra.items()}
@@ -133,9 +149,12 @@ def added_rows(m: Any) -> list[Any]:
     ]
 
 
-def _settle_agent_payoff(m: Any) -> None:
-    """A model that mentions the agent's payoff needs his utilities, and must keep it above −∞."""
+def _settle(m: Any) -> None:
+    """Check what extensions have built. One that mentions the agent's payoff must keep it above −∞."""
+    if not all(row.active for component in (m.supply, m.calibration) for row in component.values()):
+        raise InputError("the model's own constraints cannot be switched off; for no limit, use a budget of 1")
     users = [*added_rows(m), *m.component_data_objects(Objective, active=True)]
+    check_error_use(m, users)
     if any(_mentions(user.expr, m.agent_payoff) for user in users):
         forbid_ruin(m)
 

@@ -24,8 +24,10 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
     found = {"with truthful forecasts": truthful_payoff(instance)}
     calibrated = as_solved(instance._sharing(budget=0.0, groups=(), extra={}), 0.0)
     settings: dict[str, Any] = {name: keywords.get(name) for name in ("config", "solver", "time_limit")}
+    run = make_run(calibrated, tee=False, **settings)
+    run.config.lp.options = {}  # They may be meant for the solver of another norm.
     with collected_warnings():
-        result = solve_actrec(calibrated, make_run(calibrated, tee=False, **settings))
+        result = solve_actrec(calibrated, run)
     if result.gap <= 1e-6 * instance.scale:
         found["with the best calibrated ones"] = result.value
     return found

@@ -34,7 +34,8 @@ def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[In
     if result.own_objective_scale is None:
         result.prove(upper_bound(instance, slack_certificate(instance)))
     cells, gaps = Cells.whole(instance), []
-    relaxed = best = None
+    relaxed: Program | None = None
+    best: Program | None = None
     for round_number in range(1, MOST_ROUNDS + 1):
         accuracy = max(run.gap, min(result.gap / scale, 0.1) / 10) / 10
         signals = cells.relaxed_signals(len(instance.prior), deterministic=run.deterministic)

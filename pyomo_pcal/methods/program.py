@@ -15,7 +15,7 @@ from ..problem.instance import Instance
 from ..problem.prices import best_certificate
 from ..problem.signals import Signals
 from ..problem.types import Floats
-from ..solvers.base import Outcome, Solver, active_objective
+from ..solvers.base import Outcome, Solver, active_objective, check_components
 from ..solvers.choice import make_solver
 from .result import Result
 from .run import Run
@@ -27,6 +27,8 @@ class Program:
         self.model, self.run = model, run
         self.instance: Instance = model.instance
         self.signals: Signals = model.signals
+        if run.extensions:
+            check_components(model)
         self.rows = added_rows(model)
         self.objective = active_objective(model)
         self.maximises_payoff = self.objective.expr is model.payoff and not self.objective.is_minimizing()
@@ -108,6 +110,8 @@ class Program:
         outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap)
         if outcome.stop == "unbounded" and self.is_extended:
             raise SolveError("the extension's objective is unbounded; bound its variables")
+        if outcome.stop == "infeasible" and self.is_nonlinear and getattr(self.model, "is_convex", False) is not True:
+            return Outcome("failed", message="locally infeasible, which proves nothing unless model.is_convex is set")
         return outcome
 
     def refine(self, accuracy: float = 0.0) -> bool:

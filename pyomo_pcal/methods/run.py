@@ -82,7 +82,9 @@ class Run:
             self._owner_of_options = self._owner_of_options or chosen
             options = options if chosen == self._owner_of_options else {}
         if kind == "milp" and str(chosen).lower().endswith("ipopt"):
-            raise InputError("ipopt cannot solve a MILP, which deterministic predictors need; use highs, cbc or glpk")
+            raise InputError(
+                "ipopt cannot solve a MILP, which determinism or an integer variable makes; use highs, cbc or glpk"
+            )
         solver = make_solver(chosen, options, bool(self.config.tee))
         if kind == "milp" and not solver.integer:
             raise InputError(f"solver {quote(solver.name)} cannot solve a MILP; use highs, cbc or glpk")

@@ -150,6 +150,9 @@ def _with_bound(instance: Instance, run: Run, claims: Mapping[str, Any], verdict
     best = solve_actrec(instance, run)
     tolerance = run.gap * (best.own_objective_scale or instance.scale)
     notes = verdict.notes
+    if earned > best.bound + tolerance:
+        notes += ("it beats the model's bound, so an extension must depend on how an action is divided among signals",)
+        return replace(verdict, upper_bound=math.inf, tolerance=tolerance, notes=notes)
     if not best.gap <= tolerance:
         notes += (f"the bound may be loose: {'time ran out' if best.stop == 'time_limit' else best.reason}",)
     return replace(verdict, upper_bound=max(best.bound, earned), tolerance=tolerance, proof="solve", notes=notes)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _LONGEST = 24
 _FONT_SIZE = 8
+_OVERHANG = 30  # points that a label may reach past the right edge
 _SIDES = ((-1, 1), (1, -1), (1, 1), (-1, -1))
 
 Box = tuple[float, float, float, float]  # left, bottom, right, top, in points
@@ -55,7 +56,13 @@ def annotate(ax: Axes, points: list[tuple[float, float, float, str]]) -> None:
             left, far = sorted((across + right * gap, across + right * (gap + 0.62 * _FONT_SIZE * len(text))))
             bottom, top = sorted((up + above * gap, up + above * (gap + 1.3 * _FONT_SIZE)))
             box = (left, bottom, far, top)
-            if left >= 0 and bottom >= 0 and far <= width and top <= height and not any(_meet(box, b) for b in taken):
+            if (
+                left >= 0
+                and bottom >= 0
+                and far <= width + _OVERHANG
+                and top <= height
+                and not any(_meet(box, b) for b in taken)
+            ):
                 note = ax.annotate(text, (x, y), (right * gap, above * gap), textcoords="offset points", zorder=6)
                 note.set(ha="left" if right > 0 else "right", va="bottom" if above > 0 else "top", size=_FONT_SIZE)
                 note.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})

@@ -104,7 +104,9 @@ def off_open_ends(instance: Instance, predictor: Predictor) -> Predictor:
         weight = np.concatenate([predictor.probability, share * predictor.probability[given]])
         weight[given] *= 1 - share
         predictions = predictor.predictions.copy()
-        predictions[stuck] += (means[donor] - means[stuck]) * share * masses[donor] / masses[stuck]
+        taken = share * masses[donor]
+        predictions[stuck] = means[stuck] + (means[donor] - means[stuck]) * taken / (masses[stuck] + taken)
+        predictions[stuck] = np.clip(predictions[stuck], np.nextafter(0, 1), np.nextafter(1, 0))
         event = np.concatenate([predictor.event, predictor.event[given]])
         signal = np.concatenate([predictor.signal, np.full(len(given), stuck)])
         predictor = assemble(instance, predictions, predictor.actions, event, signal, weight)

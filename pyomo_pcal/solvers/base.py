@@ -19,6 +19,10 @@ Stop = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
 _OBJECTIVE_SIZE = 1e3
 # Pyomo redirects the process's output while a solver runs, which two threads cannot do at once.
 SOLVER_LOCK = threading.RLock()
+_ALGEBRAIC = (
+    *("Var", "Constraint", "Objective", "Expression", "Block", "Suffix", "ExternalFunction"),
+    *("Set", "RangeSet", "SetOf", "Param", "BuildAction", "BuildCheck"),
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,13 @@ class Solver(ABC):
 
     @abstractmethod
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome: ...
+
+
+def check_components(model: Any) -> None:
+    """Refuse the kinds of constraint, such as logical or SOS, that a solver or a recheck would pass over."""
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ not in _ALGEBRAIC:
+            raise InputError(f"the model has a {kind.__name__}; write it as ordinary Constraints, with binary Vars")
 
 
 def active_objective(model: Any) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.common.tee import capture_output
 
 from ..errors import InputError, quote
-from .base import SOLVER_LOCK, Outcome, Solver, Stop
+from .base import SOLVER_LOCK, Outcome, Solver, Stop, check_components
 from .derivatives import Callbacks
 from .matrix import Matrix, Vector
 
@@ -60,6 +60,19 @@ def is_installed() -> bool:
     return True
 
 
+def import_without_scipy() -> None:
+    """For a process of our own only, since it leaves cyipopt without its scipy interface, which we do not use.
+
+    cyipopt imports scipy if it can, and Pyomo then adds scipy.stats: longer than the rest of a small solve.
+    """
+    if "scipy" not in sys.modules:
+        sys.modules["scipy"] = None  # type: ignore[assignment]
+        try:
+            is_installed()
+        finally:
+            del sys.modules["scipy"]
+
+
 class IpoptSolver(Solver):
     nonlinear = True
 
@@ -70,6 +83,7 @@ class IpoptSolver(Solver):
 
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
         deadline = time.monotonic() + time_limit
+        check_components(model)
         matrix = Matrix(model)
         if any(variable.is_integer() for variable in matrix.variables):
             raise InputError("ipopt cannot solve a model with integer variables; use highs")

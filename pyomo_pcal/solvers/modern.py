@@ -1,12 +1,15 @@
 """Solvers behind `pyomo.contrib.solver`, HiGHS among them."""
 
 import math
+import os
+import signal
 import sys
-from collections.abc import Mapping
-from contextlib import nullcontext, suppress
+import threading
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
-from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.common.util import NoDualsError
 
@@ -43,14 +46,15 @@ class ModernSolver(Solver):
         limits = {"abs_gap": gap, "rel_gap": 0.0} if self.integer else {}
         if math.isfinite(time_limit):
             limits["time_limit"] = time_limit
-        return self.backend.solve(
-            model,
-            tee=[sys.stderr] if self.tee else False,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options=self.backend.config.solver_options.value() | self.options,
-            **limits,
-        )
+        with _live_log() if self.tee else nullcontext() as log:
+            return self.backend.solve(
+                model,
+                tee=[log] if log else False,
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+                solver_options=self.backend.config.solver_options.value() | self.options,
+                **limits,
+            )
 
     def _read(self, results: Any) -> Outcome:
         condition = results.termination_condition.name
@@ -78,15 +82,15 @@ class HighsSolver(ModernSolver):
                 super().add_block(block)
 
         super().__init__("highs", KeepsSmallEntries(), _HIGHS_DEFAULTS | checked_highs_options(options), tee)
-        # Between solves Pyomo does not capture what HiGHS prints.
-        self._is_loud = self.options.setdefault("output_flag", tee or "log_file" in options)
+        self.options.setdefault("output_flag", tee or "log_file" in options)
         self._model: Any = None
         self._clock = 0.0
 
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
         # HiGHS counts its time limit from the first run on a model.
-        with capture_output(sys.stderr, capture_fd=True) if self._is_loud else nullcontext():
+        with self._interruptible():
             results = self._call(model, time_limit + self._clock * (model is self._model), gap)
+        self.backend._solver_model.setOptionValue("output_flag", False)  # Between solves Pyomo does not capture it.
         outcome = self._read(results)
         if outcome.stop == "failed" and model is self._model:  # A stale basis can defeat the simplex method.
             self.backend, self._model = type(self.backend)(), None
@@ -99,6 +103,36 @@ class HighsSolver(ModernSolver):
             finally:
                 self.options["presolve"] = presolve
         return outcome
+
+    @contextmanager
+    def _interruptible(self) -> Iterator[None]:
+        """Raise KeyboardInterrupt only once HiGHS has stopped: raised in its callback, it becomes a solver error."""
+
+        def stop(number: int, frame: Any) -> None:
+            heard.append(number)
+            if not any(caller.f_code.co_name == "_solve" for caller, _ in traceback.walk_stack(frame)):
+                raise KeyboardInterrupt  # Pyomo is still loading the model.
+            self.backend._solver_model.cancelSolve()
+
+        heard: list[int] = []
+        is_ours = threading.current_thread() is threading.main_thread()
+        if not is_ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            if heard:  # In place of whatever Pyomo has made of it.
+                raise KeyboardInterrupt from None
+
+
+def _live_log() -> Any:
+    """Standard error, line by line. Left to itself, Pyomo holds back a log that goes to a file or a pipe."""
+    if sys.stderr is not sys.__stderr__:
+        return nullcontext(sys.stderr)
+    return os.fdopen(os.dup(2), "w", buffering=1)
 
 
 def checked_highs_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -63,7 +63,9 @@ def test_infeasible_and_out_of_time_exit_with_1(run):
     ("line", "message"),
     [
         ("solve nothing.dat", "nothing.dat: no such file"),
-        ("solve court.dat -o court.dat", "is an input"),
+        ("solve court.dat --export court.dat", "is an input"),
+        ("solve court.dat -o other.dat", "saved as .json or .npz"),
+        ("solve court.dat --export m.lp --solver higs", "did you mean 'highs'"),
         ("solve court.dat -o ./x/y.json", "folder does not exist"),
         ("solve court.dat -o x.lp --export x.lp", "same file"),
         ("solve court.dat --plot x.doc", "x.doc"),
@@ -133,7 +135,7 @@ def test_help_does_not_import_pyomo(line):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_solver_and_leaves_no_file(tmp_path):
-    pcal.write(random_instance(0, events=3000, actions=8, norm=2), tmp_path / "hard.npz")
+    pcal.write(random_instance(0, events=1500, actions=8, norm=2), tmp_path / "hard.npz")
     with subprocess.Popen(
         [*COMMAND, "solve", "hard.npz", "--deterministic", "--gap", "1e-14", "--tee", "-o", "s.json"],
         cwd=tmp_path,

@@ -111,6 +111,7 @@ def test_the_entry_point_is_light():
     assert sorted(loaded.split()) == ["pyomo_pcal", "pyomo_pcal.plugin"]
 
 
+@pytest.mark.filterwarnings("ignore:the MPS file")
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("events", [["innocent", "guilty"], ["a b", "a_b"], ["é", "日本\nend"]])
 @pytest.mark.parametrize(

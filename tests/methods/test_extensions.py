@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -14,6 +16,11 @@ def constraint(rule):
 
 def objective(rule, sense=pyo.maximize):
     return lambda model: model.add_component("mine", pyo.Objective(rule=rule, sense=sense))
+
+
+def logical(model):
+    model.truth = pyo.BooleanVar()
+    model.never = pyo.LogicalConstraint(rule=lambda m: pyo.land(m.truth, pyo.lnot(m.truth)))
 
 
 def rates(instance, solution, members=slice(None)):
@@ -107,6 +114,17 @@ def test_a_fixed_probability_survives():
     assert "does not allow" in pcal.verify(prosecutor(), pcal.solve(prosecutor()), extend=extend).violations[0]
 
 
+def test_a_predictor_that_beats_the_bound_is_not_verified(capsys):
+    def light_signals(model):
+        print("noise")
+        model.light = pyo.Constraint(model.SIGNALS, rule=lambda m, s: sum(m.joint[e, s] for e in m.EVENTS) <= 0.6)
+
+    twice = pcal.Predictor.from_matrix([0, 0.5, 0.5], [0, 1, 1], [[0.5, 0.25, 0.25], [0, 0.5, 0.5]])
+    verdict = pcal.verify(prosecutor(), twice, extend=light_signals)
+    assert (verdict.feasible, verdict.verified, verdict.upper_bound) == (True, False, np.inf)
+    assert capsys.readouterr().out == ""
+
+
 def test_a_large_instance_is_not_clustered_past_an_extension():
     instance = random_instance(0, events=2500, actions=2, extra={"rate_cap": {1: 0.1}})
     assert rates(instance, pcal.solve(instance, extend=CAP))[1] <= 0.1 + 1e-7
@@ -118,6 +136,11 @@ class TestNonlinear:
         solution = pcal.solve(prosecutor(), extend=constraint(lambda m: m.action_rate["convict"] ** 2 <= 0.25))
         assert_optimal(prosecutor(), solution)
         assert solution.payoff == pytest.approx(0.5)
+
+    def test_local_infeasibility_is_not_reported_as_infeasible(self):
+        two_pieces = constraint(lambda m: m.action_rate["convict"] * m.action_rate["acquit"] <= 0.16)
+        with pytest.raises(pcal.SolveError, match="locally infeasible"):
+            pcal.solve(prosecutor(), extend=two_pieces)
 
     def test_other_shapes_are_proven_only_on_the_users_word(self):
         curved = constraint(lambda m: pyo.exp(m.action_rate["convict"]) <= np.exp(0.5))
@@ -142,6 +165,18 @@ class TestNonlinear:
             "by intervals",
         ),
         (prosecutor(), {"extend": EQUAL}, r"equal_rates.py:\d+: ValueError: equal rates need"),
+        (prosecutor(), {"extend": logical}, "has a (LogicalConstraint|BooleanVar)"),
+        (prosecutor(), {"extend": constraint(lambda m: m.error() >= 0.04)}, "larger error"),
+        (prosecutor(), {"extend": objective(lambda m: m.error())}, "larger error"),
+        (prosecutor(), {"extend": lambda model: model.clone()}, "not return another"),
+        (prosecutor(), {"extend": lambda model: sys.exit()}, "SystemExit"),
+        (prosecutor(), {"extend": lambda model: list(model.EVENTS)}, "inside a rule"),
+        (prosecutor(), {"extend": lambda model: setattr(model, "MINE", pyo.Set())}, "needs set 'MINE'"),
+        (
+            random_instance(0, groups={"g": [0, 1]}, group_budget=0.5),
+            {"extend": constraint(lambda m: m.joint[0, 1] <= 0.1)},
+            "use m.action_mass",
+        ),
         (prosecutor(), {"extend": "nowhere.py"}, "no such file"),
         (prosecutor(), {"extend": lambda m: setattr(m, "payoff", pyo.Var())}, "already has 'payoff'"),
         (prosecutor(norm=2), {"extend": constraint(lambda m: 2 * m.error() <= 1)}, "error <= number"),

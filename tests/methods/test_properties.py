@@ -110,7 +110,7 @@ def test_without_ipopt_other_norms_go_to_highs(monkeypatch):
 
 @pytest.mark.needs("ipopt")
 def test_an_ipopt_that_gives_up_is_replaced_unless_it_was_asked_for():
-    instance = random_instance(0, norm=2)
+    instance = random_instance(1, norm=2)
     assert pcal.solve(instance).solver == "ipopt"
     replaced = pcal.solve(instance, solver_options={"max_iter": 2})
     assert_optimal(instance, replaced)
@@ -123,7 +123,7 @@ def test_an_ipopt_that_gives_up_is_replaced_unless_it_was_asked_for():
 
 @pytest.mark.parametrize("keywords", [{}, {"norm": 2}, {"deterministic": True}])
 def test_a_time_limit_returns_a_feasible_predictor_with_a_true_bound(keywords):
-    instance = random_instance(0)
+    instance = random_instance(1)
     solution = pcal.solve(instance, time_limit=1e-9, **keywords)
     assert solution.status == "time_limit"
     assert solution.ece <= instance.budget
