@@ -1,5 +1,6 @@
 """A small instance from command to answer, against importing Pyomo and HiGHS. The target is a ratio of 1.5."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -23,6 +24,7 @@ def seconds(arguments: list[str]) -> float:
 
 
 def main() -> None:
+    compileall.compile_dir(DATA.parent / "pyomo_pcal", quiet=1)  # As pip does when it installs.
     rounds = [[seconds(arguments) for arguments in RUNS.values()] for _ in range(7)]
     best = [min(times) for times in zip(*rounds, strict=True)]
     print("| run | seconds | ratio |\n|---|---|---|")

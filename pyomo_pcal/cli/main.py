@@ -1,6 +1,7 @@
 """Parse the command line, run the command, and turn what goes wrong into a line and an exit status."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -31,6 +32,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # Our own process. Importing Pyomo and building models make much for the collector to walk.
+        gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -8,6 +8,8 @@ from ..files.tables.library import optimize
 from ..problem.types import Floats
 from .sample import Sample
 
+_BLOCK = 65536
+
 
 @dataclass(frozen=True)
 class Brier:
@@ -29,12 +31,21 @@ def isotonic_blocks(sample: Sample) -> tuple[Floats, Floats, Floats]:
 
 def decompose(sample: Sample) -> Brier:
     _, weight, mean = isotonic_blocks(sample)
-    base_rate = sample.mean(sample.outcome)
-    errors = sample.score - sample.outcome
-    score = sample.mean(np.square(errors, out=errors))
+    base_rate = float(np.average(mean, weights=weight))
+    score = _squared_error(sample) / float(weight.sum())
     uncertainty = max((base_rate if sample.binary else sample.mean(sample.outcome**2)) - base_rate**2, 0.0)
     discrimination = float(np.average((mean - base_rate) ** 2, weights=weight))
     return Brier(score, max(score + discrimination - uncertainty, 0.0), discrimination, uncertainty)
+
+
+def _squared_error(sample: Sample) -> float:
+    """Summed in blocks that stay in cache: on millions of rows, fresh memory costs more than the arithmetic."""
+    total = 0.0
+    for start in range(0, len(sample), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        squares = np.square(sample.score[rows] - sample.outcome[rows])
+        total += float((squares if sample.weight is None else squares * sample.weight[rows]).sum())
+    return total
 
 
 def _ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
