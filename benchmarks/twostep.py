@@ -5,6 +5,7 @@ import multiprocessing
 import resource
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from families import make_instance
@@ -32,8 +33,8 @@ def _measure(case: tuple[Any, ...], options: dict[str, Any], repeats: int) -> tu
 
 def measure(case: tuple[Any, ...], options: dict[str, Any], repeats: int) -> tuple[float, float, float]:
     """In a process of its own, so that the peak is this method's."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_measure, (case, options, repeats))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, case, options, repeats).result()
 
 
 def main() -> None:
