@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..errors import warn
 from ..formulations.extension import make_recipe
+from ..problem.groups import binds
 from ..problem.instance import Instance
 from ..problem.measures import error_among
 from ..problem.signals import one_per_action
@@ -50,7 +51,7 @@ def add_prices(instance: Instance, run: Run, result: Result) -> None:
     if instance.groups:
         errors = [error_among(instance, result.predictor, group.members) for group in instance.groups]
         result.details["groups"] = [
-            {"name": str(g.name), "budget": g.budget, "ece": error, "binds": error >= 0.999 * g.budget - 1e-9}
+            {"name": str(g.name), "budget": g.budget, "ece": error, "binds": binds(error, g.budget)}
             for g, error in zip(instance.groups, errors, strict=True)
         ]
         unlimited = instance._sharing(groups=tuple(replace(group, budget=1.0) for group in instance.groups))

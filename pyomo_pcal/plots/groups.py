@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from ..problem.groups import binds
 from ..problem.instance import Instance
 from ..problem.measures import error_among
 from ..problem.solution import Solution
@@ -52,7 +53,7 @@ def plot_groups(instance: Instance, solution: Solution, *, ax: Axes | None = Non
 
 def _draw_bars(ax: Axes, errors: Floats, budgets: Floats) -> None:
     places = np.arange(len(errors))
-    is_over, is_slack = errors > budgets + 1e-9, errors < 0.999 * budgets - 1e-9
+    is_over, is_slack = errors > budgets + 1e-9, ~binds(errors, budgets)
     kinds = (("slack", is_slack, UNDER), ("binds", ~is_slack & ~is_over, OVER), ("over budget", is_over, "#8b0000"))
     for kind, chosen, colour in kinds:
         if chosen.any():

@@ -19,6 +19,11 @@ class Group:
     budget: float
 
 
+def binds(error: Any, budget: Any) -> Any:
+    """Whether an error uses up its budget, allowing for the room that a solve to a wide gap leaves."""
+    return error >= 0.99 * budget - 1e-9
+
+
 def make_groups(groups: Mapping[Name, Any] | None, budgets: Any, events: Names) -> tuple[Group, ...]:
     """Groups from their members (event names, or a mask) and one budget for all or one for each."""
     if groups is not None and not isinstance(groups, Mapping):

@@ -40,7 +40,7 @@ def test_overlapping_groups_are_each_within_budget(solver, norm):
     assert solution.details["group_cost"] > 0.01
     for group, reported in zip(instance.groups, solution.details["groups"], strict=True):
         assert reported["ece"] == pytest.approx(ece_of(instance, solution, group.members), abs=1e-12)
-        assert reported["binds"] == (reported["ece"] > 0.00999)
+        assert reported["binds"] == (reported["ece"] >= 0.0099)
 
 
 @pytest.mark.parametrize("seed", range(4))

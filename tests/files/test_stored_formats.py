@@ -1,0 +1,19 @@
+"""Files that users have stored must open in every later version. Add a folder per format, and never edit one."""
+
+from pathlib import Path
+
+import pytest
+
+import pyomo_pcal as pcal
+
+FORMAT_1 = Path(__file__).parent / "format-1"
+
+
+@pytest.mark.parametrize(
+    ("instance", "solution"), [("instance.dat", "solution.json"), ("instance.npz", "solution.npz")]
+)
+def test_format_1(instance, solution):
+    saved = pcal.load_solution(FORMAT_1 / solution)
+    assert saved.payoff == pytest.approx(66.0262, abs=1e-4)
+    assert [group["name"] for group in saved.details["groups"]] == ["city", "rural", "no_record"]
+    assert pcal.verify(pcal.read(FORMAT_1 / instance), saved, config=FORMAT_1 / "config.toml").verified
