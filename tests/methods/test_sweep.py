@@ -144,6 +144,17 @@ def test_an_extensions_own_objective_is_reported(monkeypatch):
     assert [row.objective for row in sweep.rows] == pytest.approx([1, 1])
 
 
+def test_an_objective_changed_in_place_gets_a_grid_too(monkeypatch):
+    def extend(model):
+        @model.BuildAction()
+        def swap(m):
+            m.objective.set_value(m.agent_payoff)
+
+    monkeypatch.setattr(plan, "DEFAULT_POINTS", 2)
+    sweep = pcal.sweep(prosecutor(), extend=extend)
+    assert ("own objective" in sweep.basis, sweep.exact) == (True, False)
+
+
 def test_groups_and_determinism_are_honoured(monkeypatch):
     monkeypatch.setattr(plan, "DEFAULT_POINTS", 3)
     grouped = prosecutor(groups={"wronged": ["innocent"]}, group_budget=0.3)

@@ -72,7 +72,7 @@ class Planner:
         if not run.extensions:
             return None
         program = direct_program(self._problem(1.0), run)
-        if program.objective is not program.model.objective:
+        if not program.maximises_payoff:
             return "the extension has its own objective"
         if program.is_integer or program.is_nonlinear or len(program.model.errors) > 1:
             return "the extended model is not a single LP"
