@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, quote
 from ..problem.certificate import Certificate, bound_terms
 from ..problem.checks import as_floats
+from ..problem.groups import limited
 from ..problem.instance import Instance
 from ..problem.intervals import best_responses
 from ..problem.types import Floats
@@ -24,7 +25,7 @@ def why_no_envelope(instance: Instance) -> str | None:
         return f"the norm must be 1, not {instance.norm:g}"
     if not instance.event_independent:
         return "the principal's utility must depend on the action alone, not on the event or the outcome"
-    if any(group.budget < 1 for group in instance.groups):
+    if limited(instance.groups):
         return "no group may have a budget of its own"
     return None
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, PcalWarning, SolveError, quote
+from ..errors import InputError, SolveError, collected_warnings, quote
 from ..problem.instance import Instance
 from ..problem.measures import calibration_error
 from ..problem.solution import Solution
@@ -74,8 +73,7 @@ def rehearse(sample: Sample, instance: Instance, recipe: Recipe, share: float) -
 
     held_out, fitted = sample.split(share, generator(recipe.seed, "holdout"))
     stakes = read_stakes(instance)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PcalWarning)  # The build on all rows has said it.
+    with collected_warnings():  # The build on all rows has said it.
         events = pool_events(fitted, make_bins(fitted, recipe.bins))
         budgets = {group.name: group.budget for group in instance.groups}
         trial = instance_of(events, stakes)

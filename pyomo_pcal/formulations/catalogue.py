@@ -8,13 +8,14 @@ from pyomo.environ import BuildAction, Constraint, Objective, Var
 
 from ..errors import InputError, quote, suggest
 from ..problem.cells import Cells, grid_signals
+from ..problem.groups import limited
 from ..problem.instance import Instance
 from ..problem.signals import Signals, one_per_action
+from ..problem.twostep.grid import DEFAULT_DELTA
 from .data import instantiate
 from .extension import Extend, load_extensions, make_recipe
 
 METHODS = ("actrec", "twostep-plus", "fptas", "twostep")
-_DEFAULT_DELTA = 0.01
 
 
 def check_method(method: str, **asked: object) -> None:
@@ -70,11 +71,11 @@ def _outline(m: Any) -> int:
 
 
 def _finite_signals(instance: Instance) -> Signals:
-    subsets = [group.members for group in instance.groups if group.budget < 1]
+    subsets = [group.members for group in limited(instance.groups)]
     if not subsets:
         return one_per_action(instance)
     whole = Cells.whole(instance)
-    cells = whole.split(np.ceil((whole.high - whole.low) / (instance.delta or _DEFAULT_DELTA)).astype(int))
+    cells = whole.split(np.ceil((whole.high - whole.low) / (instance.delta or DEFAULT_DELTA)).astype(int))
     return grid_signals(
         instance, subsets, np.concatenate([cells.action, whole.action]), np.concatenate([cells.low, whole.high])
     )
@@ -83,7 +84,7 @@ def _finite_signals(instance: Instance) -> Signals:
 def _explain_grid(m: Any) -> None:
     if not m.signals.is_per_action:
         m.note = (
-            f"With groups, this model predicts on a grid with steps of {m.instance.delta or _DEFAULT_DELTA:g} "
+            f"With groups, this model predicts on a grid with steps of {m.instance.delta or DEFAULT_DELTA:g} "
             "(param delta). Its predictor is feasible; pyomo-pcal solve finds the optimum."
         )
     elif any(block.members is not None for block in m.errors.values()):

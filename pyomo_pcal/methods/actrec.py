@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..errors import warn
 from ..formulations.extension import make_recipe
-from ..problem.groups import binds
+from ..problem.groups import binds, limited
 from ..problem.instance import Instance
 from ..problem.measures import error_among
 from ..problem.signals import one_per_action
@@ -55,8 +55,7 @@ def add_prices(instance: Instance, run: Run, result: Result) -> None:
             for g, error in zip(instance.groups, errors, strict=True)
         ]
         unlimited = instance._sharing(groups=tuple(replace(group, budget=1.0) for group in instance.groups))
-        is_free = all(group.budget >= 1 for group in instance.groups)
-        result.details["group_cost"] = 0.0 if is_free else _gain(unlimited, side_run, result)
+        result.details["group_cost"] = _gain(unlimited, side_run, result) if limited(instance.groups) else 0.0
     if run.deterministic:
         side_run.deterministic = False
         result.details["determinism_cost"] = _gain(instance, side_run, result)

@@ -99,15 +99,15 @@ def prove(program: Program, outcome: Outcome, result: Result, aim: float = 0.0) 
         if outcome.bound is not None and math.isfinite(outcome.bound):
             result.prove(-sense * outcome.bound)
     elif outcome.has_point and program.is_extended:
-        result.prove(-sense * dual_bound(program.model, outcome.duals, lambda row: _is_convex(program.model, row)))
+        result.prove(-sense * dual_bound(program.model, outcome.duals, lambda row: _is_convex(program, row)))
     elif outcome.has_point:
         certificate, bound = program.certify(outcome, result.value + aim)
         result.prove(bound, certificate)
 
 
-def _is_convex(model: Any, row: Any) -> bool:
-    is_cone = row is not None and row.parent_block().parent_component() is model.errors
-    return is_cone or getattr(model, "is_convex", False) is True
+def _is_convex(program: Program, row: Any) -> bool:
+    is_cone = row is not None and row.parent_block().parent_component() is program.model.errors
+    return is_cone or program.is_declared_convex
 
 
 def _tighten(program: Program, accuracy: float) -> bool:

@@ -9,6 +9,7 @@ from pyomo.environ import Var, value
 from ..errors import SolveError, quote
 from ..formulations.calibration import restate_errors
 from ..formulations.extension import make_recipe
+from ..problem.groups import limited
 from ..problem.instance import Instance
 from ..problem.measures import BUDGET_SLACK, error_among
 from ..problem.predictor import Predictor
@@ -61,7 +62,7 @@ def _pin(program: Program, probability: Any) -> list[str]:
 
 def _broken_limits(program: Program, predictor: Predictor) -> list[str]:
     instance = program.instance
-    known = 1 + sum(group.budget < 1 for group in instance.groups)  # The budgets come first, and are judged already.
+    known = 1 + len(limited(instance.groups))  # The budgets come first, and are judged already.
     limits = [
         (b.members, value(b.limit[0])) for b in list(program.model.errors.values())[known:] if b.limit[0] is not None
     ]

@@ -39,6 +39,7 @@ class Program:
             expression.polynomial_degree() not in (0, 1)
             for expression in (self.objective, *(row.body for row in self.rows))
         )
+        self.is_declared_convex = getattr(model, "is_convex", False) is True
         self.tangents: Tangents | None = None
         self._solver: Solver | None = None
         if solver:
@@ -92,13 +93,11 @@ class Program:
         self.use(self.run.solver("lp"))
         return self.tangents is not None
 
-    def prove_by_simplex(self, result: Result) -> bool:
+    def prove_by_simplex(self, result: Result) -> None:
         """Swap Ipopt for HiGHS, for the bound alone: an interior point's duals can be too rough to prove it."""
-        if self.is_nonlinear or not self.solver.nonlinear:
-            return False
-        self.use(make_solver("highs", {}, self.solver.tee))
-        result.details["bound_solver"] = self.solver.name
-        return True
+        if self.solver.nonlinear and not self.is_nonlinear:
+            self.use(make_solver("highs", {}, self.solver.tee))
+            result.details["bound_solver"] = self.solver.name
 
     def set_budget(self, budget: float) -> None:
         """Reuse the model. Between 1 and ∞, a model filled at budget 0 cannot take another."""
@@ -110,7 +109,7 @@ class Program:
         outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap)
         if outcome.stop == "unbounded" and self.is_extended:
             raise SolveError("the extension's objective is unbounded; bound its variables")
-        if outcome.stop == "infeasible" and self.is_nonlinear and getattr(self.model, "is_convex", False) is not True:
+        if outcome.stop == "infeasible" and self.is_nonlinear and not self.is_declared_convex:
             return Outcome("failed", message="locally infeasible, which proves nothing unless model.is_convex is set")
         return outcome
 

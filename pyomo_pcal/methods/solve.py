@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, quote
 from ..formulations.catalogue import check_method
 from ..formulations.extension import Extend, load_extensions
+from ..problem.groups import limited
 from ..problem.instance import Instance
 from ..problem.solution import Solution
 from ..solvers.config import make_config
@@ -116,7 +117,7 @@ def make_run(
     extensions = load_extensions(extend)
     for name in instance.extra if not extensions else ():
         raise InputError(f"the instance has data for {quote(name)}; pass the extension that declares it")
-    members = [group.members for group in instance.groups if group.budget < 1]
+    members = [group.members for group in limited(instance.groups)]
     overlap = len(members) > 1 and np.bincount(np.concatenate(members)).max() > 1
     return Run(
         make_config(config, options=solver_options, **settings),

@@ -19,6 +19,11 @@ class Group:
     budget: float
 
 
+def limited(groups: tuple[Group, ...]) -> list[Group]:
+    """The groups whose budgets can bind: no error is above 1."""
+    return [group for group in groups if group.budget < 1]
+
+
 def binds(error: Any, budget: Any) -> Any:
     """Whether an error uses up its budget, allowing for the room that a solve to a wide gap leaves."""
     return error >= 0.99 * budget - 1e-9

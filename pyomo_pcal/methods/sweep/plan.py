@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 
 from ...analysis.tradeoff import Row
 from ...errors import SolveError, warn
+from ...problem.groups import limited
 from ...problem.instance import Instance
 from ..clustered import is_worth_clustering
 from ..program import Program
@@ -65,7 +66,7 @@ class Planner:
             return "only the l1 norm has piecewise linear curves"
         if run.deterministic:
             return "deterministic predictors need a MILP for each budget"
-        if any(group.budget < 1 for group in instance.groups):
+        if limited(instance.groups):
             return "groups need a refinement for each budget"
         if is_worth_clustering(instance, run):
             return "so many events make very many breakpoints (--direct finds them)"

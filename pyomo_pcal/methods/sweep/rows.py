@@ -9,6 +9,7 @@ from typing import Any
 from ...analysis.tradeoff import Row
 from ...errors import InputError, SolveError, collected_warnings
 from ...formulations.extension import make_recipe
+from ...problem.groups import limited
 from ...problem.instance import Instance
 from ...problem.signals import one_per_action
 from ..actrec import solve_actrec, solve_program
@@ -34,8 +35,7 @@ def direct_program(problem: Instance, run: Run) -> Program:
 
 def can_reuse_model(instance: Instance, run: Run) -> bool:
     """Groups refine their own grid, integer cuts hold for one budget, and an extension may have read it."""
-    has_groups = any(group.budget < 1 for group in instance.groups)
-    return not (has_groups or run.deterministic or run.extensions or is_worth_clustering(instance, run))
+    return not (limited(instance.groups) or run.deterministic or run.extensions or is_worth_clustering(instance, run))
 
 
 def solve_rows(
