@@ -15,7 +15,7 @@ import numpy as np
 from pyomo.environ import DataPortal
 
 import pyomo_pcal as pcal
-from pyomo_pcal.formulations.data import file_model
+from pyomo_pcal.programs.common.base_model import file_model
 
 
 def random_instance(events: int, actions: int, by_event: bool) -> pcal.Instance:

@@ -4,21 +4,23 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 package loads neither Pyomo nor numpy.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._moved import MovedModules
+
 __version__ = "0.1.0"
 
+sys.meta_path.append(MovedModules())
+
 if TYPE_CHECKING:
-    from .analysis.indirect import from_indirect_utility as from_indirect_utility
-    from .analysis.optimality import OptimalityTest as OptimalityTest
-    from .analysis.structure import Structure as Structure
-    from .analysis.tradeoff import Sweep as Sweep
-    from .cli.pyomo_hook import print_predictor as print_predictor
+    from .dispatch.batch import solve_many as solve_many
+    from .dispatch.solve import solve as solve
+    from .dispatch.verify import verify as verify
     from .errors import InputError as InputError
     from .errors import PcalWarning as PcalWarning
     from .errors import SolveError as SolveError
-    from .files.export import export as export
     from .files.instances import read as read
     from .files.instances import write as write
     from .files.solutions import load_solution as load_solution
@@ -29,27 +31,30 @@ if TYPE_CHECKING:
     from .forecasts.building import build as build
     from .forecasts.evaluation import evaluate as evaluate
     from .forecasts.postprocessor import PostProcessor as PostProcessor
-    from .formulations.catalogue import abstract_model as abstract_model
-    from .methods.batch import solve_many as solve_many
-    from .methods.solve import solve as solve
-    from .methods.structured import optimality_test as optimality_test
-    from .methods.structured import structure as structure
-    from .methods.sweep import sweep as sweep
-    from .methods.verify import verify as verify
-    from .plots.envelope import plot_envelope as plot_envelope
-    from .plots.groups import plot_groups as plot_groups
-    from .plots.solution import plot_reliability as plot_reliability
-    from .plots.sweep import plot_sweep as plot_sweep
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
+    from .pyomo_api.abstract_models import abstract_model as abstract_model
+    from .pyomo_api.export import export as export
+    from .reports.plots.envelope import plot_envelope as plot_envelope
+    from .reports.plots.groups import plot_groups as plot_groups
+    from .reports.plots.solution import plot_reliability as plot_reliability
+    from .reports.plots.sweep import plot_sweep as plot_sweep
+    from .reports.pyomo_hook import print_predictor as print_predictor
+    from .theory.entry_points import optimality_test as optimality_test
+    from .theory.entry_points import structure as structure
+    from .theory.indirect import from_indirect_utility as from_indirect_utility
+    from .theory.optimality import OptimalityTest as OptimalityTest
+    from .theory.structure import Structure as Structure
+    from .tradeoff.curves import Sweep as Sweep
+    from .tradeoff.sweeping import sweep as sweep
 
 _HOMES = {
-    "print_predictor": "cli.pyomo_hook",
-    "export": "files.export",
-    "abstract_model": "formulations.catalogue",
-    "verify": "methods.verify",
-    "solve_many": "methods.batch",
+    "print_predictor": "reports.pyomo_hook",
+    "export": "pyomo_api.export",
+    "abstract_model": "pyomo_api.abstract_models",
+    "verify": "dispatch.verify",
+    "solve_many": "dispatch.batch",
     "InputError": "errors",
     "PcalWarning": "errors",
     "SolveError": "errors",
@@ -57,7 +62,7 @@ _HOMES = {
     "write": "files.instances",
     "load_solution": "files.solutions",
     "save_solution": "files.solutions",
-    "solve": "methods.solve",
+    "solve": "dispatch.solve",
     "Instance": "problem.instance",
     "Predictor": "problem.predictor",
     "Solution": "problem.solution",
@@ -67,17 +72,17 @@ _HOMES = {
     "apply": "forecasts.applying",
     "evaluate": "forecasts.evaluation",
     "PostProcessor": "forecasts.postprocessor",
-    "structure": "methods.structured",
-    "optimality_test": "methods.structured",
-    "from_indirect_utility": "analysis.indirect",
-    "Structure": "analysis.structure",
-    "OptimalityTest": "analysis.optimality",
-    "sweep": "methods.sweep",
-    "Sweep": "analysis.tradeoff",
-    "plot_reliability": "plots.solution",
-    "plot_envelope": "plots.envelope",
-    "plot_groups": "plots.groups",
-    "plot_sweep": "plots.sweep",
+    "structure": "theory.entry_points",
+    "optimality_test": "theory.entry_points",
+    "from_indirect_utility": "theory.indirect",
+    "Structure": "theory.structure",
+    "OptimalityTest": "theory.optimality",
+    "sweep": "tradeoff.sweeping",
+    "Sweep": "tradeoff.curves",
+    "plot_reliability": "reports.plots.solution",
+    "plot_envelope": "reports.plots.envelope",
+    "plot_groups": "reports.plots.groups",
+    "plot_sweep": "reports.plots.sweep",
 }
 __all__ = list(_HOMES)
 

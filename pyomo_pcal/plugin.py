@@ -30,7 +30,7 @@ with suppress(Exception):
             return self.registered_as != "pcal_ipopt" or is_installed()
 
         def solve(self, model: Any, **keywords: Any) -> Any:
-            from .methods.registered import solve_registered
+            from .pyomo_api.registered_solvers import solve_registered
 
             given = keywords.pop("options", None) or {}
             options = {**self.options, **self._options_string_to_dict(keywords.pop("options_string", "")), **given}

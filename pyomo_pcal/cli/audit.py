@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ..files.json_values import dumps
-from . import text
+from ..reports import text
 from .columns import add_columns, add_seed_and_json, columns_of
 
 if TYPE_CHECKING:
@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..forecasts.auditing import audit
-    from ..plots import figure
-    from ..plots.audit import SIZE, plot_reliability
+    from ..reports.plots import figure
+    from ..reports.plots.audit import SIZE, plot_reliability
 
     inputs = list(filter(None, [arguments.table, arguments.utilities]))
     if arguments.plot:

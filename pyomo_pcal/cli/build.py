@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..files.atomic import check_output, write_text
 from ..files.json_values import dumps
-from . import text
+from ..reports import text
 from .columns import add_columns, add_seed_and_json, columns_of
 
 if TYPE_CHECKING:

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..methods.batch import executor_for, run_each
+    from ..dispatch.batch import executor_for, run_each
 
     paths = arguments.files
     with executor_for(min(arguments.jobs, len(paths))) as executor:
@@ -53,12 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     """Solve it and write its files. Returns what to print, and the exit status."""
+    from ..dispatch.baselines import baselines
+    from ..dispatch.solve import make_run, solve
     from ..files.solutions import save_solution, solution_json
-    from ..methods.baselines import baselines
-    from ..methods.run import problem_class
-    from ..methods.solve import make_run, solve
+    from ..programs.common.run import problem_class
+    from ..reports.solution import report
     from ..solvers.ipopt import import_without_scipy
-    from .report import report
 
     instance, sources = options.read_instance(path, arguments)
     targets = _checked_targets(arguments, path, sources)
@@ -67,7 +67,7 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     if problem_class(instance) == "nlp" and not arguments.extend:
         import_without_scipy()
     if "export" in targets:
-        from ..files.export import export
+        from ..pyomo_api.export import export
 
         make_run(instance, **{name: keywords[name] for name in ("config", "solver", "extend")})  # Typos come first.
         stated = ("method", "deterministic", "extend", "margin")
@@ -78,7 +78,7 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     if "output" in targets:
         save_solution(solution, targets["output"])
     if "plot" in targets and solution.found:
-        from ..plots.solution import save_plot
+        from ..reports.plots.solution import save_plot
 
         save_plot(instance, solution, targets["plot"])
     status = int(solution.status not in ("optimal", "approximate"))
@@ -88,8 +88,8 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
 
 
 def _solve_in_structure(instance: Any, **keywords: Any) -> Any:
-    from ..methods.solve import make_run, solve
-    from ..methods.structured import check_covered, structured
+    from ..dispatch.solve import make_run, solve
+    from ..theory.entry_points import check_covered, structured
 
     run = make_run(instance, **{k: v for k, v in keywords.items() if k not in ("method", "delta", "grid", "margin")})
     check_covered(instance, run)
@@ -109,7 +109,7 @@ def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Pat
     for target in targets.values():
         check_output(target, [*sources, *arguments.files])
     if "plot" in targets:
-        from ..plots.solution import check_plot
+        from ..reports.plots.solution import check_plot
 
         check_plot(targets["plot"], sources)
     return targets

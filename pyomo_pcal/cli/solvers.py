@@ -20,8 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..files.json_values import dumps
+    from ..reports.text import table
     from ..solvers.choice import check_name
-    from .text import table
 
     for name in arguments.names:
         check_name(name)
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _try(name: str) -> dict[str, Any]:
     """Being installed is not enough: the solver must close the gap on a small l2 instance."""
-    from ..methods.solve import solve
+    from ..dispatch.solve import solve
     from ..problem.instance import Instance
 
     court = Instance(

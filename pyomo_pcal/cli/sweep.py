@@ -9,7 +9,7 @@ from ..errors import InputError, printable
 from . import options
 
 if TYPE_CHECKING:
-    from ..analysis.tradeoff import Sweep
+    from ..tradeoff.curves import Sweep
 
 _SAVED_AS = (".csv", ".json")
 
@@ -42,9 +42,9 @@ def _numbers(text: str) -> list[float]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..analysis.tradeoff import check_question
-    from ..methods.batch import executor_for
-    from ..methods.sweep import sweep
+    from ..dispatch.batch import executor_for
+    from ..tradeoff.curves import check_question
+    from ..tradeoff.sweeping import sweep
 
     instance, sources = options.read_instance(arguments.file, arguments, budget=1.0)
     _check_outputs(arguments, sources)
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
     from ..files.atomic import check_output
-    from ..plots.figure import check_plot
+    from ..reports.plots.figure import check_plot
 
     if arguments.output is not None:
         if Path(arguments.output).suffix.lower() not in _SAVED_AS:
@@ -75,8 +75,8 @@ def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
 def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) -> bool:
     """Save and print the sweep. False if the question about the agent's loss has no answer."""
     from ..files.atomic import write_text
-    from ..files.sweeps import sweep_csv, sweep_json
-    from .sweep_text import answer_text, sweep_text
+    from ..reports.sweep import answer_text, sweep_text
+    from ..tradeoff.formats import sweep_csv, sweep_json
 
     loss, answer = arguments.agent_loss, ""
     try:
@@ -88,7 +88,7 @@ def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) 
     if arguments.output is not None:
         write_text(arguments.output, as_csv if arguments.output.lower().endswith(".csv") else as_json, sources)
     if arguments.plot is not None:
-        from ..plots.sweep import save_sweep_plot
+        from ..reports.plots.sweep import save_sweep_plot
 
         save_sweep_plot(result, arguments.plot, loss)
     if arguments.csv or arguments.json:

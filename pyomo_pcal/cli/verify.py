@@ -8,7 +8,7 @@ from ..errors import InputError, SolveError, printable
 from . import options
 
 if TYPE_CHECKING:
-    from ..methods.verify import Verdict
+    from ..dispatch.verify import Verdict
     from ..problem.instance import Instance
 
 _KEYS = (
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..dispatch.verify import verify
     from ..files.json_values import dumps
-    from ..methods.verify import verify
 
     instance, _ = options.read_instance(arguments.file, arguments)
     with options.progress_line() as progress:
@@ -41,8 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _explanation(arguments: argparse.Namespace, instance: "Instance", verdict: "Verdict") -> list[str]:
     """The paper's optimality test, where it applies. The verdict does not depend on it."""
-    from ..methods.structured import optimality_test
-    from .structure_text import optimality_text
+    from ..reports.structure import optimality_text
+    from ..theory.entry_points import optimality_test
 
     keywords = options.solve_keywords(arguments)
     if math.isnan(verdict.payoff):
@@ -54,8 +54,8 @@ def _explanation(arguments: argparse.Namespace, instance: "Instance", verdict: "
 
 
 def _sections(arguments: argparse.Namespace, instance: "Instance", verdict: "Verdict") -> list[str]:
-    from .report import heading
-    from .text import table
+    from ..reports.solution import heading
+    from ..reports.text import table
 
     reasons = [*verdict.violations, *verdict.false_claims, *(f"note: {note}" for note in verdict.notes)]
     lines = [heading(arguments.file, instance), f"{printable(arguments.solution)}: {_headline(verdict)}"]
@@ -79,7 +79,7 @@ def _headline(verdict: "Verdict") -> str:
 
 def _figures(instance: "Instance", verdict: "Verdict") -> list[tuple[Any, ...]]:
     from ..problem.numbers import short
-    from .text import name, tidy
+    from ..reports.text import name, tidy
 
     rows: list[tuple[Any, ...]] = [("Principal's payoff", verdict.payoff)]
     if verdict.objective is not None:

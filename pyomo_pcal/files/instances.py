@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, collected_warnings, quote, warn
-from ..formulations.keywords import require_complete
 from ..problem import checks
 from ..problem.instance import Instance
+from ..programs.common.params_to_arrays import require_complete
 from .atomic import FilePath, write_text
 from .dat.writer import dat_text as dat_text
 from .npz import is_npz, read_instance_keywords, write_instance
@@ -85,7 +85,7 @@ def read_keywords_with_sources(path: FilePath, *, extend: Any = None) -> tuple[d
 def _declarations(extend: Any) -> Mapping[str, Any]:
     if extend is None:
         return {}
-    from ..formulations.extension import declarations
+    from ..programs.actrec.extensions import declarations
 
     return declarations(extend)
 

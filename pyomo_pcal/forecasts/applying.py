@@ -20,7 +20,7 @@ from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from .events import locate_events
 from .sample import Columns, Labels, generator
-from .stakes import responses
+from .utilities import responses
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from .isotonic import Brier, decompose
 from .payoffs import Payoffs, payoffs_today
 from .pools import Pools, debiased_l2, pool
 from .sample import Sample, generator, load_sample
-from .stakes import on_outcomes, read_stakes
 from .uncertainty import binomial_interval, bootstrap_radius
+from .utilities import on_outcomes, read_stakes
 
 
 @dataclass(frozen=True, eq=False)

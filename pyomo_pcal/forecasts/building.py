@@ -17,7 +17,7 @@ from .event_table import load_events
 from .events import FEW_ROWS, Events, pool_events
 from .promise import Evidence, shrink
 from .sample import Columns, Sample, generator, load_sample
-from .stakes import group_keywords, read_stakes
+from .utilities import group_keywords, read_stakes
 
 _PILOT_SHARE = 0.1
 

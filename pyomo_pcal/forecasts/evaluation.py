@@ -19,7 +19,7 @@ from .events import locate_events, pool_events
 from .payoffs import Payoffs, payoffs_of, payoffs_today
 from .pools import pool
 from .sample import Sample, generator, load_sample
-from .stakes import on_outcomes, read_stakes
+from .utilities import on_outcomes, read_stakes
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def evaluate(
 
 def rehearse(sample: Sample, instance: Instance, recipe: Recipe, share: float) -> tuple[Evaluation, Evaluation]:
     """Build and solve as for `instance`, but without a random share of the rows: (in sample, held out)."""
-    from ..methods.solve import solve
+    from ..dispatch.solve import solve
 
     held_out, fitted = sample.split(share, generator(recipe.seed, "holdout"))
     stakes = read_stakes(instance)

@@ -10,7 +10,7 @@ from ..files.tables import cells
 from ..files.tables.table import Table, listing
 from ..problem.instance import PRINCIPAL_FORMS, Instance
 from .sample import Columns
-from .stakes import group_keywords
+from .utilities import group_keywords
 
 
 def load_events(columns: Columns, stakes: Mapping[str, Any], drop: bool) -> Instance:

@@ -9,7 +9,7 @@ from ..problem.measures import expected_agent_utility
 from ..problem.types import Floats, Indices
 from .pools import pool
 from .sample import Sample
-from .stakes import named_actions, responses
+from .utilities import named_actions, responses
 
 
 @dataclass(frozen=True)

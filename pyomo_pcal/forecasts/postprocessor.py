@@ -53,7 +53,7 @@ class PostProcessor:
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> PostProcessor:
         """`groups` is one label per row, or a mapping of names to such arrays."""
-        from ..methods.solve import solve
+        from ..dispatch.solve import solve
 
         options = self.get_params()
         solver = options.pop("solver")

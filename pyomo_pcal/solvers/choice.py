@@ -10,7 +10,7 @@ from ..errors import InputError, printable, quote, suggest
 from . import ipopt
 from .base import SOLVER_LOCK, Solver
 from .config import Held
-from .modern import HighsSolver, ModernSolver, checked_highs_options
+from .contrib_interface import HighsSolver, ModernSolver, checked_highs_options
 
 HOW_TO_INSTALL = {
     "highs": "pip install highspy",
@@ -50,7 +50,7 @@ def make_solver(given: str | Held, options: Mapping[str, Any], tee: bool = False
 def _wrap(name: str, backend: Any, options: Mapping[str, Any]) -> Solver:
     from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 
-    from .classic import ClassicSolver
+    from .legacy_interface import ClassicSolver
 
     if isinstance(backend, SolverBase) and not isinstance(backend, LegacySolverWrapper):
         return ModernSolver(name, backend, options, False)

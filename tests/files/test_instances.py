@@ -8,8 +8,8 @@ from helpers import prosecutor, random_instance, win_win
 
 import pyomo_pcal as pcal
 from pyomo_pcal.files.instances import dat_text
-from pyomo_pcal.formulations.data import base_model
 from pyomo_pcal.problem.pooling import Pooling
+from pyomo_pcal.programs.common.base_model import base_model
 
 NAMES = ["007", 8, "1_000", "inf", "end", "set", "true", 'say "no"', "it's", "a b; #c", "é→", "", ".", "(", "[x]", "tr"]
 NAMES += [2.5, 1e16, -3, "two\nlines", "/* c */", "“q”", '"q"', "default"]

@@ -5,8 +5,8 @@ from helpers import prosecutor, random_instance
 import pyomo_pcal as pcal
 from pyomo_pcal.problem.certificate import Certificate, upper_bound
 from pyomo_pcal.problem.measures import error_among, measure, payoff
-from pyomo_pcal.problem.purify import purified
 from pyomo_pcal.problem.repair import repaired
+from pyomo_pcal.problem.unmixing import purified
 
 NORMS = [1, 1.5, 2, 8, np.inf]
 

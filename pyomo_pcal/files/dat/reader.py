@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...formulations.keywords import instance_keywords
 from ...problem.checks import OUTCOMES
+from ...programs.common.params_to_arrays import instance_keywords
 from .contents import Contents
 from .schema import Declaration, declare, file_schema
 

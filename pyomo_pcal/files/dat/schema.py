@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pyomo.environ import Any as AnyValue
 from pyomo.environ import Boolean, Param, RangeSet, Set
 
-from ...formulations.data import file_model
-from ...formulations.parameters import holds_numbers
+from ...programs.common.base_model import file_model
+from ...programs.common.number_params import holds_numbers
 
 # A "number" keeps whole numbers as ints, a "flag" is also true or false, and a "name" is never converted.
 Kind = Literal["set", "float", "number", "flag", "name"]

@@ -9,7 +9,7 @@ from pyomo.environ import Any, DataPortal, Param, Set
 
 import pyomo_pcal as pcal
 from pyomo_pcal.files.dat.reader import read_contents
-from pyomo_pcal.formulations.data import base_model, file_model
+from pyomo_pcal.programs.common.base_model import base_model, file_model
 
 PLAIN_NAMES = ["a", "b_2", "c.d", "e-f", "G", "17", "-3", "2.5", "1e2", "007"]
 ODD_NAMES = ["9x", "1/q", '"two words"', "'it''s so'", '"a;b #c"', '"/* no */"', "set", "table"]

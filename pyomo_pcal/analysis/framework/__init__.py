@@ -1,1 +1,0 @@
-"""The objects behind `pyomo_pcal.framework`."""

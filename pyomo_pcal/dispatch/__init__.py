@@ -1,0 +1,1 @@
+"""Check a request, choose its route, and verify a result."""

@@ -1,0 +1,158 @@
+"""Recompute a saved or hand-written predictor's claims, and find how far from optimal it is."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote
+from ..problem.certificate import upper_bound
+from ..problem.instance import Instance
+from ..problem.measures import Measures, malformed, measure, violations
+from ..problem.predictor import Predictor
+from ..problem.solution import Solution
+from ..programs.actrec.given_predictor import judge
+from ..programs.common.run import Run
+from .routes import solve_actrec
+from .solve import as_solved, changed, make_run
+
+_CLAIM_SLACK = 1e-6  # Hand-written files round their figures.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Verdict:
+    """What `verify` found. A figure that could not be computed is NaN."""
+
+    predictor: Predictor = field(repr=False)
+    violations: tuple[str, ...] = ()
+    """Why the predictor is not feasible."""
+    false_claims: tuple[str, ...] = ()
+    """The figures that were stated with it and are wrong."""
+    payoff: float = math.nan
+    agent_payoff: float | None = None
+    ece: float = math.nan
+    group_ece: Mapping[str, float] = field(default_factory=dict)
+    objective: float | None = None
+    upper_bound: float = math.nan
+    tolerance: float = math.nan
+    """The largest gap that counts as optimal."""
+    proof: str = ""
+    """Where the bound comes from: "certificate", the predictor's own, or "solve"."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @property
+    def gap(self) -> float:
+        return self.upper_bound - (self.payoff if self.objective is None else self.objective)
+
+    @property
+    def verified(self) -> bool:
+        """Feasible, proven optimal, and with every stated figure right."""
+        return self.feasible and not self.false_claims and self.gap <= self.tolerance
+
+
+def verify(
+    instance: Instance,
+    solution: Solution | Predictor | str | os.PathLike[str],
+    *,
+    budget: float | None = None,
+    norm: float | None = None,
+    margin: float = 0.0,
+    **keywords: Any,
+) -> Verdict:
+    """Judge a solution, a predictor or a file of either against the instance, trusting none of its figures.
+
+    The keywords are those of `solve` that state the problem or choose the solver. The problem is the
+    instance's, whatever budget the solution states. A certificate that closes the gap spares the solve.
+    """
+    asked = changed(instance, budget=budget, norm=norm)
+    run, problem = make_run(asked, **keywords), as_solved(asked, margin)
+    predictor, claims = unpack(solution, problem)
+    if fault := malformed(problem, predictor):
+        return Verdict(predictor=predictor, violations=(fault,))
+
+    measures = measure(problem, predictor)
+    faults, objective = violations(problem, predictor, measures), None
+    if run.deterministic:
+        split = np.flatnonzero(np.bincount(predictor.event) > 1)[:1].tolist()
+        faults += [f"event {quote(problem.events[event])} has more than one prediction" for event in split]
+    if run.extensions:
+        broken, objective = judge(problem, run, predictor)
+        faults += broken
+    verdict = Verdict(
+        predictor=predictor,
+        violations=tuple(faults),
+        false_claims=_false_claims(problem, claims, measures),
+        payoff=measures.payoff,
+        agent_payoff=measures.agent_payoff,
+        ece=measures.ece,
+        group_ece={str(group.name): error for group, error in zip(problem.groups, measures.group_ece, strict=True)},
+        objective=objective,
+        notes=_other_problem(problem, run, claims),
+    )
+    return verdict if faults else _with_bound(problem, run, claims, verdict)
+
+
+def unpack(solution: Any, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+    """The predictor in a solution or a file, in the instance's order, and what is claimed about it."""
+    if isinstance(solution, Predictor):
+        return solution, {}
+    from ..files.solutions import load_predictor, predictor_for
+
+    if isinstance(solution, str | os.PathLike):
+        return load_predictor(solution, instance)
+    if not isinstance(solution, Solution):
+        raise InputError(f"verify takes a Solution, a Predictor or a path, not {quote(type(solution).__name__)}")
+    return predictor_for(solution, instance)
+
+
+def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measures) -> tuple[str, ...]:
+    truths = {"payoff": (measures.payoff, instance.scale)}
+    if claims.get("norm", instance.norm) == instance.norm:
+        truths["ece"] = (measures.ece, 1.0)
+    if instance.agent_utility is not None and measures.agent_payoff is not None:
+        truths["agent_payoff"] = (
+            measures.agent_payoff,
+            np.abs(instance.agent_utility[np.isfinite(instance.agent_utility)]).max(),
+        )
+    return tuple(
+        f"the stated {name} {claims[name]:.10g} is really {truth:.10g}"
+        for name, (truth, scale) in truths.items()
+        if claims.get(name) not in (None, truth) and abs(claims[name] - truth) > _CLAIM_SLACK * scale
+    )
+
+
+def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> tuple[str, ...]:
+    notes = [
+        f"it was solved with {name} {claims[name]:g}, but is judged with {getattr(instance, name):g}; see --{name}"
+        for name in ("budget", "norm", "margin")
+        if claims.get(name) not in (None, getattr(instance, name))
+    ]
+    if "determinism_cost" in claims.get("details", {}) and not run.deterministic:
+        notes.append("it was solved as deterministic, but is judged against all predictors; see --deterministic")
+    return tuple(notes)
+
+
+def _with_bound(instance: Instance, run: Run, claims: Mapping[str, Any], verdict: Verdict) -> Verdict:
+    earned = verdict.payoff if verdict.objective is None else verdict.objective
+    if verdict.objective is None and claims.get("certificate") is not None:
+        bound = upper_bound(instance, claims["certificate"])
+        if bound - earned <= run.tolerance(instance):
+            return replace(
+                verdict, upper_bound=max(bound, earned), tolerance=run.tolerance(instance), proof="certificate"
+            )
+    best = solve_actrec(instance, run)
+    tolerance = run.gap * (best.own_objective_scale or instance.scale)
+    notes = verdict.notes
+    if earned > best.bound + tolerance:
+        notes += ("it beats the model's bound, so an extension must depend on how an action is divided among signals",)
+        return replace(verdict, upper_bound=math.inf, tolerance=tolerance, notes=notes)
+    if not best.gap <= tolerance:
+        notes += (f"the bound may be loose: {'time ran out' if best.stop == 'time_limit' else best.reason}",)
+    return replace(verdict, upper_bound=max(best.bound, earned), tolerance=tolerance, proof="solve", notes=notes)

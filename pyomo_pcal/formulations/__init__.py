@@ -1,1 +1,0 @@
-"""The AbstractModels and the blocks that extend them. Nothing here solves or reads a file."""

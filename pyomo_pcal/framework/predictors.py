@@ -1,0 +1,81 @@
+"""Check the arrays that users write by hand, and make predictors of them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, quote
+from ..problem import checks
+from ..problem.instance import Instance
+from ..problem.measures import malformed
+from ..problem.predictor import Predictor
+from ..problem.recovery import merged
+from ..problem.signals import predictable
+from ..problem.solution import Solution
+from ..problem.types import Floats, Indices
+
+SLACK = 1e-9
+
+
+def make_predictor(instance: Instance, predictions: ArrayLike, probabilities: ArrayLike) -> Predictor:
+    """From a matrix of events by predictions. The agent best responds, and his ties go to the principal."""
+    values = fractions("predictions", predictions)
+    given = checked_predictor(instance, Predictor.from_matrix(values, np.zeros(len(values)), probabilities))
+    return from_entries(instance, values, None, given.event, given.signal, joint_masses(instance, given))
+
+
+def from_entries(
+    instance: Instance, predictions: Floats, actions: Indices | None, event: Indices, signal: Indices, joint: Floats
+) -> Predictor:
+    """From joint masses. Without `actions` the agent's are worked out; with them, they must be best responses."""
+    if actions is None:
+        actions = _responses(instance, predictions, event, signal, joint)
+    sent = np.flatnonzero(np.bincount(signal, joint, len(predictions)))
+    check_obedience(instance, predictions[sent], actions[sent])
+    keep = joint > 0
+    return merged(
+        instance, predictions[sent], actions[sent], event[keep], np.searchsorted(sent, signal[keep]), joint[keep]
+    )
+
+
+def check_obedience(instance: Instance, predictions: Floats, actions: Indices) -> None:
+    if np.any(actions >= len(instance.actions)):
+        raise InputError(f"there is no action number {actions.max()}; the instance has {len(instance.actions)}")
+    for at in np.flatnonzero(~predictable(instance).contains(actions, predictions, SLACK)):
+        action = quote(instance.actions[actions[at]])
+        raise InputError(f"the agent would not take {action} at the prediction {predictions[at]:.15g}")
+
+
+def checked_predictor(instance: Instance, given: Predictor | Solution) -> Predictor:
+    predictor = given.predictor if isinstance(given, Solution) else given
+    if not isinstance(predictor, Predictor):
+        raise InputError(f"expected a Predictor or a Solution, not {quote(type(given).__name__)}")
+    if fault := malformed(instance, predictor):
+        raise InputError(fault)
+    return predictor
+
+
+def joint_masses(instance: Instance, predictor: Predictor) -> Floats:
+    return instance.prior[predictor.event] * predictor.probability
+
+
+def fractions(field: str, values: ArrayLike, count: int | None = None) -> Floats:
+    """Numbers in [0, 1], but for round-off; `count` of them, if that is given."""
+    size = np.size(checks.as_floats(field, values)) if count is None else count
+    return np.clip(checks.array(field, values, [range(size)], -SLACK, 1 + SLACK, "between 0 and 1"), 0, 1)
+
+
+def positions(field: str, values: Any, count: int) -> Indices:
+    """`count` positions in a list of events or actions."""
+    given = checks.array(field, values, [range(count)], 0, 2**53, "a position, counted from 0")
+    if np.any(given % 1):
+        raise InputError(f"{field} must hold whole numbers: positions, counted from 0")
+    return given.astype(np.int64)
+
+
+def _responses(instance: Instance, predictions: Floats, event: Indices, signal: Indices, joint: Floats) -> Indices:
+    usable = instance.intervals.usable
+    worth = np.array([np.bincount(signal, joint * instance.utility[event, a], len(predictions)) for a in usable])
+    willing = instance.intervals.contains(usable[:, None], predictions, 1e-12)
+    return usable[np.argmax(np.where(willing, worth, -np.inf), axis=0)]

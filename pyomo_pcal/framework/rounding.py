@@ -1,0 +1,64 @@
+"""The paper's Algorithm 2: move a bi-event plan onto the grid, within the budget and at little loss."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem.instance import Instance
+from ..problem.predictor import truthful_actions
+from ..problem.signals import predictable
+from ..problem.types import Floats, Indices
+from ..programs.twostep.columns import Columns
+from ..programs.twostep.grid import Grid
+from ..programs.twostep.shifts import free_range, shares_budget
+from .pairs import BiEventPlan, columns_of, generate_from_pairs, plan_of
+from .predictors import SLACK, check_obedience
+
+
+def round_to_grid(plan: BiEventPlan, grid: Grid) -> BiEventPlan:
+    """A feasible plan for the grid's instance, with every true mean and prediction on the grid.
+
+    The truth is told about a share 2δ/(1 + 2δ) of each entry. That pays for splitting the rest between the grid
+    points on each side of its mean. An entry that is shifted further than the local layer reaches is all truth.
+    """
+    instance = grid.instance
+    columns = replace(columns_of(instance, plan), action=_actions(instance, plan))
+    if (error := plan.error(instance.norm)) > instance.budget + SLACK:
+        raise InputError(f"the plan's error {error:.10g} is over the budget {instance.budget:.10g}")
+    columns, masses = columns[plan.masses > 0], plan.masses[plan.masses > 0]
+    near, far = _targets(grid, columns)
+    kept = masses * np.isfinite(far) / (1 + 2 * grid.delta * shares_budget(instance))
+
+    theta = instance.theta
+    inner, outer = (Columns.of(theta, columns.first, columns.second, to, columns.action) for to in (near, far))
+    width = outer.mean - inner.mean
+    outer_share = np.clip((columns.mean - inner.mean) / np.where(width == 0, 1, width), 0, 1)
+    event, _, joint = columns.entries(theta, masses - kept)
+    told = np.bincount(event, joint, len(theta))
+    truth = Columns.alone(theta, np.arange(len(theta)), truthful_actions(instance))
+
+    masses = np.concatenate([kept * (1 - outer_share), kept * outer_share, told])
+    rounded, intervals = Columns.joined([inner, outer, truth])[masses > 0], predictable(instance)
+    predictions = np.clip(rounded.mean, intervals.low[rounded.action], intervals.high[rounded.action])
+    return plan_of(rounded, predictions, masses[masses > 0])
+
+
+def _targets(grid: Grid, columns: Columns) -> tuple[Floats, Floats]:
+    """The two grid points that each mean is split between; the second is infinite where there is none."""
+    low, high = free_range(grid.instance, columns.action)
+    if not shares_budget(grid.instance):
+        return low, high
+    nearest = np.clip(columns.mean, low, high)
+    shift = columns.mean - nearest
+    beyond = nearest + np.copysign(grid.first_radius_from(np.abs(shift)), shift)
+    return np.where(shift == 0, low, nearest), np.where(shift == 0, high, beyond)
+
+
+def _actions(instance: Instance, plan: BiEventPlan) -> Indices:
+    if plan.actions is not None:
+        check_obedience(instance, plan.predictions[plan.masses > 0], plan.actions[plan.masses > 0])
+        return plan.actions
+    generated = generate_from_pairs(instance, plan)
+    said = generated.predictions
+    return generated.actions[np.searchsorted((said[1:] + said[:-1]) / 2, plan.predictions)]

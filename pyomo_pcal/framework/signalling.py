@@ -1,0 +1,55 @@
+"""Persuasion with signal-dependent bias, which is the same problem in other words."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..problem import checks
+from ..problem.instance import Instance
+from ..problem.measures import signal_means
+from ..problem.predictor import Predictor
+from ..problem.solution import Solution
+from .predictors import SLACK, checked_predictor, from_entries, joint_masses, positions
+
+
+class Scheme:
+    """A sender's strategy: `probabilities` of states by signals, and the receiver's bias b at each signal.
+
+    At signal s he believes that the state's mean is (b_s + Σ_i λ_i·π_is·θ_i) / Σ_i λ_i·π_is. `actions` gives the
+    number of the action that each signal recommends. Without it, his ties go to the sender.
+    """
+
+    def __init__(self, *, probabilities: ArrayLike, biases: ArrayLike, actions: ArrayLike | None = None) -> None:
+        self.probabilities = checks.as_floats("probabilities", probabilities)
+        if self.probabilities.ndim != 2:
+            raise InputError("probabilities must be a matrix of states by signals")
+        count = self.probabilities.shape[1]
+        self.biases = checks.array("biases", biases, [range(count)], -1 - SLACK, 1 + SLACK, "between -1 and 1")
+        self.actions = None if actions is None else positions("actions", actions, count)
+
+    def __repr__(self) -> str:
+        return f"<Scheme: {len(self.probabilities)} states, {len(self.biases)} signals>"
+
+
+def to_scheme(instance: Instance, predictor: Predictor | Solution) -> Scheme:
+    """The direct scheme with the same outcome: signal a recommends action a, with the bias Σ x·(p − θ)."""
+    given, count = checked_predictor(instance, predictor), len(instance.actions)
+    action = given.actions[given.signal]
+    probabilities = np.zeros((given.event_count, count))
+    np.add.at(probabilities, (given.event, action), given.probability)
+    errors = joint_masses(instance, given) * (given.predictions[given.signal] - instance.theta[given.event])
+    return Scheme(probabilities=probabilities, biases=np.bincount(action, errors, count), actions=np.arange(count))
+
+
+def from_scheme(instance: Instance, scheme: Scheme) -> Predictor:
+    """The predictor that says, at each signal, the mean that the biased receiver believes."""
+    blank = np.zeros(len(scheme.biases))
+    given = checked_predictor(instance, Predictor.from_matrix(blank, blank, scheme.probabilities))
+    masses, means = signal_means(instance, given)
+    for signal in np.flatnonzero((masses == 0) & (np.abs(scheme.biases) > SLACK)):
+        raise InputError(f"signal {signal} is never sent, so its bias must be 0")
+    beliefs = means + scheme.biases / np.where(masses > 0, masses, np.inf)
+    for signal in np.flatnonzero((beliefs < -SLACK) | (beliefs > 1 + SLACK)):
+        raise InputError(f"the bias at signal {signal} gives the belief {beliefs[signal]:.12g}, outside [0, 1]")
+    joint = joint_masses(instance, given)
+    return from_entries(instance, np.clip(beliefs, 0, 1), scheme.actions, given.event, given.signal, joint)

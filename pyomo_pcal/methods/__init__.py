@@ -1,1 +1,0 @@
-"""From a formulation and a solver to a checked Solution."""

@@ -1,0 +1,1 @@
+"""The optimisation programs: one folder each, with its model beside its algorithm."""

@@ -1,0 +1,1 @@
+"""P-ActRec: the model (start at `model.py`), users' extensions, and its solve."""

@@ -1,0 +1,94 @@
+"""The named expressions that extensions build on."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Any as AnyValue
+from pyomo.environ import BuildAction, Expression, Param
+
+from ...errors import InputError
+from ...problem.measures import expected_agent_utility
+from ...problem.types import Floats
+from ..common.sums import weighted_sum
+from .calibration import error_among
+
+
+def add_errors(model: Any) -> None:
+    """`error(events)` and `group_error[group]`. Each adds its rows to the model when it is used."""
+
+    def attach(m: Any) -> None:
+        m.error = partial(error_among, m)
+        m.group_error = _GroupErrors(m)
+
+    model.offer_errors = BuildAction(rule=attach)
+
+
+class _GroupErrors:
+    def __init__(self, m: Any) -> None:
+        self._model = m
+
+    def __getitem__(self, group: Any) -> Any:
+        return error_among(self._model, self._model.MEMBERS[group])
+
+
+def add_expressions(model: Any) -> None:
+    model.signal_action = Param(
+        model.SIGNALS,
+        within=AnyValue,
+        initialize=lambda m: dict(zip(m.SIGNALS, (m.instance.actions[a] for a in m.signals.action), strict=True)),
+    )
+
+    @model.Expression(model.EVENTS, model.SIGNALS)
+    def joint(m: Any, event: Any, signal: Any) -> Any:
+        """P(event and signal)."""
+        return m.prior[event] * m.probability[event, signal] if (event, signal) in m.SUPPORT else 0
+
+    @model.Expression(model.EVENTS, model.ACTIONS)
+    def action_mass(m: Any, event: Any, action: Any) -> Any:
+        """P(event and action)."""
+        at = m.event_number[event]
+        own = slice(m.first_entry[at], m.first_entry[at + 1])
+        taken = m.signals.action[m.signals.signal[own]] == m.action_number[action]
+        return weighted_sum(m.prior[event] * taken, m.entries[own])
+
+    @model.Expression(model.ACTIONS)
+    def action_rate(m: Any, action: Any) -> Any:
+        """P(action)."""
+        return sum(m.action_mass[event, action] for event in m.EVENTS)
+
+    @model.Expression(model.GROUPS, model.ACTIONS)
+    def group_action_rate(m: Any, group: Any, action: Any) -> Any:
+        """P(action | group); 0 for a group that never occurs."""
+        size = sum(m.prior[event] for event in m.MEMBERS[group])
+        return sum(m.action_mass[event, action] for event in m.MEMBERS[group]) / (size or 1)
+
+    model.agent_payoff = Expression(rule=finite_agent_payoff)
+
+
+def agent_coefficients(m: Any) -> Floats:
+    """What each entry's probability is worth to the agent; it may be −∞."""
+    instance, signals = m.instance, m.signals
+    if instance.agent_utility is None:
+        raise InputError("the agent's payoff needs agent_utility, but this agent is given by intervals")
+    prior = instance.prior[signals.event]
+    utility = expected_agent_utility(
+        instance.agent_utility[signals.action[signals.signal]], instance.theta[signals.event]
+    )
+    return prior * np.where(prior > 0, utility, 0.0)
+
+
+def finite_agent_payoff(m: Any) -> Any:
+    """Σ x_is·v(a, θ_i) over the finite entries. An extension that uses this rules out the rest."""
+    if m.instance.agent_utility is None:
+        return 0
+    worth = agent_coefficients(m)
+    return weighted_sum(np.where(np.isinf(worth), 0.0, worth), m.entries)
+
+
+def forbid_ruin(m: Any) -> list[tuple[Any, float]]:
+    """Hold at 0 each probability that would give the agent −∞. Returns each with its former upper bound."""
+    ruinous = [(variable, variable.ub) for variable in m.entries[np.isinf(agent_coefficients(m))]]
+    for variable, _ in ruinous:
+        variable.setub(0)
+    return ruinous

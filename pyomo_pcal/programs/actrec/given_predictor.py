@@ -1,0 +1,91 @@
+"""Hold a given predictor against the constraints and the objective that extensions add."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr.visitor import identify_variables
+from pyomo.environ import Var, value
+
+from ...errors import SolveError, quote
+from ...problem.groups import limited
+from ...problem.instance import Instance
+from ...problem.measures import BUDGET_SLACK, error_among
+from ...problem.predictor import Predictor
+from ...problem.signals import Signals
+from ..common.run import Run
+from .calibration import restate_errors
+from .extensions import make_recipe
+from .program import Program
+from .solver_point import ROW_SLACK, broken_rows
+
+_MOST_NAMED = 5
+
+
+def judge(instance: Instance, run: Run, predictor: Predictor) -> tuple[list[str], float | None]:
+    """The extensions' constraints that it breaks, and its value in their own objective if they have one."""
+    unused = np.setdiff1d(instance.intervals.usable, predictor.actions)  # An extension may name any action's signal.
+    actions = np.concatenate([predictor.actions, unused])
+    predictions = np.concatenate([predictor.predictions, instance.intervals.low[unused]])
+    signals = Signals.of(actions, predictions, predictions, np.ones((predictor.event_count, len(actions)), bool))
+    model = make_recipe(run.extensions).fill(instance, signals)
+    program = Program(model, run)
+    probability = np.pad(predictor.probabilities, [(0, 0), (0, len(unused))]).ravel()
+
+    faults = _pin(program, probability) + _broken_limits(program, predictor)
+    for variable in _error_variables(model):
+        variable.fix(0)
+    restate_errors(model, probability, predictions)
+    if _choose_own_variables(program):
+        faults += [f"the extension's constraint {quote(row.name)} does not hold" for row in broken_rows(program)]
+    else:
+        faults.append("no values of the extension's own variables meet its constraints")
+    has_own_objective = not program.maximises_payoff and not faults
+    return faults[:_MOST_NAMED], program.value() if has_own_objective else None
+
+
+def _error_variables(model: Any) -> list[Any]:
+    return [variable for block in model.errors.values() for variable in block.component_data_objects(Var)]
+
+
+def _pin(program: Program, probability: Any) -> list[str]:
+    """Fix the probabilities, and say which of them an extension had ruled out."""
+    faults = []
+    possible = program.instance.prior[program.signals.event] > 0
+    for entry, chance, matters in zip(program.model.entries, probability.tolist(), possible, strict=True):
+        low, high = (entry.value, entry.value) if entry.fixed else entry.bounds
+        # Any chance at all of −∞ ruins the agent's payoff, so a ceiling of 0 is exact.
+        if matters and not low - ROW_SLACK <= chance <= high + ROW_SLACK * (high > 0):
+            faults.append(f"the extension does not allow {quote(entry.name)} to be {chance:.10g}")
+        entry.fix(chance, skip_validation=True)
+    return faults
+
+
+def _broken_limits(program: Program, predictor: Predictor) -> list[str]:
+    instance = program.instance
+    known = 1 + len(limited(instance.groups))  # The budgets come first, and are judged already.
+    limits = [
+        (b.members, value(b.limit[0])) for b in list(program.model.errors.values())[known:] if b.limit[0] is not None
+    ]
+    return [
+        f"an error that the extension limits to {limit:.10g} is {error:.10g}"
+        for members, limit in limits
+        if (error := error_among(instance, predictor, members)) > limit + BUDGET_SLACK
+    ]
+
+
+def _choose_own_variables(program: Program) -> bool:
+    """Solve for any variables that the extensions declared. False if no values will do."""
+    model = program.model
+
+    def is_open(expression: Any) -> bool:
+        return next(identify_variables(expression, include_fixed=False), None) is not None
+
+    settled = [row for row in program.rows if not is_open(row.body)]
+    if len(settled) == len(program.rows) and not is_open(program.objective.expr):
+        return True
+    for component in (model.errors, model.supply, model.calibration, *settled):
+        component.deactivate()
+    outcome = program.optimise()
+    if outcome.stop not in ("optimal", "infeasible"):
+        raise SolveError(f"could not solve for the extension's own variables: {outcome.message or outcome.stop}")
+    return outcome.has_point

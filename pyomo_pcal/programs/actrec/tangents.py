@@ -1,0 +1,91 @@
+"""The power cones of a model, approximated from outside by tangents, so that an LP solver can take any norm."""
+
+import math
+from bisect import bisect_left, insort
+from typing import Any
+
+from pyomo.environ import value
+
+from ...problem.signals import Signals
+from .calibration import add_tangent
+
+# A gap that costs more than this per unit of mass can be given to at most 1e-9 of the mass.
+_DEAREST = 1e9
+_FIRST_COSTS = (0.01, 0.3, 1.0, 3.0, 30.0, 1e3, 1e6, _DEAREST)
+_FEW_FIRST_COSTS = (0.3, 3.0, 300.0)
+_MANY_CONES = 100
+_CLOSEST = 1e-7
+
+
+class Tangents:
+    """Gaps k = r / M are in units of the limit, so the tangents stay valid when the budget changes."""
+
+    def __init__(self, model: Any) -> None:
+        self._norm, self._signals = model.instance.norm, model.signals
+        self._blocks = [block for block in model.errors.values() if block.is_curved]
+        self._touched: dict[tuple[int, int], list[float]] = {}
+        costs = _FIRST_COSTS if sum(len(b.CELLS) for b in self._blocks) < _MANY_CONES else _FEW_FIRST_COSTS
+        for block in self._blocks:
+            block.cone.deactivate()
+            for cell in block.CELLS:
+                for cost in costs:
+                    self.touch(block, cell, cost ** (1 / self._norm))
+
+    def touch(self, block: Any, cell: int, gap: float) -> bool:
+        """Add the tangent at this gap, unless there is one already."""
+        norm = self._norm
+        gap = min(max(gap, _DEAREST ** (-1 / norm)), _DEAREST ** (1 / norm))
+        touched = self._touched.setdefault((block.index(), cell), [])
+        at = bisect_left(touched, gap)
+        if any(abs(gap / other - 1) * norm < _CLOSEST for other in touched[max(at - 1, 0) : at + 1]):
+            return False
+        insort(touched, gap)
+        add_tangent(block, cell, gap, norm)
+        return True
+
+    def refine(self, accuracy: float) -> bool:
+        """Cut off the current point in each block whose error is over its limit by more than this share."""
+        added = False
+        for block in self._blocks:
+            gaps, shortfalls = self._shortfalls(block)
+            if sum(shortfalls.values()) + sum(value(z) for z in block.load.values()) <= 1 + accuracy * self._norm:
+                continue
+            worth_cutting = 0.1 * accuracy * self._norm / len(gaps)
+            for cell in (cell for cell, shortfall in shortfalls.items() if shortfall > worth_cutting):
+                touched = self._touched[block.index(), cell]
+                at = bisect_left(touched, gaps[cell])
+                # The optimum lies between the tangents on either side; quartering saves half the rounds.
+                between = [math.sqrt(gaps[cell] * other) for other in touched[max(at - 1, 0) : at + 1]]
+                added |= sum(self.touch(block, cell, gap) for gap in (gaps[cell], *between)) > 0
+        return added
+
+    def learn_from(self, other: "Tangents", accuracy: float) -> None:
+        """Bracket, in each cell, the gap of the nearest cell in use in a solved model on other signals."""
+        spread = 1 + 2 * math.sqrt(accuracy / self._norm)
+        here, there = _places(self._signals), _places(other._signals)
+        for block, solved in zip(self._blocks, other._blocks, strict=False):
+            gaps, _ = other._shortfalls(solved)
+            for cell in block.CELLS:
+                action, place = here[cell]
+                if alike := [used for used, gap in gaps.items() if gap and there[used][0] == action]:
+                    gap = gaps[min(alike, key=lambda used: abs(there[used][1] - place))]
+                    self.touch(block, cell, gap * spread)
+                    self.touch(block, cell, gap / spread)
+
+    def _shortfalls(self, block: Any) -> tuple[dict[int, float], dict[int, float]]:
+        """Per cell, its gap, and how much more of the budget it really uses than the LP believes."""
+        gaps, shortfalls = {}, {}
+        for cell in block.CELLS:
+            mass, bias = max(value(block.mass[cell]), 1e-300), value(block.bias[cell])
+            if bias > 1e-12:
+                gaps[cell] = min(bias / mass, 1e300)
+                cost = math.exp(min(math.log(mass) + self._norm * math.log(gaps[cell]), 100))
+                shortfalls[cell] = cost - value(block.load[cell])
+        return gaps or {0: 0.0}, shortfalls
+
+
+def _places(signals: Signals) -> dict[int, tuple[int, float]]:
+    """Each cell's action, and one of its predictions."""
+    return dict(
+        zip(signals.cell.tolist(), zip(signals.action.tolist(), signals.low.tolist(), strict=True), strict=True)
+    )

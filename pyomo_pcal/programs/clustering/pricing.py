@@ -1,0 +1,99 @@
+"""What each event would choose under given prices, a cache-sized block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...problem.certificate import Certificate, bound_terms
+from ...problem.instance import Instance
+from ...problem.types import Floats, Indices, Mask
+
+_BLOCK = 65536  # entries priced at a time
+_HUGE = 1e300
+_PRIME = 65521
+TIE_CODES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Some of an instance's events. `utility` is actions by events."""
+
+    prior: Floats
+    theta: Floats
+    utility: Floats
+
+    @classmethod
+    def of(cls, instance: Instance) -> Events:
+        return cls(instance.prior, instance.theta, instance.utility.T)
+
+    def __len__(self) -> int:
+        return len(self.prior)
+
+    def take(self, chosen: Indices) -> Events:
+        utility = np.empty((len(self.utility), len(chosen)))
+        for row, source in zip(utility, self.utility, strict=True):
+            row[:] = source[chosen]
+        return Events(self.prior[chosen], self.theta[chosen], utility)
+
+    def profits(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Floats]]:
+        """w_ia + s_a·θ_i + offset_a, actions by events, for each block of events."""
+        size = max(_BLOCK // len(slopes), 1)
+        for start in range(0, len(self), size):
+            block = slice(start, start + size)
+            profits = np.multiply.outer(slopes, self.theta[block])
+            profits += self.utility[:, block]
+            profits += offsets[:, None]
+            yield block, profits
+
+    def choose(self, slopes: Floats, offsets: Floats, band: float | None = None) -> Choices:
+        """Each event's most profitable action, and its ties: the other actions that come within `band`."""
+        numbers = np.arange(len(slopes), dtype=np.min_scalar_type(len(slopes)))[:, None]
+        codes = np.array([pow(2, action, _PRIME) for action in range(len(slopes))], dtype=np.uint16)[:, None]
+        action, ties, total = np.empty(len(self), numbers.dtype), np.zeros(len(self), np.uint16), 0.0
+        for block, profits in self.profits(slopes, offsets):
+            best = profits.max(axis=0)
+            total += float(np.sum(self.prior[block] * best))
+            action[block] = ((profits == best) * numbers).max(axis=0)  # Several times faster than argmax.
+            if band is not None:
+                near: Mask = profits >= best - band
+                is_tied = near.sum(axis=0, dtype=numbers.dtype) > 1
+                ties[block] = np.maximum((near * codes).sum(axis=0, dtype=np.uint16), 1) * is_tied
+        return Choices(action, ties, total)
+
+    def leads(self, slopes: Floats, offsets: Floats) -> Floats:
+        """How far each event's best action is ahead of its second best."""
+        leads = np.empty(len(self))
+        for block, profits in self.profits(slopes, offsets):
+            best, second = np.full((2, profits.shape[1]), -np.inf)
+            for row in profits:
+                np.maximum(second, np.minimum(best, row), out=second)
+                np.maximum(best, row, out=best)
+            leads[block] = best - second
+        return leads
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    action: Indices
+    ties: Indices
+    """0 for an event whose choice is clear, else a hash of its set of tied actions, below TIE_CODES."""
+    total: float
+    """Σ_i λ_i × the best profit; from `price_events`, the certificate's bound."""
+
+
+def price_events(instance: Instance, prices: Certificate, band: float | None = None) -> Choices:
+    constant, offsets = bound_terms(instance, prices)
+    choices = Events.of(instance).choose(prices.slopes, np.minimum(offsets, _HUGE), band)
+    return replace(choices, total=constant + choices.total if offsets.max() < _HUGE else np.inf)
+
+
+def near_best(instance: Instance, prices: Certificate, band: float) -> Mask:
+    """Events by actions: those within `band` of the best profit, and in any case the two best."""
+    _, offsets = bound_terms(instance, prices)
+    profits = instance.utility + np.outer(instance.theta, prices.slopes) + offsets
+    ranked = np.sort(profits, axis=1)
+    floor = np.minimum(ranked[:, -1] - band, ranked[:, -min(2, len(offsets))])
+    return (profits >= floor[:, None]) & (offsets > -np.inf)

@@ -1,0 +1,91 @@
+"""The Sets and Params of an instance file, declared once for every formulation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.environ import AbstractModel, BuildAction, Param, Set
+from pyomo.environ import Any as AnyValue
+
+from ...problem.checks import OUTCOMES, name_list
+from ...problem.instance import Instance
+from .conversion import instance_from_model, model_data
+from .number_params import number
+
+
+def file_model(name: str = "instance") -> Any:
+    """An AbstractModel with just what a .dat file may give."""
+    model = AbstractModel(name=name)
+    model.EVENTS = Set(dimen=1)
+    model.ACTIONS = Set(dimen=1)
+    model.OUTCOMES = Set(dimen=1, initialize=OUTCOMES)
+
+    model.budget = number(mutable=True, doc="ε")
+    model.norm = number(default=1, doc="t")
+    model.delta = number(doc="the FPTAS's precision")
+    model.prior = number(model.EVENTS, doc="λ_i")
+    model.theta = number(model.EVENTS, doc="θ_i")
+
+    model.agent_utility = number(model.ACTIONS, model.OUTCOMES)
+    model.prediction_low = number(model.ACTIONS)
+    model.prediction_high = number(model.ACTIONS)
+    model.principal_utility = number(model.ACTIONS)
+    model.principal_outcome_utility = number(model.ACTIONS, model.OUTCOMES)
+    model.principal_event_utility = number(model.EVENTS, model.ACTIONS, model.OUTCOMES)
+
+    model.GROUPS = Set(dimen=1)
+    model.MEMBERS = Set(model.GROUPS, dimen=1, within=model.EVENTS)
+    model.group_budget = number(model.GROUPS)
+
+    # How the events were pooled from a table's rows; no formulation depends on it.
+    model.pooling = Param(within=AnyValue)
+    model.score_column = Param(within=AnyValue)
+    model.score_low = number(model.EVENTS)
+    model.score_high = number(model.EVENTS)
+    model.rows = number(model.EVENTS)
+    model.GROUP_COLUMNS = Set(dimen=1)
+    model.group_value = Param(model.EVENTS, model.GROUP_COLUMNS, within=AnyValue)
+    return model
+
+
+def base_model(name: str) -> Any:
+    """The file's Sets and Params, and what every formulation derives from them.
+
+    Once filled, `instance` is the checked Instance, and `event_number` and `action_number` map names to
+    positions in its arrays.
+    """
+    model = file_model(name)
+    model._instance = Param(within=AnyValue, mutable=True, default=None)
+    model.check_data = BuildAction(rule=_attach_instance)
+    model.USABLE_ACTIONS = Set(
+        dimen=1,
+        initialize=lambda m: [m.instance.actions[a] for a in m.instance.intervals.usable],
+        doc="the actions that some prediction brings about",
+    )
+    model.utility = Param(
+        model.EVENTS,
+        model.ACTIONS,
+        within=AnyValue,
+        default=lambda m, event, action: m.instance.utility.item(m.event_number[event], m.action_number[action]),
+        doc="w_ia",
+    )
+    return model
+
+
+def _attach_instance(m: Any) -> None:
+    m.instance = m._instance.value or instance_from_model(m)
+    m.event_number = {event: at for at, event in enumerate(name_list(m.instance.events))}
+    m.action_number = {action: at for at, action in enumerate(m.instance.actions)}
+    if m._instance.value is None:  # The file's priors may have been rescaled to sum to 1.
+        m.prior.correct(dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)))
+
+
+def instantiate(
+    model: Any, instance: Instance, data: Mapping[str, Any] | None = None, *, complete: bool = False
+) -> Any:
+    """Fill an AbstractModel from an Instance, and from `data` in Pyomo's form for any other component.
+
+    Only with `complete` are `principal_event_utility` and the pooling copied in. They are slow to fill, and
+    only an extension could want them.
+    """
+    filled = {**model_data(instance, complete), "_instance": {None: instance}, **(data or {})}
+    return model.create_instance({None: filled})

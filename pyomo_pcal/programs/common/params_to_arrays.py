@@ -1,0 +1,145 @@
+"""From Sets and Params in Pyomo's form to the keywords of an Instance, for files and filled models alike."""
+
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, quote
+from ...problem.checks import OUTCOMES, check_size
+from ...problem.instance import PRINCIPAL_FORMS
+from ...problem.pooling import Pooling
+from ...problem.types import Floats, Name
+
+Data = Mapping[str, Mapping[Any, Any]]
+SCALARS = ("budget", "norm", "delta")
+_POOLING_ARRAYS = ("score_low", "score_high", "rows")
+_POOLING_NAMES = ("pooling", "score_column", *_POOLING_ARRAYS)
+
+
+def array_axes(events: Sequence[Name], actions: Sequence[Name]) -> dict[str, list[Sequence[Name]]]:
+    """The names along each axis of an Instance's arrays."""
+    return {
+        "prior": [events],
+        "theta": [events],
+        "agent_utility": [actions, OUTCOMES],
+        "prediction_low": [actions],
+        "prediction_high": [actions],
+        "principal_utility": [actions],
+        "principal_outcome_utility": [actions, OUTCOMES],
+        "principal_event_utility": [events, actions, OUTCOMES],
+    }
+
+
+def instance_keywords(data: Data, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords that `data`, {name: {key: value}}, gives. Its keys must be members of their index sets."""
+    given = _Given(data, defaults)
+    events, actions = given.members("EVENTS"), given.members("ACTIONS")
+    check_size(len(events), len(actions))
+    axes = array_axes(events, actions)
+    keywords: dict[str, Any] = {name: given.value(name) for name in SCALARS if name in given}
+    keywords |= {name: members for name, members in (("events", events), ("actions", actions)) if members}
+    for name in axes:
+        if name in given and name not in PRINCIPAL_FORMS:
+            keywords[name] = _complete(name, given.array(name, axes[name]), axes[name])
+    return keywords | _principal(given, axes) | _groups(given) | _pooling(given, events)
+
+
+def require_complete(keywords: Mapping[str, Any]) -> None:
+    """Refuse keywords that lack what every Instance needs."""
+    for name in ("EVENTS", "ACTIONS"):
+        if name.lower() not in keywords:
+            raise InputError(f"the set {name} is missing or empty", name)
+    for name in ("prior", "theta", "budget"):
+        if name not in keywords:
+            raise InputError(f"{name} is missing" + "; add 'param budget := 0.05;', say" * (name == "budget"), name)
+
+
+class _Given:
+    def __init__(self, data: Data, defaults: Mapping[str, Any]) -> None:
+        self.data, self.defaults = data, defaults
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self.data.get(name)) or name in self.defaults
+
+    def value(self, name: str, key: Any = None) -> Any:
+        return self.data.get(name, {}).get(key, self.defaults.get(name))
+
+    def members(self, name: str, key: Any = None) -> list[Name]:
+        return list(self.value(name, key) or ())
+
+    def array(self, name: str, axes: Sequence[Sequence[Name]], under: Any = np.nan) -> Floats:
+        """A Param's entries, over its default, over `under`."""
+        values = np.full([len(axis) for axis in axes], self.defaults.get(name, under), dtype=float)
+        entries = self.data.get(name, {})
+        positions = []
+        for part, axis in enumerate(axes):
+            position = {member: at for at, member in enumerate(axis)}
+            names = map(itemgetter(part), entries) if len(axes) > 1 else entries
+            positions.append(np.fromiter(map(position.__getitem__, names), np.intp, len(entries)))
+        values[tuple(positions)] = np.fromiter(entries.values(), float, len(entries))
+        return values
+
+
+def _complete(name: str, values: Floats, axes: Sequence[Sequence[Name]]) -> Floats:
+    gaps = np.isnan(values)
+    if gaps.any():
+        at = np.unravel_index(gaps.argmax(), gaps.shape)
+        key = ", ".join(quote(axis[int(i)]) for axis, i in zip(axes, at, strict=True))
+        raise InputError(f"{name} has no entry for {key}", name)
+    return values
+
+
+def _principal(given: _Given, axes: Mapping[str, list[Sequence[Name]]]) -> dict[str, Floats]:
+    """The three forms merged into the most specific that is given, entry by entry."""
+    name, merged = None, np.array(np.nan)
+    for name in filter(given.__contains__, PRINCIPAL_FORMS):
+        merged = given.array(name, axes[name], under=merged[:, None] if merged.ndim == 1 else merged)
+        if np.isinf(merged).any():  # The Instance refuses it, under the name that holds it.
+            return {name: np.where(np.isnan(merged), 0.0, merged)}
+    if name is None:
+        return {}
+    _complete(name, merged, axes[name])
+    ignores_outcome = merged.ndim == 3 and np.array_equal(merged[..., 0], merged[..., 1])
+    return {name: merged[..., 0] if ignores_outcome else merged}
+
+
+def _groups(given: _Given) -> dict[str, Any]:
+    groups = given.members("GROUPS")
+    if groups:
+        return {
+            "groups": {group: given.members("MEMBERS", group) for group in groups},
+            "group_budget": {group: given.value("group_budget", group) for group in groups},
+        }
+    if "group_budget" not in given:
+        return {}
+    if given.data.get("group_budget") and "group_budget" in given.defaults:
+        raise InputError("a default beside other entries of group_budget needs the set GROUPS", "group_budget")
+    return {"group_budget": dict(given.data.get("group_budget", {})) or given.defaults["group_budget"]}
+
+
+def _pooling(given: _Given, events: list[Name]) -> dict[str, Pooling]:
+    columns = given.members("GROUP_COLUMNS")
+    present = [name for name in _POOLING_NAMES if name in given] + ["GROUP_COLUMNS"] * bool(columns)
+    if not present:
+        return {}
+    for name in _POOLING_NAMES:
+        if name not in given:
+            raise InputError(f"{present[0]} is given without {name}; they describe the pooling together", present[0])
+    low, high, rows = (_complete(name, given.array(name, [events]), [events]) for name in _POOLING_ARRAYS)
+    for at in np.flatnonzero(~((low >= 0) & (low <= high) & (high <= 1))):
+        message = f"event {quote(events[at])} needs 0 <= score_low <= score_high <= 1"
+        raise InputError(message, "score_low", events[at])
+    for at in np.flatnonzero(~((rows >= 0) & (rows < 2**53) & (rows == np.floor(rows)))):
+        raise InputError(f"rows of event {quote(events[at])} must be a whole number, at least 0", "rows", events[at])
+    cells = tuple(tuple(_cell(given, event, column) for column in columns) for event in events) if columns else ()
+    method, score_column = str(given.value("pooling")), str(given.value("score_column"))
+    return {"pooling": Pooling(method, score_column, low, high, rows.astype(int), tuple(map(str, columns)), cells)}
+
+
+def _cell(given: _Given, event: Name, column: Name) -> str:
+    value = given.value("group_value", (event, column))
+    if value is None:
+        raise InputError(f"group_value has no entry for {quote(event)}, {quote(column)}", "group_value")
+    return str(value)

@@ -1,0 +1,1 @@
+"""Groups with budgets of their own: P-ActRec with several predictions for each action."""

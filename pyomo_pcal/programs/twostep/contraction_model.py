@@ -1,0 +1,141 @@
+"""LP-TwoStep: choose a distribution g of true means, then shift each mean to an action."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Any as AnyValue
+from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var
+
+from ...errors import InputError, quote
+from ...problem.instance import Instance
+from ...problem.intervals import ROUND_OFF
+from ...problem.types import Floats
+from ..common.sums import object_array, split_by, weighted_sum
+from .column_model import column_model, masses
+from .columns import Columns
+from .coupling import martingale_coupling
+from .grid import Grid
+from .support import check_size, every_mean, sorted_events
+
+_MOST_COEFFICIENTS = 3_000_000
+
+
+def require_event_independence(instance: Instance) -> None:
+    if not instance.event_independent:
+        usable = instance.intervals.usable
+        action = instance.actions[usable[np.argmax(np.ptp(instance.utility[:, usable], axis=0))]]
+        raise InputError(
+            f"the method twostep needs event-independent utility, but the principal's value of {quote(action)} "
+            "depends on the event or the outcome; use twostep-plus"
+        )
+
+
+def twostep_model() -> Any:
+    """LP-TwoStep on its exact finite support, or where it has none, on the grid for `delta`."""
+    model = column_model("LP-TwoStep", _listing, lambda instance, columns: np.ones(len(columns)))
+    model._kinks = Param(within=AnyValue, mutable=True, default=None, doc="the thetas to check at, if not all")
+
+    @model.BuildAction()
+    def list_means(m: Any) -> None:
+        m.means, at = np.unique(m.columns.mean, return_inverse=True)
+        m.columns_at = split_by(at)
+        m.centre = float(m.instance.prior @ m.instance.theta)
+        m.kinks = (inner_thetas(m.instance) if m._kinks.value is None else m._kinks.value).tolist()
+
+    model.MEANS = Set(dimen=1, initialize=lambda m: range(len(m.means)))
+    model.KINKS = Set(dimen=1, initialize=lambda m: range(len(m.kinks)))
+    model.marginal = Var(model.MEANS, within=NonNegativeReals, initialize=0.0, doc="g(q)")
+
+    @model.BuildAction()
+    def list_marginals(m: Any) -> None:
+        m.marginals = object_array(m.marginal.values())
+
+    @model.Constraint(model.MEANS)
+    def supply(m: Any, mean: int) -> Any:
+        """Σ_a χ(q, a) = g(q)."""
+        own = m.columns_at[mean]
+        return weighted_sum(m.unit[own], m.entries[own]) - m.marginal[mean] == 0
+
+    @model.Constraint()
+    def same_mass(m: Any) -> Any:
+        """Σ g(q) = 1."""
+        return sum(m.marginals) == 1
+
+    @model.Constraint()
+    def same_mean(m: Any) -> Any:
+        """Σ g(q)·q = Σ λ_i·θ_i."""
+        if np.abs(m.means - m.centre).max() <= ROUND_OFF:  # It would only repeat the row above.
+            return Constraint.Skip
+        return weighted_sum(m.means, m.marginals) == m.centre
+
+    @model.Constraint(model.KINKS)
+    def contraction(m: Any, kink: int) -> Any:
+        """Σ g(q)·(s − q)⁺ ≤ Σ λ_i·(s − θ_i)⁺ at each s in Θ; at the outermost two it cannot fail."""
+        tails, limit = _tail(m, kink, m.means)
+        return weighted_sum(tails, m.marginals) <= limit if tails.any() else Constraint.Skip
+
+    return model
+
+
+def inner_thetas(instance: Instance) -> Floats:
+    """Where the contraction has to be checked."""
+    return np.unique(instance.theta[instance.prior > 0])[1:-1]
+
+
+def missing_kinks(m: Any) -> Floats:
+    """The thetas without a row at which a solved model's g breaks the contraction most, and a few beside them.
+
+    The excess is concave between two of g's atoms, and peaks where the prior's cumulative mass passes g's.
+    """
+    instance, mass = m.instance, masses(m)
+    events, atoms = sorted_events(instance), np.flatnonzero(mass)
+    theta, prior = instance.theta[events], instance.prior[events]
+    atoms = atoms[np.argsort(m.columns.mean[atoms])]
+    peaks = np.searchsorted(np.cumsum(prior)[:-1], np.cumsum(mass[atoms]))
+    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(instance), m.kinks))]
+    excess = [mass @ np.maximum(s - m.columns.mean, 0) - prior @ np.maximum(s - theta, 0) for s in theta[peaks]]
+    near = peaks[np.array(excess) > ROUND_OFF, None] + np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])
+    return np.intersect1d(theta[np.clip(near, 0, len(theta) - 1)], inner_thetas(instance))
+
+
+def joint_masses(m: Any) -> Floats:
+    """Events by actions, in a solved model: a martingale coupling of the prior with each action's mass and mean."""
+    instance, mass = m.instance, masses(m)
+    by_action = np.bincount(m.columns.action, mass, len(instance.actions)).astype(float)
+    used = np.flatnonzero(by_action)
+    means = np.bincount(m.columns.action, mass * m.columns.mean)[used] / by_action[used]
+    joint = np.zeros(instance.utility.shape)
+    joint[:, used] = martingale_coupling(instance.prior, instance.theta, by_action[used], means)
+    return joint
+
+
+def event_prices(m: Any, duals: Mapping[Any, float]) -> Floats:
+    """The convex function that the duals form, at each event's theta."""
+    theta = m.instance.theta
+    prices = duals.get(m.same_mass, 0.0) + sum(duals.get(row, 0.0) for row in m.same_mean.values()) * theta
+    for kink, row in m.contraction.items():
+        if duals.get(row, 0.0) > 0:
+            prices += duals[row] * _tail(m, kink, theta)[0]
+    return prices
+
+
+def _tail(m: Any, kink: int, points: Floats) -> tuple[Floats, float]:
+    """A contraction row's coefficient at each point, and its limit, both divided by the limit's square root.
+
+    Above the mean it is written with (q − s)⁺, which is the same row given equal mass and mean, but keeps a rare
+    event's digits.
+    """
+    at = m.kinks[kink]
+    side = 1 if at > m.centre else -1
+    root = max(float(m.instance.prior @ np.maximum(side * (m.instance.theta - at), 0)), 1e-20) ** 0.5
+    # The truth meets this row exactly, so the limit allows for the round-off in a mean.
+    return np.maximum(side * (points - at), 0) / root, root + 1e-15 / root
+
+
+def _listing(instance: Instance, grid: Grid | None) -> Columns:
+    require_event_independence(instance)
+    columns = every_mean(instance, grid)
+    coefficients = len(np.unique(columns.mean)) * len(np.unique(instance.theta)) // 2
+    check_size(coefficients, _MOST_COEFFICIENTS, "coefficients", grid)
+    return columns

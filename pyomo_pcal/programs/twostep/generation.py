@@ -1,0 +1,112 @@
+"""Column generation: solve on a few columns, price all the others, and repeat."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...problem.types import Floats
+from ...solvers.base import Outcome
+from .columns import Columns
+from .coupling import pool_in_pairs
+from .master import Goal, Master, Plan
+from .pricing import Prices, Quote, price_columns, profits
+
+_MOST_ROUNDS = 1000
+_MOST_IDLE_ROUNDS = 12
+# An LP's duals swing from round to round, so they are also priced part of the way to the best so far.
+# Each pull comes with the share of a batch of columns that is taken at those prices.
+_PULLS = ((0.0, 0.1), (0.5, 0.05), (0.8, 1.0), (0.95, 1.0))
+_LEAST_PROFIT = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    outcome: Outcome
+    plan: Plan | None
+    support_bound: float
+    """The best bound so far on the master's own program."""
+    bound: float
+    """The best bound so far with any means allowed, which is higher only on a grid."""
+
+
+def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
+    """Rounds from a feasible set of columns, until the caller has enough or no more progress is made."""
+    search = _Search(master, goal)
+    best_value, least_gap, idle = -math.inf, math.inf, 0
+    kept = columns
+    for _ in range(_MOST_ROUNDS):
+        outcome, plan = master.solve(columns, goal)
+        # The newest columns can defeat a solver, though those before them are known to be feasible.
+        while plan is None and outcome.stop != "time_limit" and len(columns) > len(kept) + 1:
+            columns = columns[np.arange((len(columns) + len(kept)) // 2)]
+            outcome, plan = master.solve(columns, goal)
+        if plan is None:
+            yield Round(outcome, None, search.support_bound, search.bound)
+            return
+        fresh = search.price(plan)
+        yield Round(outcome, plan, search.support_bound, search.bound)
+        gap = search.support_bound - plan.value
+        idle = 0 if gap < 0.999 * least_gap else idle + 1
+        # Columns are dropped only after a gain, so that no set of them can come round again.
+        kept = search.worth_keeping(plan) if plan.value > best_value + _LEAST_PROFIT else plan.columns
+        best_value, least_gap = max(best_value, plan.value), min(least_gap, gap)
+        columns = Columns.joined([kept, fresh]).distinct(by_pair=master.by_pair)
+        if outcome.stop == "time_limit" or idle > _MOST_IDLE_ROUNDS or len(columns) == len(kept):
+            return
+
+
+def pooled(theta: Floats, joint: Floats) -> Columns:
+    """Each action's events, paired at their common mean: the same payoff for no more of the budget."""
+    senders = {action: np.flatnonzero(joint[:, action]) for action in np.flatnonzero(joint.any(axis=0)).tolist()}
+    return Columns.joined(pool_in_pairs(theta, own, joint[own, action], action)[0] for action, own in senders.items())
+
+
+class _Search:
+    """The best prices so far, and the choice of columns that they guide."""
+
+    def __init__(self, master: Master, goal: Goal) -> None:
+        self.master, self.goal, self.instance = master, goal, master.instance
+        self.support_bound = self.bound = math.inf
+        self._best: tuple[Prices, float] | None = None
+        actions = len(self.instance.intervals.usable)
+        self._batch = 4 * actions + 30 + (np.count_nonzero(self.instance.prior) if master.by_pair else 0)
+
+    def price(self, plan: Plan) -> Columns:
+        """Tighten the bounds, and return the columns to add."""
+        found = [self.master.admitted(pooled(self.instance.theta, plan.joint), self.goal)]
+        for pull, share in _PULLS:
+            prices, floor_price = self._towards_best(plan, pull)
+            columns = self.master.admitted(self._quote(prices, floor_price).columns, self.goal)
+            profit = profits(self.instance, columns, self._values(floor_price), prices)
+            best = np.argsort(-profit, kind="stable")[: math.ceil(share * self._batch)]
+            found.append(columns[best[profit[best] > _LEAST_PROFIT]])
+        return Columns.joined(found)
+
+    def worth_keeping(self, plan: Plan) -> Columns:
+        """The columns in use, and those of the rest that come nearest to a profit."""
+        prices, floor_price = self._towards_best(plan, 0.9)
+        profit = profits(self.instance, plan.columns, self._values(floor_price), prices)
+        profit[plan.mass > 0] = np.inf
+        count = np.count_nonzero(plan.mass) + self._batch // 2
+        return plan.columns[np.argsort(-profit, kind="stable")[:count]]
+
+    def _towards_best(self, plan: Plan, pull: float) -> tuple[Prices, float]:
+        best, best_floor_price = self._best or (plan.prices, plan.floor_price)
+        events = pull * best.events + (1 - pull) * plan.prices.events
+        budget = pull * best.budget + (1 - pull) * plan.prices.budget
+        return Prices(events, budget), pull * best_floor_price + (1 - pull) * plan.floor_price
+
+    def _values(self, floor_price: float) -> Floats:
+        """The goal with its floor priced in."""
+        if self.goal.floor is None:
+            return self.goal.values
+        return self.goal.values + floor_price * (self.master.payoffs - self.goal.floor)
+
+    def _quote(self, prices: Prices, floor_price: float) -> Quote:
+        quote = price_columns(self.instance, self._values(floor_price), prices, self.master.grid)
+        self.bound = min(self.bound, quote.bound)
+        if quote.support_bound < self.support_bound:
+            self.support_bound, self._best = quote.support_bound, (quote.covering, floor_price)
+        return quote

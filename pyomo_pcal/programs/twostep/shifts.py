@@ -1,0 +1,70 @@
+"""What it costs to bring about an action from a true mean outside its interval."""
+
+import math
+
+import numpy as np
+
+from ...problem.instance import Instance
+from ...problem.intervals import ROUND_OFF
+from ...problem.types import Floats, Indices
+
+# A column that costs more can carry only 1e-10 of mass, and would swamp a solver's tolerances.
+MOST_COST = 1e10
+_LARGEST_LOG = 200.0
+
+
+def shares_budget(instance: Instance) -> bool:
+    """Whether shifts draw on one budget. Otherwise each is free up to ε and forbidden beyond."""
+    return math.isfinite(instance.norm) and instance.budget > 0
+
+
+def has_finite_support(instance: Instance) -> bool:
+    """Whether the cost is linear between the points of `free_range`, so that finitely many columns are exact."""
+    return instance.norm == 1 or not shares_budget(instance)
+
+
+def free_range(instance: Instance, action: int | Indices) -> tuple[Floats, Floats]:
+    """The true means from which the action costs nothing."""
+    reach = 0.0 if shares_budget(instance) else instance.budget
+    return np.asarray(instance.intervals.low[action] - reach), np.asarray(instance.intervals.high[action] + reach)
+
+
+def shift_cost(instance: Instance, action: int | Indices, mean: Floats) -> Floats:
+    """(|p − q|/ε)^t for the p nearest to q: the share of the budget that a unit of mass uses."""
+    distance = np.abs(_beyond(instance, action, mean))
+    if not shares_budget(instance):
+        return np.where(distance > ROUND_OFF, np.inf, 0.0)
+    return np.where(distance > ROUND_OFF, _power(distance, instance.budget, instance.norm), 0.0)
+
+
+def cost_slope(instance: Instance, action: int, mean: Floats) -> Floats:
+    """The derivative of `shift_cost` in the mean, taken as 0 where there is none."""
+    if not shares_budget(instance):
+        return np.zeros(len(mean))
+    beyond, budget = _beyond(instance, action, mean), max(instance.budget, ROUND_OFF)
+    return np.sign(beyond) * instance.norm / budget * _power(np.abs(beyond), budget, instance.norm - 1)
+
+
+def best_mean(instance: Instance, action: int, slope: Floats, price: float) -> Floats:
+    """The q that maximises slope·q − price·cost(q). It may lie outside [0, 1]."""
+    low, high = free_range(instance, action)
+    budget, norm = instance.budget, instance.norm
+    shift = np.zeros(len(slope))
+    if shares_budget(instance):
+        with np.errstate(divide="ignore"):
+            log_pull = np.log(np.abs(slope)) + math.log(budget) - math.log(price * norm)
+        if norm == 1:
+            shift[log_pull > 0] = 1.0
+        else:
+            shift = np.exp(np.minimum(math.log(budget) + log_pull / (norm - 1), 0.0))
+    return np.where(slope > 0, high + shift, low - shift)
+
+
+def _beyond(instance: Instance, action: int | Indices, mean: Floats) -> Floats:
+    return mean - np.clip(mean, *free_range(instance, action))
+
+
+def _power(distance: Floats, budget: float, exponent: float) -> Floats:
+    log_ratio = np.log(np.maximum(distance, 1e-300)) - math.log(budget)
+    with np.errstate(over="ignore"):
+        return np.exp(np.minimum(exponent * log_ratio, _LARGEST_LOG))

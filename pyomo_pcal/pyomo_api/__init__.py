@@ -1,0 +1,1 @@
+"""Pyomo's own ways in: AbstractModels, SolverFactory and export."""

@@ -1,0 +1,54 @@
+"""Write an instance's model for other tools, as LP, MPS or NL."""
+
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.log import LoggingIntercept
+from pyomo.environ import Constraint, Objective
+
+from ..errors import InputError, printable, warn
+from ..files.atomic import FilePath, check_output, replacing
+from ..problem.instance import Instance
+from ..programs.actrec.extensions import Extend
+from .abstract_models import filled_model
+
+_FORMATS = (".lp", ".mps", ".nl")
+
+
+def export(
+    instance: Instance,
+    path: FilePath,
+    *,
+    method: str = "actrec",
+    margin: float = 0.0,
+    deterministic: bool = False,
+    extend: Extend = None,
+) -> None:
+    """Write the model of `abstract_model`, filled with the instance, in the format that the suffix names."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _FORMATS:
+        raise InputError(f"{printable(path)}: a model is written as {', '.join(_FORMATS)}")
+    check_output(path)
+    problem = instance._with_margin(margin)
+    if not len(problem.intervals.usable):
+        raise InputError("the margin leaves no action, so there is no model to write")
+    model = filled_model(problem, method, extend, deterministic)
+    if suffix != ".nl" and not _is_linear(model):
+        raise InputError(f"{printable(path)}: this model is nonlinear, which only .nl can hold")
+    if note := getattr(model, "note", None):
+        warn(note)
+    if suffix == ".mps":
+        warn("the MPS file says to maximise, which CBC ignores and GLPK refuses; for those, export as .lp")
+    with replacing(path) as draft, LoggingIntercept(module="pyomo"):
+        try:
+            # For .nl, names would go to two more files beside it.
+            model.write(str(draft), format=suffix[1:], io_options={"symbolic_solver_labels": suffix != ".nl"})
+        except (RuntimeError, KeyError, UnicodeError):  # Users' names can clash once reduced to what the format allows.
+            model.write(str(draft), format=suffix[1:])
+
+
+def _is_linear(model: Any) -> bool:
+    bodies = [row.body for row in model.component_data_objects(Constraint, active=True)]
+    return all(
+        e.polynomial_degree() in (0, 1) for e in (*bodies, *model.component_data_objects(Objective, active=True))
+    )

@@ -1,0 +1,49 @@
+"""The reliability diagram of a solution or an audit, and a file with every picture of a solution."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ...errors import require_extra
+from ...files.atomic import FilePath
+from ...problem.instance import Instance
+from ...problem.solution import Solution
+from ...theory.envelope import why_no_envelope
+from . import audit
+from .envelope import plot_envelope
+from .figure import check_plot as check_plot
+from .figure import save
+from .groups import plot_groups
+from .signals import SIZE, draw_reliability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ...forecasts.auditing import Audit
+
+
+def plot_reliability(result: Solution | Audit, *, ax: Axes | None = None) -> Axes:
+    """What happens against what was predicted; calibrated predictions lie on the diagonal.
+
+    For a solution, each signal is a disc whose area is its mass. For an audit, each bin has an exact 95% bar and
+    its count of rows.
+    """
+    observed: Any = result
+    return audit.plot_reliability(observed, ax=ax) if hasattr(result, "bins") else draw_reliability(observed, ax)
+
+
+def save_plot(instance: Instance, solution: Solution, path: FilePath) -> None:
+    """Every panel that applies, side by side."""
+    panels = [partial(plot_reliability, solution)]
+    # P-ActRec has no certificate under determinism or an extension, where Γ would be for another problem.
+    is_plain = solution.certificate is not None or solution.method != "actrec"
+    if is_plain and not why_no_envelope(instance.replace(norm=solution.norm)):
+        panels.append(partial(plot_envelope, instance, solution))
+    if instance.groups:
+        panels.append(partial(plot_groups, instance, solution))
+    size = (SIZE[0] * len(panels), SIZE[1])
+    figure = require_extra("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        draw(ax=ax)
+    save(figure, path)

@@ -1,0 +1,79 @@
+"""A sweep as text for people."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import printable
+from ..problem.numbers import short
+from ..tradeoff.curves import Row, Sweep
+from .text import norm_name, table, tidy
+
+_BETWEEN_ROWS = "Between two rows each payoff is linear"
+_RUIN = ", except that next to a -inf the agent's is -inf throughout"
+
+
+def sweep_text(path: str, sweep: Sweep) -> str:
+    favour = ", favouring the agent" if sweep.has_agent else ""
+    heading = f"{printable(path)}: payoffs against the {norm_name(sweep.norm)} budget{favour}\n{sweep.basis}"
+    return "\n\n".join(filter(None, [heading, _table(sweep), "\n".join(_remarks(sweep))]))
+
+
+def _table(sweep: Sweep) -> str:
+    columns: dict[str, Callable[[Row], Any]] = {
+        "budget": lambda row: row.budget,
+        "objective": lambda row: _figure(row.objective),
+        "principal": lambda row: _figure(row.payoff),
+        "agent": lambda row: _figure(row.agent_payoff),
+        "ECE used": lambda row: _figure(row.ece),
+        "breakpoint": _breaks,
+        "status": lambda row: None if row.status == "optimal" else row.status.replace("_", " "),
+    }
+    cells = {title: [cell(row) for row in sweep.rows] for title, cell in columns.items()}
+    shown = [[title, *column] for title, column in cells.items() if any(cell is not None for cell in column)]
+    return table(zip(*shown, strict=True))
+
+
+def _figure(number: float) -> float | None:
+    return None if math.isnan(number) else round(tidy(number), 9) if abs(number) > 1e-3 else tidy(number)
+
+
+def _breaks(row: Row) -> str | None:
+    return ("both" if row.agent_breaks else "principal") if row.principal_breaks else "agent" * row.agent_breaks or None
+
+
+def _remarks(sweep: Sweep) -> list[str]:
+    if all(row.status == "infeasible" for row in sweep.rows):
+        return ["No predictor meets all the constraints at any of these budgets."]
+    remarks = []
+    if sweep.exact:
+        remarks.append(f"{_BETWEEN_ROWS}{_RUIN if -math.inf in sweep.agent_payoffs else ''}.")
+    if peak := sweep.agent_peak:
+        among = "" if sweep.exact else " of these"
+        remarks.append(
+            f"The agent's best budget{among} is {short(peak.budget)}, where he gets {short(tidy(peak.agent_payoff))}."
+        )
+    if not sweep.has_agent:
+        remarks.append("The agent is given by intervals, so he has no payoff to trace.")
+    return remarks
+
+
+def answer_text(sweep: Sweep, loss: float) -> str:
+    (_, limit), *later = sweep.safe_ranges(loss)
+    reach = "at every budget" if math.isinf(limit) else f"up to a budget of {short(limit)}"
+    lines = [f"The agent stays within {short(loss)} of his payoff at budget 0 {reach}."]
+    if limit == sweep.rows[-1].budget:
+        lines.append("The sweep ends there.")
+    if later:
+        lines.append(f"He is within it again {', '.join(_range(*ends) for ends in later)}.")
+    if not sweep.exact:
+        lines.append("Only the budgets listed were tried; --points and --max-budget look closer.")
+    if any(row.status in ("error", "time_limit") for row in sweep.rows):
+        lines.append("Some budgets were not solved, so the true answer may differ.")
+    return "\n".join(lines)
+
+
+def _range(low: float, high: float) -> str:
+    if math.isinf(high):
+        return f"from {short(low)} on"
+    return f"at {short(low)}" if low == high else f"from {short(low)} to {short(high)}"

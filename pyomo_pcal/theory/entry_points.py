@@ -1,0 +1,149 @@
+"""The paper's results for the ℓ1 norm and event-independent utility: an optimum's structure, and the test."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dispatch.routes import solve_actrec
+from ..dispatch.solve import as_solved, changed, make_run, solve
+from ..dispatch.verify import unpack
+from ..errors import InputError, SolveError, collected_warnings
+from ..problem.certificate import Certificate
+from ..problem.instance import Instance
+from ..problem.measures import malformed, measure, signal_means, violations
+from ..problem.predictor import Predictor
+from ..problem.solution import Solution
+from ..programs.common.run import Run
+from .envelope import Envelope, sampled, why_no_envelope
+from .optimality import OptimalityTest, apply_test
+from .saturation import least_error_favourite
+from .structure import Structure, describe
+from .support import reduced
+
+
+def structure(
+    instance: Instance, *, budget: float | None = None, norm: float | None = None, margin: float = 0.0, **keywords: Any
+) -> Structure:
+    """An optimum in the form of the paper's structure theorem, with each of its claims checked.
+
+    The keywords are those of `solve`, except for choosing a method.
+
+    >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
+    ...                  principal_utility=[0, 1], budget=0.05)
+    >>> structure(court)
+    <Structure: calibrated between 0 and 0.5, slope 2, every claim holds>
+    """
+    asked = changed(instance, budget=budget, norm=norm)
+    run = make_run(asked, **keywords)
+    check_covered(asked, run)
+    solution = solve(asked, margin=margin, **keywords)
+    if not solution.found:
+        raise SolveError(f"there is no predictor to describe: the solve ended as {solution.status}")
+    return _structure_of(asked, solution, run)
+
+
+def structured(instance: Instance, solution: Solution, run: Run) -> Solution:
+    """An optimal solution in the theorem's form, with the structure in its details."""
+    check_covered(changed(instance, norm=solution.norm), run)
+    return _structure_of(instance, solution, run).solution if solution.found else solution
+
+
+def optimality_test(
+    instance: Instance,
+    predictor: Solution | Predictor | str | os.PathLike[str],
+    envelope: Envelope | Callable[[float], float] | ArrayLike | None = None,
+    *,
+    budget: float | None = None,
+    margin: float = 0.0,
+    **keywords: Any,
+) -> OptimalityTest:
+    """The paper's conditions for optimality, on a solution, a predictor or a file of either.
+
+    `envelope` is Γ, as a function or as points (prediction, value) from 0 to 1. If it is given, a failure may be
+    Γ's fault. If not, the best Γ is found, with the solver that the keywords choose as they do for `solve`.
+    """
+    asked = changed(instance, budget=budget)
+    run = make_run(asked, **keywords)
+    check_covered(asked, run, "the optimality test")
+    problem = as_solved(asked, margin)
+    predictor, claims = unpack(predictor, problem)
+    if fault := malformed(problem, predictor):
+        raise InputError(fault)
+    tolerance = run.tolerance(problem)
+    if envelope is not None:
+        return apply_test(problem, predictor, _given_envelope(problem, predictor, envelope), tolerance)
+    if certificate := claims.get("certificate"):
+        test = apply_test(problem, predictor, Envelope.from_certificate(problem, certificate), tolerance)
+        if test.passed:
+            return test
+    return apply_test(problem, predictor, _best_envelope(problem, run), tolerance)
+
+
+def why_not_covered(instance: Instance, run: Run) -> str | None:
+    if run.deterministic:
+        return "the predictor must be free to randomise"
+    return "there must be no extension" if run.extensions else why_no_envelope(instance)
+
+
+def check_covered(instance: Instance, run: Run, subject: str = "the structure theorem") -> None:
+    if reason := why_not_covered(instance, run):
+        raise InputError(f"{subject} does not apply: {reason}")
+
+
+def solution_envelope(instance: Instance, solution: Solution) -> Envelope:
+    """Γ for the problem that this solution solves."""
+    problem = _problem_of(instance, solution)
+    return _best_envelope(problem, make_run(problem), solution.certificate)
+
+
+def _problem_of(instance: Instance, solution: Solution) -> Instance:
+    with collected_warnings():  # The solve has given them.
+        return as_solved(changed(instance, budget=solution.budget, norm=solution.norm), solution.margin)
+
+
+def _best_envelope(problem: Instance, run: Run, certificate: Certificate | None = None) -> Envelope:
+    if certificate is None and len(problem.intervals.usable):
+        certificate = solve_actrec(problem, run.for_side_step()).certificate
+    if certificate is None:
+        raise SolveError("no envelope was found: the problem is infeasible, or the solver gave no duals")
+    return Envelope.from_certificate(problem, certificate)
+
+
+def _given_envelope(problem: Instance, predictor: Predictor, envelope: Any) -> Envelope:
+    if isinstance(envelope, Envelope):
+        return envelope
+    if not callable(envelope):
+        return Envelope.through(envelope)
+    # The test looks nowhere else, so the function may as well be linear between these points.
+    places = [problem.theta, problem.intervals.ends, predictor.predictions, signal_means(problem, predictor)[1]]
+    knots = np.union1d([0, 1], np.clip(np.concatenate(places), 0, 1))
+    return Envelope(knots, sampled(envelope, knots, "envelope"))
+
+
+def _structure_of(instance: Instance, solution: Solution, run: Run) -> Structure:
+    problem = _problem_of(instance, solution)
+    envelope = _best_envelope(problem, run, solution.certificate)
+    # A slack budget leaves room for errors in any direction, so the theorem's optimum is the one with the least.
+    slack = _instead(problem, run, solution, least_error_favourite(problem))
+    shaped = slack or _instead(problem, run, solution, reduced(problem, solution.predictor)) or solution
+    found = describe(problem, shaped, envelope, run.tolerance(problem))
+    return replace(found, solution=replace(shaped, details={**shaped.details, "structure": found.record()}))
+
+
+def _instead(problem: Instance, run: Run, solution: Solution, predictor: Predictor) -> Solution | None:
+    """The solution with this predictor, if recomputation shows it to be feasible and as good."""
+    measures: Any = measure(problem, predictor)
+    spare = max(run.tolerance(problem) - solution.gap, 1e-12 * problem.scale)
+    if violations(problem, predictor, measures) or measures.payoff < solution.payoff - spare:
+        return None
+    if run.favour_agent and not (
+        measures.agent_payoff >= solution.agent_payoff
+        or np.isclose(measures.agent_payoff, solution.agent_payoff or 0.0, rtol=1e-9, atol=1e-12)
+    ):
+        return None
+    figures = {name: getattr(measures, name) for name in ("payoff", "agent_payoff", "ece", "masses", "true_means")}
+    return replace(solution, predictor=predictor, upper_bound=max(solution.upper_bound, measures.payoff), **figures)

@@ -1,0 +1,1 @@
+"""Both payoffs against the budget."""

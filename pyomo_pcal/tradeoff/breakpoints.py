@@ -1,0 +1,163 @@
+"""The budgets at which either payoff bends or jumps, when the model is one LP with the budget on its right side.
+
+The principal's payoff is then concave and piecewise linear. Along each of her pieces the agent's is too, on a
+closed interval outside which it is −∞. So one search serves both: make the budget a variable, and maximise the
+height above a chord until no point is above any.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from pyomo.environ import Constraint, Objective, Param, Reals, Var, maximize, value
+
+from ..errors import SolveError
+from ..problem.instance import Instance
+from ..programs.actrec.expressions import finite_agent_payoff, forbid_ruin
+from ..programs.actrec.program import Program
+
+# Room for round-off in a constraint that must hold with equality. More is given only if the solver needs it.
+_ALLOWANCES = (0.0, 1e-11, 1e-9, 2e-8)
+_SAME_BUDGET = 1e-10
+
+Point = tuple[float, float]  # budget, payoff
+
+
+@dataclass(frozen=True)
+class Breakpoints:
+    principal: list[float]
+    agent: list[float]
+
+
+def agent_tolerance(instance: Instance, gap: float) -> float:
+    utility: Any = [] if instance.agent_utility is None else instance.agent_utility[instance.intervals.usable].ravel()
+    return gap / 10 * float(max((abs(entry) for entry in utility if math.isfinite(entry)), default=0) or 1)
+
+
+def find_breakpoints(program: Program) -> Breakpoints:
+    """Those between 0 and 1, where no ECE can pass. The program is used up."""
+    search = _Search(program)
+    principal = search.principal_curve()
+    agent = []
+    if principal and program.instance.agent_utility is not None:
+        agent = _bends(search.agent_curve(principal), agent_tolerance(program.instance, program.run.gap))
+    return Breakpoints(_inner_budgets(principal), _inner_budgets(agent))
+
+
+class _Search:
+    def __init__(self, program: Program) -> None:
+        self._program, self._rounds, self._level = program, 0, 0.0
+        model = self._model = program.model
+        model.calibration.deactivate()
+        program.objective.deactivate()
+        model._spent = Var(bounds=(0, 1))
+        model._within_spent = Constraint(expr=model.calibration.body <= model._spent)
+        model._sought = Objective(expr=model._spent, sense=maximize)
+
+    def principal_curve(self) -> list[Point]:
+        """Its corners, from the least feasible budget to 1; none if no budget is feasible."""
+        payoff, least = self._model.payoff, self._extreme_budget(-1, 0, 1)
+        if least is None:
+            return []
+        tolerance = self._program.run.tolerance(self._program.instance) / 10
+        ends = [self._at(payoff, least if least > _SAME_BUDGET else 0.0), self._at(payoff, 1.0)]
+        return _bends(self._trace(payoff, ends[0], ends[1], tolerance), tolerance)
+
+    def agent_curve(self, principal: list[Point]) -> list[Point]:
+        """Its corners and more. A stretch at −∞ shows as at least one point with that payoff."""
+        model, program = self._model, self._program
+        can_be_ruined = bool(forbid_ruin(model))
+        agent, tolerance = finite_agent_payoff(model), agent_tolerance(program.instance, program.run.gap)
+        model._price, model._level = (Param(within=Reals, mutable=True, initialize=0.0) for _ in range(2))
+        model._on_piece = Constraint(expr=model.payoff / program.scale - model._price * model._spent >= model._level)
+        curve: list[Point] = []
+        for left, right in pairwise(principal):
+            finite = self._keep_to_piece(left, right, can_be_ruined)
+            low, high = finite or (right[0], left[0])
+            if low > left[0]:
+                curve.append(((left[0] + low) / 2, -math.inf))
+            if finite:
+                first = curve.pop() if curve and curve[-1][0] == low else self._at(agent, low)
+                curve += self._trace(agent, first, self._at(agent, high) if high > low else first, tolerance)
+                curve += [((high + right[0]) / 2, -math.inf)] * (high < right[0])
+        return curve
+
+    def _keep_to_piece(self, left: Point, right: Point, can_be_ruined: bool) -> tuple[float, float] | None:
+        """Allow only the principal's optima between two corners. Returns where the agent's payoff can be finite."""
+        scale = self._program.scale
+        price = (right[1] - left[1]) / (right[0] - left[0]) / scale
+        self._model._price.set_value(price)
+        self._level = left[1] / scale - price * left[0]
+        self._model._level.set_value(self._level)
+        if not can_be_ruined:
+            return left[0], right[0]
+        low = self._extreme_budget(-1, left[0], right[0])
+        high = None if low is None else self._extreme_budget(1, left[0], right[0])
+        if low is None or high is None:
+            return None
+        near = min(1e-7, (right[0] - left[0]) / 4)
+        low, high = (left[0] if b - left[0] < near else right[0] if right[0] - b < near else b for b in (low, high))
+        return low, high if high - low >= near else low
+
+    def _trace(self, payoff: Any, first: Point, last: Point, tolerance: float) -> list[Point]:
+        """The corners of a concave curve between two of its points."""
+        done, pending = [first], [last] if last[0] > first[0] else []
+        while pending:
+            left, right = done[-1], pending[-1]
+            slope = (right[1] - left[1]) / (right[0] - left[0])
+            budget, earned = self._point(payoff, slope, left[0], right[0])
+            height = earned - left[1] - slope * (budget - left[0])
+            self._program.run.report(self._rounds, height)
+            if height > tolerance and left[0] + _SAME_BUDGET < budget < right[0] - _SAME_BUDGET:
+                pending.append((budget, earned))
+            else:
+                done.append(pending.pop())
+        return done
+
+    def _at(self, payoff: Any, budget: float) -> Point:
+        return budget, self._point(payoff, 0.0, budget, budget)[1]
+
+    def _point(self, payoff: Any, slope: float, low: float, high: float) -> Point:
+        if not self._maximise(payoff - slope * self._model._spent, low, high):
+            raise SolveError(f"{self._program.solver.name} lost feasibility near the budget {low:.6g}")
+        return float(value(self._model._spent)), float(value(payoff))
+
+    def _extreme_budget(self, sign: int, low: float, high: float) -> float | None:
+        found = self._maximise(sign * self._model._spent, low, high)
+        return float(value(self._model._spent)) if found else None
+
+    def _maximise(self, expression: Any, low: float, high: float) -> bool:
+        """With the budget between `low` and `high`. False if that is infeasible."""
+        model = self._model
+        model._sought.set_value(expression)
+        for allowance in _ALLOWANCES:
+            model._spent.bounds = low, high + allowance
+            if model.component("_level") is not None:
+                model._level.set_value(self._level - allowance)
+            outcome = self._program.optimise()
+            self._rounds += 1
+            if outcome.stop == "optimal":
+                return True
+        if outcome.stop != "infeasible":
+            raise SolveError(f"{self._program.solver.name} stopped with: {outcome.message or outcome.stop}")
+        return False
+
+
+def _bends(curve: list[Point], tolerance: float) -> list[Point]:
+    """The ends, and the points at which the curve turns or meets a stretch at −∞."""
+    kept = curve[:1]
+    for previous, (budget, earned), (after, next_earned) in zip(curve, curve[1:], curve[2:], strict=False):
+        before, last_earned = kept[-1]
+        if earned > -math.inf and (
+            -math.inf in (previous[1], next_earned)
+            or abs(earned - last_earned - (next_earned - last_earned) * (budget - before) / (after - before))
+            > tolerance
+        ):
+            kept.append((budget, earned))
+    return kept + curve[1:][-1:]
+
+
+def _inner_budgets(curve: list[Point]) -> list[float]:
+    """Without the last digits' noise, so that 0.05 is 0.05."""
+    return [float(f"{budget:.13g}") for budget, earned in curve if 0 < budget < 1 and earned > -math.inf]

@@ -1,0 +1,124 @@
+"""Choose a sweep's budgets: the breakpoints where they can be found, and otherwise a stated grid."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Var, value
+from pyomo.repn import generate_standard_repn
+
+from ..errors import SolveError, warn
+from ..problem.groups import limited
+from ..problem.instance import Instance
+from ..programs.actrec.program import Program
+from ..programs.clustering.solve import is_worth_clustering
+from ..programs.common.run import Run
+from .breakpoints import Breakpoints, find_breakpoints
+from .curves import Row
+from .rows import direct_program, problem_at, solve_rows, sweep_run
+
+DEFAULT_POINTS = 21
+_JUST_ABOVE_ZERO = 1e-9
+
+
+@dataclass(frozen=True)
+class Plan:
+    budgets: list[float]
+    basis: str
+    complete: bool
+    breakpoints: Breakpoints | None = None
+
+
+@dataclass
+class Planner:
+    instance: Instance
+    margin: float
+    keywords: Mapping[str, Any]
+    progress: Callable[[int, float], object] | None
+    run: Run = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.run = sweep_run(self.instance, {**self.keywords, "progress": self.progress})
+
+    def choose(self, points: int | None, max_budget: float | None) -> Plan:
+        if points is not None:
+            return self._grid(points, max_budget, "as asked")
+        if not len(self._problem(1.0).intervals.usable):
+            return self._grid(2, max_budget, "since the margin leaves no action")
+        reason = self._obstacle()
+        if reason is None:
+            try:
+                return self._exact(max_budget)
+            except SolveError as error:
+                warn(f"could not find the breakpoints, so a grid is used: {error}")
+                reason = "the search for breakpoints failed"
+        return self._grid(DEFAULT_POINTS, max_budget, f"since {reason}")
+
+    def _problem(self, budget: float) -> Instance:
+        return problem_at(self.instance, budget, self.margin)
+
+    def _obstacle(self) -> str | None:
+        """Why the breakpoints cannot be had, if they cannot."""
+        instance, run = self.instance, self.run
+        if instance.norm != 1:
+            return "only the l1 norm has piecewise linear curves"
+        if run.deterministic:
+            return "deterministic predictors need a MILP for each budget"
+        if limited(instance.groups):
+            return "groups need a refinement for each budget"
+        if is_worth_clustering(instance, run):
+            return "so many events make very many breakpoints (--direct finds them)"
+        if not run.extensions:
+            return None
+        program = direct_program(self._problem(1.0), run)
+        if not program.maximises_payoff:
+            return "the extension has its own objective"
+        if program.is_integer or program.is_nonlinear or len(program.model.errors) > 1:
+            return "the extended model is not a single LP"
+        return "the extension depends on the budget" if self._extension_reads_budget() else None
+
+    def _extension_reads_budget(self) -> bool:
+        if not self.run.extensions or not len(self._problem(1.0).intervals.usable):
+            return False
+        large, small = (_added_numbers(direct_program(self._problem(budget), self.run)) for budget in (1.0, 1e-6))
+        return large != small
+
+    def _exact(self, max_budget: float | None) -> Plan:
+        problem = self._problem(1.0)
+        found = find_breakpoints(direct_program(problem, self.run))
+        if len(self._problem(0.0).intervals.usable) < len(problem.intervals.usable):
+            found = Breakpoints(*([_JUST_ABOVE_ZERO, *budgets] for budgets in (found.principal, found.agent)))
+        inner = sorted({*found.principal, *found.agent})
+        top = 1.0 if max_budget is None else max_budget
+        budgets = sorted({0.0, *(budget for budget in inner if budget < top), top})
+        return Plan(budgets, f"every breakpoint from 0 to {top:g}", top >= 1, found)
+
+    def _grid(self, points: int, max_budget: float | None, reason: str) -> Plan:
+        enough = None if max_budget is not None else self._enough()
+        top = max_budget if max_budget is not None else enough or 1.0
+        budgets = sorted({float(f"{budget:.13g}") for budget in np.linspace(0, top, points)})
+        complete = (enough is not None or top >= 1) and not self._extension_reads_budget()
+        return Plan(budgets, f"{len(budgets)} evenly spaced budgets from 0 to {top:g}, {reason}", complete)
+
+    def _enough(self) -> float | None:
+        """A round budget past which nothing changes: the ECE of the optimum that has no limit."""
+        (row,) = solve_rows(self.instance, self.margin, self.keywords, [1.0])
+        if not (isinstance(row, Row) and row.status == "optimal" and row.ece > 1e-9) or self._extension_reads_budget():
+            return None
+        unit = 10 ** (math.floor(math.log10(row.ece)) - 1)
+        return min(float(f"{math.ceil(row.ece / unit - 1e-9) * unit:.2g}"), 1.0)
+
+
+def _added_numbers(program: Program) -> list[Any]:
+    """Every coefficient and bound that an extension can have set."""
+    numbers: list[Any] = [(v.bounds, v.fixed and v.value) for v in program.model.component_data_objects(Var)]
+    numbers += [(row.lb, row.ub) for row in program.rows]
+    numbers += [
+        value(block.limit[0]) for block in list(program.model.errors.values())[1:] if block.limit[0] is not None
+    ]
+    for expression in (program.objective.expr, *(row.body for row in program.rows)):
+        parts = generate_standard_repn(expression)
+        numbers.append((parts.constant, parts.linear_coefs, parts.quadratic_coefs, str(parts.nonlinear_expr)))
+    return numbers

@@ -1,0 +1,95 @@
+"""Solve a run of budgets, on one model where that is possible. This is the task that an executor is sent."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..dispatch.routes import solve_actrec, solve_program
+from ..dispatch.solve import as_solved, make_run
+from ..errors import InputError, SolveError, collected_warnings
+from ..problem.groups import limited
+from ..problem.instance import Instance
+from ..problem.signals import one_per_action
+from ..programs.actrec.extensions import make_recipe
+from ..programs.actrec.program import Program
+from ..programs.clustering.solve import is_worth_clustering
+from ..programs.common.incumbent import Result, conclude
+from ..programs.common.run import Run
+from .curves import Row
+
+
+def sweep_run(instance: Instance, keywords: Mapping[str, Any]) -> Run:
+    return make_run(instance, favour="principal" if instance.agent_utility is None else "agent", **keywords)
+
+
+def problem_at(instance: Instance, budget: float, margin: float) -> Instance:
+    with collected_warnings():  # What a margin drops is said once, not for each budget.
+        return as_solved(instance.replace(budget=budget), margin)
+
+
+def direct_program(problem: Instance, run: Run) -> Program:
+    return Program(make_recipe(run.extensions).fill(problem, one_per_action(problem)), run)
+
+
+def can_reuse_model(instance: Instance, run: Run) -> bool:
+    """Groups refine their own grid, integer cuts hold for one budget, and an extension may have read it."""
+    return not (limited(instance.groups) or run.deterministic or run.extensions or is_worth_clustering(instance, run))
+
+
+def solve_rows(
+    instance: Instance,
+    margin: float,
+    keywords: Mapping[str, Any],
+    budgets: Sequence[float],
+    progress: Callable[[int, float], object] | None = None,
+) -> list[Row | Exception]:
+    """A row or a failure for each budget. Each has the time limit to itself."""
+    solver = _BudgetSolver(sweep_run(instance, keywords))
+    answers: list[Row | Exception] = []
+    for budget in budgets:
+        try:
+            row = solver.row(problem_at(instance, budget, margin))
+        except Exception as error:
+            solver.program = None
+            answers.append(error)
+            continue
+        answers.append(row)
+        if progress and math.isfinite(row.upper_bound):
+            progress(len(answers), row.upper_bound - (row.payoff if math.isnan(row.objective) else row.objective))
+    return answers
+
+
+def failed_row(budget: float, error: Exception) -> Row:
+    is_ours = isinstance(error, InputError | SolveError)
+    return Row(budget=budget, status="error", message=str(error) if is_ours else f"{type(error).__name__}: {error}")
+
+
+class _BudgetSolver:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.program: Program | None = None
+
+    def row(self, problem: Instance) -> Row:
+        self.run.deadline = time.monotonic() + (self.run.config.time_limit or math.inf)
+        with collected_warnings() as messages:
+            solution = conclude(problem, self.run, "actrec", self._solve(problem))
+        row = Row(budget=problem.budget, status=solution.status, message="; ".join(dict.fromkeys(messages)))
+        if not solution.found:
+            return row
+        figures = {
+            name: getattr(solution, name) for name in ("payoff", "agent_payoff", "ece", "upper_bound", "objective")
+        }
+        return replace(row, **{name: figure for name, figure in figures.items() if figure is not None})
+
+    def _solve(self, problem: Instance) -> Result:
+        if not len(problem.intervals.usable):
+            return Result("none", stop="infeasible")
+        # Budget 0 has a model of its own: it has no cones, and may put an action out of reach.
+        if problem.budget == 0 or not can_reuse_model(problem, self.run):
+            return solve_actrec(problem, self.run)
+        if self.program is None:
+            self.program = direct_program(problem, self.run)
+        self.program.set_budget(problem.budget)
+        return solve_program(self.program)

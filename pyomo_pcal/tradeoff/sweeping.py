@@ -1,0 +1,114 @@
+"""`sweep`: both payoffs against the budget, with the principal's ties broken in the agent's favour."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dispatch.batch import run_all
+from ..dispatch.solve import as_solved, changed
+from ..errors import InputError, quote, suggest, warn
+from ..problem import checks
+from ..problem.instance import Instance
+from .breakpoints import agent_tolerance
+from .budgets import Plan, Planner
+from .curves import Row, Sweep
+from .rows import can_reuse_model, failed_row, solve_rows
+
+_KEYWORDS = ("solver", "solver_options", "config", "gap", "time_limit", "tee", "deterministic", "extend", "direct")
+_MOST_POINTS = 100_000
+_MOST_TASKS = 12  # Each builds a model, which its budgets then share.
+
+
+def sweep(
+    instance: Instance,
+    *,
+    budgets: ArrayLike | None = None,
+    points: int | None = None,
+    max_budget: float | None = None,
+    norm: float | None = None,
+    margin: float = 0.0,
+    executor: Executor | None = None,
+    progress: Callable[[int, float], object] | None = None,
+    **keywords: Any,
+) -> Sweep:
+    """Solve at many budgets: those given, or `points` evenly spaced ones, or by default every breakpoint.
+
+    Where there are no breakpoints to find, a grid is used, and the result's `basis` says why. The other keywords
+    are those of `solve` that constrain the predictor or choose the solver. A budget that fails is a row that says so.
+
+    >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
+    ...                  principal_utility=[0, 1], budget=0.05)
+    >>> sweep(court).principal_breakpoints
+    [0.2]
+    """
+    asked = changed(instance, budget=1.0, norm=norm)
+    for name in keywords.keys() - set(_KEYWORDS):
+        known = (*_KEYWORDS, "budgets", "points", "max_budget", "norm", "margin", "executor")
+        raise InputError(f"sweep has no keyword {quote(name)}{suggest(name, known)}")
+    planner = Planner(asked, margin, keywords, progress)
+    as_solved(asked, margin)  # Checks the margin, and warns of what it drops.
+    plan = _plan(planner, budgets, points, max_budget)
+    rows = _rows(planner, plan.budgets, keywords, executor)
+    if (found := plan.breakpoints) is not None:
+        rows = [
+            replace(row, principal_breaks=row.budget in found.principal, agent_breaks=row.budget in found.agent)
+            for row in rows
+        ]
+    _warn_once_each(rows)
+    return Sweep(
+        rows=tuple(rows),
+        norm=asked.norm,
+        has_agent=asked.agent_utility is not None,
+        exact=found is not None,
+        complete=plan.complete,
+        basis=plan.basis,
+        agent_tolerance=agent_tolerance(asked, 1e-6),
+    )
+
+
+def _plan(planner: Planner, budgets: ArrayLike | None, points: int | None, max_budget: float | None) -> Plan:
+    if budgets is not None:
+        if points is not None or max_budget is not None:
+            raise InputError(
+                "a list of budgets leaves no choice of points or of a largest budget; give one or the other"
+            )
+        listed = sorted({checks.budget(budget) + 0.0 for budget in np.ravel(checks.as_floats("budgets", budgets))})
+        if not listed:
+            raise InputError("the list of budgets is empty")
+        return Plan(listed, f"the {len(listed)} budgets given" if len(listed) > 1 else "the budget given", False)
+    if points is not None and not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
+        raise InputError(f"points is {quote(points)}; it must be a whole number from 2 to {_MOST_POINTS:,}")
+    return planner.choose(points, None if max_budget is None else checks.budget(max_budget, "the largest budget"))
+
+
+def _rows(planner: Planner, budgets: list[float], keywords: Mapping[str, Any], executor: Executor | None) -> list[Row]:
+    task = partial(solve_rows, planner.instance, planner.margin, keywords)
+    if executor is None:
+        answers = task(budgets, planner.progress)
+    else:
+        size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(planner.instance, planner.run) else 1
+        shares = [budgets[start : start + size] for start in range(0, len(budgets), size)]
+        answers = []
+        for share, done in zip(shares, run_all(task, shares, executor), strict=True):
+            answers += [done] * len(share) if isinstance(done, Exception) else done
+    refusals = [answer for answer in answers if isinstance(answer, InputError)]
+    if refusals and all(isinstance(a, InputError) or b == 0 for b, a in zip(budgets, answers, strict=True)):
+        raise refusals[-1]  # The request is at fault, not one budget.
+    return [a if isinstance(a, Row) else failed_row(b, a) for b, a in zip(budgets, answers, strict=True)]
+
+
+def _warn_once_each(rows: list[Row]) -> None:
+    where = defaultdict(list)
+    for row in rows:
+        where[row.message].append(row.budget)
+    for message, budgets in where.items():
+        if message:
+            warn(f"at budget {budgets[0]:.6g}{f' and {len(budgets) - 1} more' * (len(budgets) > 1)}: {message}")

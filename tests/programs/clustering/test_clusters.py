@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from helpers import random_instance
+
+from pyomo_pcal.problem.certificate import Certificate, bound_terms, upper_bound
+from pyomo_pcal.problem.measures import malformed, measure
+from pyomo_pcal.problem.predictor import Predictor
+from pyomo_pcal.programs.clustering import clusters as module
+from pyomo_pcal.programs.clustering.clusters import Clusters
+from pyomo_pcal.programs.clustering.pricing import Events, price_events
+from pyomo_pcal.programs.clustering.smoothing import SmoothBound
+from pyomo_pcal.programs.clustering.warm_start import guess_prices
+
+CHANCES = [[1, 0, 0], [0.2, 0.3, 0.5], [0, 0.5, 0.5], [1, 0, 0]]
+PREDICTOR = Predictor.from_matrix([0.1, 0.5, 0.9], [0, 1, 3], CHANCES)
+
+
+def in_four(instance):
+    return Clusters.whole(instance).split(np.arange(len(instance.prior)) // 2 % 4, 4)[0]
+
+
+@pytest.mark.parametrize("independent", [False, True])
+def test_a_predictor_for_clusters_does_the_same_for_their_events(independent):
+    instance = random_instance(0, 50, independent=independent)
+    clusters = in_four(instance)
+    spread = clusters.spread(instance, PREDICTOR)
+    assert malformed(instance, spread) is None
+    assert spread.probabilities == pytest.approx(np.array(CHANCES)[clusters.label])
+    coarse, fine = measure(clusters.pooled(instance), PREDICTOR), measure(instance, spread)
+    assert (fine.payoff, fine.ece, fine.agent_payoff) == pytest.approx((coarse.payoff, coarse.ece, coarse.agent_payoff))
+
+
+def test_an_event_of_prior_0_sends_the_nearest_signal():
+    instance = random_instance(0, prior=[0, 0.25] * 4, theta=[0.95] * 8)
+    assert (in_four(instance).spread(instance, PREDICTOR).probabilities[::2] == [0, 0, 1]).all()
+
+
+def test_merging_joins_only_clusters_that_do_the_same():
+    merged = in_four(random_instance(0)).merged(PREDICTOR)
+    assert merged.label[0] == merged.label[6]
+    assert len(merged) == 3
+    assert merged.allowed[merged.label[2]].tolist() == [True, True, False, True]
+
+
+def test_splitting_by_sorting_matches_splitting_by_table(monkeypatch):
+    clusters, part = in_four(random_instance(0, 50)), np.arange(50) % 7
+    by_table = clusters.split(part, 7)[0].label
+    monkeypatch.setattr(module, "_LARGEST_TABLE", 0)
+    assert (clusters.split(part, 7)[0].label == by_table).all()
+
+
+@pytest.mark.parametrize("actions", [4, 300])
+def test_pricing(actions):
+    instance = random_instance(0, 1000, actions, norm=2)
+    prices = Certificate(np.linspace(-1, 1, actions), 2.0)
+    offsets = bound_terms(instance, prices)[1]
+    profits = instance.utility + np.outer(instance.theta, prices.slopes) + offsets
+    leads = np.diff(np.sort(profits)[:, -2:]).ravel()
+    choices = price_events(instance, prices, band=0.01)
+    assert (choices.action == profits.argmax(axis=1)).all()
+    assert ((choices.ties > 0) == (leads <= 0.01)).all()
+    assert choices.total == pytest.approx(upper_bound(instance, prices))
+    assert Events.of(instance).leads(prices.slopes, offsets) == pytest.approx(leads)
+
+
+@pytest.mark.parametrize("norm", [1, 3, np.inf])
+def test_derivatives_of_the_smooth_bound(norm):
+    instance, point = random_instance(0, 30, norm=norm), np.array([0.3, -0.2, 0.05, 0.4, 0.5])
+    smooth = SmoothBound(instance, Events.of(instance), np.full(4, 0.1), np.full(4, 0.03), 0.1)
+
+    def value_and_gradient(at):
+        value, shares = smooth._evaluate(at)
+        return np.append(value, smooth._derivatives(at, shares)[0])
+
+    changes = [(value_and_gradient(point + h) - value_and_gradient(point - h)) / 2e-6 for h in 1e-6 * np.eye(5)]
+    exact = np.column_stack(smooth._derivatives(point, smooth._evaluate(point)[1]))
+    assert np.array(changes) == pytest.approx(exact, abs=1e-7)
+
+
+@pytest.mark.parametrize("norm", [1, 2, np.inf])
+def test_the_guess_is_nearly_the_least_bound(norm):
+    instance = random_instance(0, 50_000, 5, norm=norm)
+    guess = guess_prices(instance, lambda: True)
+    assert 0 < np.count_nonzero(guess.choices.ties) < 200
+    for step in np.random.default_rng(0).normal(0, 1e-3, (10, 5)):
+        nearby = Certificate(guess.prices.slopes + step, guess.prices.budget_price)
+        assert upper_bound(instance, nearby) > guess.choices.total - 1e-8
