@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 package loads neither Pyomo nor numpy.
 """
 
+import ast
 import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -49,40 +50,11 @@ if TYPE_CHECKING:
     from .tradeoff.curves import Sweep as Sweep
     from .tradeoff.sweeping import sweep as sweep
 
+# The imports above are the one list: type checkers and the manual read it there, and so does this.
 _HOMES = {
-    "print_predictor": "reports.pyomo_hook",
-    "export": "pyomo_api.export",
-    "abstract_model": "pyomo_api.abstract_models",
-    "verify": "dispatch.verify",
-    "solve_many": "dispatch.batch",
-    "InputError": "errors",
-    "PcalWarning": "errors",
-    "SolveError": "errors",
-    "read": "files.instances",
-    "write": "files.instances",
-    "load_solution": "files.solutions",
-    "save_solution": "files.solutions",
-    "solve": "dispatch.solve",
-    "Instance": "problem.instance",
-    "Predictor": "problem.predictor",
-    "Solution": "problem.solution",
-    "audit": "forecasts.auditing",
-    "Audit": "forecasts.auditing",
-    "build": "forecasts.building",
-    "apply": "forecasts.applying",
-    "evaluate": "forecasts.evaluation",
-    "PostProcessor": "forecasts.postprocessor",
-    "structure": "theory.entry_points",
-    "optimality_test": "theory.entry_points",
-    "from_indirect_utility": "theory.indirect",
-    "Structure": "theory.structure",
-    "OptimalityTest": "theory.optimality",
-    "sweep": "tradeoff.sweeping",
-    "Sweep": "tradeoff.curves",
-    "plot_reliability": "reports.plots.solution",
-    "plot_envelope": "reports.plots.envelope",
-    "plot_groups": "reports.plots.groups",
-    "plot_sweep": "reports.plots.sweep",
+    node.names[0].name: node.module
+    for node in ast.walk(ast.parse(sys.modules[__name__].__loader__.get_source(__name__)))  # type: ignore[union-attr]
+    if isinstance(node, ast.ImportFrom) and node.names[0].asname
 }
 __all__ = list(_HOMES)
 
