@@ -2,17 +2,19 @@
 
 import codecs
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError, printable
+from ..errors import InputError, printable, warn
 from .atomic import FilePath
 
 MAX_TEXT_BYTES = 500_000_000
 _SAMPLE = 4096
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -77,37 +79,56 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
 
 
 def read_text(path: FilePath) -> str:
-    """A text file's content in any common encoding, without its byte-order mark, with `\\n` for every line end."""
-    data = _read_bytes(path)
-    encoding = detect_encoding(data)
-    binary = InputError(f"{shown(path)}: is not a text file; save it as plain text, in UTF-8")
-    try:
-        text = _decode_legacy(data) if encoding == "cp1252" else data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if b"\0" in data and encoding == "cp1252":
-            raise binary from None
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(f"{shown(path)}:{line}: holds bytes that are not text; save the file in UTF-8") from None
+    """A text file's content, without its byte-order mark, with `\\n` for every line end."""
+    text, _ = decode(_read_bytes(path), shown(path), "plain text, in UTF-8")
     if "\0" in text:
-        raise binary
-    # A line end that was translated twice is \r\r\n, and DOS tools end a file with Ctrl-Z.
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+        raise InputError(f"{shown(path)}: is not a text file; save it as plain text, in UTF-8")
+    # A line end that was translated twice is \r\r\n.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
-def _decode_legacy(data: bytes) -> str:
-    """Windows-1252, but for the lines that are valid UTF-8: one pasted line must not garble the others."""
-    lines, offset = [], 0
-    for line in data.splitlines(keepends=True):
+def decode(data: bytes, source: str, wanted: str) -> tuple[str, str]:
+    """Any input's text, and the codec to write it back in. `wanted` names the formats that the reader takes."""
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{source}: is a workbook or an archive; save it as {wanted}")
+    if (encoding := detect_encoding(data)) != "cp1252":
         try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            try:
-                lines.append(line.decode("cp1252"))
-            except UnicodeDecodeError as error:
-                error.start += offset
-                raise
-        offset += len(line)
-    return "".join(lines)
+            text = data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(f"{source}:{line}: holds bytes that are not text; save the file in UTF-8") from None
+    elif b"\0" in data:
+        raise InputError(f"{source}: is not a text file; save it as {wanted}")
+    else:
+        text, encoding = _decode_legacy(data, source)
+    return text.rstrip("\x1a"), encoding  # DOS tools end a file with Ctrl-Z.
+
+
+def _decode_legacy(data: bytes, source: str) -> tuple[str, str]:
+    """Windows-1252, but for the lines that are UTF-8: one pasted line must not garble the others."""
+    marked = data.decode(errors="replace")
+    first = marked.count("\n", 0, marked.index("\ufffd")) + 1
+    warn(f"{source}:{first}: is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if a name looks wrong")
+    stray, unusual = marked.count("\ufffd"), len(marked) - len(marked.encode("ascii", "ignore"))
+    if stray == unusual:
+        return data.decode(legacy := _code_page(data)), legacy
+    mostly_utf8 = unusual >= 2 * stray
+
+    def decoded(line: bytes) -> str:
+        try:
+            text = line.decode()
+            if not mostly_utf8:  # A line of another code page can be UTF-8 by chance, but hardly with Western letters.
+                text.encode("cp1252")
+            return text
+        except UnicodeError:
+            return line.decode(_code_page(line))
+
+    return "".join(map(decoded, data.splitlines(keepends=True))), "utf-8" if mostly_utf8 else _code_page(data)
+
+
+def _code_page(data: bytes) -> str:
+    """Windows-1252 lacks five bytes; Latin-1 loses none."""
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
 
 
 def _read_bytes(path: FilePath) -> bytes:

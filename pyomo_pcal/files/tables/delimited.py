@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ...errors import InputError, quote, warn
-from ..text import detect_encoding
+from ..text import decode, detect_encoding
 from .library import pl
 from .table import Dialect, Table, plain_name
 
@@ -52,7 +52,9 @@ def read_delimited(file: BinaryIO, source: str, wanted: Collection[str], numeric
 
 def _read(data: bytes, source: str, wanted: Collection[str], numeric: Collection[str], path: Path | None) -> Table:
     """With a `path`, `data` is only the start of that file."""
-    data, encoding = _as_utf8(data, source)
+    text, encoding = decode(data, source, "CSV, TSV or Parquet")
+    data = text.encode()
+    del text  # A second copy of a large table.
     lines = _LINE.findall(data[:_HEAD_BYTES].decode(errors="replace"))[:_HEAD_LINES]
     if not "".join(lines).strip():
         raise InputError(f"{source}: is empty")
@@ -101,33 +103,6 @@ def _table_mark(names: Sequence[str], columns: Sequence[pl.Series], wanted: Coll
     keys = set(map(plain_name, wanted))
     own = [head for name, head in zip(names, heads, strict=True) if plain_name(name) in keys]
     return decimal_mark(pl.concat(own or heads)) or decimal_mark(pl.concat(heads))
-
-
-def _as_utf8(data: bytes, source: str) -> tuple[bytes, str]:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{source}: is a workbook or an archive; save the table as CSV, TSV or Parquet")
-    encoding = detect_encoding(data)
-    if encoding == "cp1252":
-        if b"\0" in data[:_HEAD_BYTES]:
-            raise InputError(f"{source}: is not a text file; save the table as CSV, TSV or Parquet")
-        _refuse_mixed(data, source)
-        warn(f"{source} is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if a name looks wrong")
-        if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):  # Windows-1252 lacks these; Latin-1 loses no byte.
-            encoding = "latin-1"
-    try:
-        return (data if encoding == "utf-8" else data.decode(encoding).encode()).rstrip(b"\x1a"), encoding
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(f"{source}:{line}: holds bytes that are not text; save the file in UTF-8") from None
-
-
-def _refuse_mixed(data: bytes, source: str) -> None:
-    """A file that is mostly UTF-8 would be garbled by any one encoding."""
-    text = data.decode(errors="replace")
-    invalid = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * invalid:
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError(f"{source}:{line}: is not UTF-8, unlike the rest of the file; save it all in UTF-8")
 
 
 def _find_header(lines: Sequence[str], wanted: Collection[str]) -> _Header:

@@ -63,7 +63,6 @@ def test_a_large_file_may_turn_untidy_late(tmp_path, last):
         ("score,outcome\n0.2,cat\n0.3,dog\n", "'cat', 'dog'.*--positive"),
         ("score,outcome\n0.2,1\n0.3,2\n", "--positive"),
         ("score,outcome\n0.2,-1\n0.3,0\n0.3,1\n", "--positive"),
-        (CLEAN.encode() + b"K\xf6ln,0.5,1\n", ":5: is not UTF-8"),
         (b"PK\x03\x04abc", "workbook"),
         (b"PAR1abc", "damaged"),
     ],
