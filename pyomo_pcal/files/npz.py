@@ -17,6 +17,7 @@ from ..problem.instance import Instance
 from ..problem.pooling import Pooling
 from ..problem.types import Names
 from .atomic import FilePath, replacing
+from .json_values import one_line
 from .text import opened, shown
 
 FORMAT = 1
@@ -40,7 +41,7 @@ def save_record(path: FilePath, kind: str, record: Mapping[str, Any]) -> None:
     flat |= {f"pooling.{name}": value for name, value in record.get("pooling", {}).items()}
     arrays: dict[str, Any] = {name: value for name, value in flat.items() if isinstance(value, np.ndarray)}
     header = {"format": FORMAT, "kind": kind} | {name: value for name, value in flat.items() if name not in arrays}
-    encoded = json.dumps(header, default=_plain).encode()
+    encoded = one_line(header).encode()
     with replacing(path) as draft, open(draft, "wb") as file:
         np.savez(file, header=np.frombuffer(encoded, np.uint8), **arrays)
 
@@ -154,11 +155,3 @@ def _unpack_extra(value: Any) -> Any:
 
 def _as_key(item: Any) -> Any:
     return tuple(item) if isinstance(item, list) else item
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, set | frozenset | range):
-        return list(value)
-    raise InputError(f"a file cannot hold {quote(value)}; use text, numbers, lists and dicts")

@@ -1,6 +1,5 @@
 """A Solution as a record of plain values, and as JSON with one line per signal and per event."""
 
-import json
 from collections.abc import Iterable, Mapping
 from json.encoder import encode_basestring_ascii
 from typing import Any
@@ -10,26 +9,13 @@ import numpy as np
 from ..problem.checks import name_list
 from ..problem.intervals import Intervals
 from ..problem.solution import Solution
-from .json_values import strict
+from .json_values import one_line, strict
 from .npz import FORMAT, pooling_record
 
 FIGURES = ("budget", "norm", "margin", "payoff", "objective", "upper_bound", "ece", "agent_payoff")
+_PARTS = ("actions", "intervals", "signals", "certificate", "pooling", "predictor")
 # Any other key of a file belongs to the solution's details.
-OWN_KEYS = frozenset(
-    [
-        "format",
-        "method",
-        "solver",
-        "status",
-        *FIGURES,
-        "actions",
-        "intervals",
-        "signals",
-        "certificate",
-        "pooling",
-        "predictor",
-    ]
-)
+OWN_KEYS = frozenset(["format", "method", "solver", "status", *FIGURES, *_PARTS])
 
 
 def solution_record(solution: Solution) -> dict[str, Any]:
@@ -62,7 +48,7 @@ def solution_json(solution: Solution) -> str:
     record = {"format": FORMAT, **solution_record(solution), **solution.details}
     members = {name: _laid_out(strict(value)) for name, value in record.items()}
     members["predictor"] = _block("{}", _predictor_lines(solution))
-    return "{\n" + ",\n".join(f" {json.dumps(name)}: {text}" for name, text in members.items()) + "\n}\n"
+    return "{\n" + ",\n".join(f" {one_line(name)}: {text}" for name, text in members.items()) + "\n}\n"
 
 
 def _interval(intervals: Intervals, action: int) -> dict[str, Any] | None:
@@ -75,10 +61,10 @@ def _laid_out(value: Any) -> str:
     """A list or object that holds others gets a line for each item; anything else takes one line."""
     items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else ()
     if not any(isinstance(item, dict | list) for item in items):
-        return json.dumps(value)
+        return one_line(value)
     if isinstance(value, list):
-        return _block("[]", map(json.dumps, value))
-    return _block("{}", (f"{json.dumps(name)}: {json.dumps(item)}" for name, item in value.items()))
+        return _block("[]", map(one_line, value))
+    return _block("{}", (f"{one_line(name)}: {one_line(item)}" for name, item in value.items()))
 
 
 def _block(brackets: str, lines: Iterable[str]) -> str:

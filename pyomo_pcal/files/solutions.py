@@ -10,7 +10,7 @@ from ..errors import InputError, quote, suggest
 from ..problem.checks import name_list
 from ..problem.instance import Instance
 from ..problem.measures import THRESHOLD_SLACK
-from ..problem.predictor import Predictor
+from ..problem.predictor import Predictor, signal_responses
 from ..problem.solution import Solution
 from ..problem.types import Indices, Names
 from . import solution_reader as parts
@@ -164,15 +164,9 @@ def _positions(given: Names, events: Names) -> Indices:
 
 
 def _with_best_responses(predictor: Predictor, instance: Instance) -> Predictor:
-    """Where a signal has no action, the agent's best response; he breaks ties for the principal."""
-    unstated = predictor.actions < 0
-    if not unstated.any():
+    """Give the agent's best response to each signal that has no action."""
+    if (predictor.actions >= 0).all():
         return predictor
-    joint = instance.prior[predictor.event] * predictor.probability.clip(0, 1)
-    predictions, actions = predictor.predictions.clip(0, 1), predictor.actions.copy()
-    best = np.full(len(actions), -np.inf)
-    for action in instance.intervals.usable:
-        worth = np.bincount(predictor.signal, joint * instance.utility[predictor.event, action], len(actions))
-        better = unstated & instance.intervals.contains(action, predictions, THRESHOLD_SLACK) & (worth > best)
-        best[better], actions[better] = worth[better], action
-    return replace(predictor, actions=actions)
+    joint, said = instance.prior[predictor.event] * predictor.probability.clip(0, 1), predictor.predictions.clip(0, 1)
+    responses = signal_responses(instance, said, predictor.event, predictor.signal, joint, THRESHOLD_SLACK)
+    return replace(predictor, actions=np.where(predictor.actions < 0, responses, predictor.actions))

@@ -14,13 +14,13 @@ from ..files.tables.library import pl
 from ..files.tables.sources import is_pandas
 from ..files.tables.table import Table, listing, plain_name
 from ..files.tables.writer import as_frame
+from ..problem.intervals import best_response
 from ..problem.pooling import Pooling
 from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from .events import locate_events
 from .sample import Columns, Labels, generator
-from .utilities import responses
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ def draw_signals(predictor: Predictor, events: Indices, rng: np.random.Generator
 def fallback_actions(solution: Solution, predictions: Floats) -> Indices:
     if solution.intervals is None:
         raise InputError("some rows fit no event, and the solution lacks the agent's intervals; solve it again")
-    return responses(solution.intervals, predictions)
+    return best_response(solution.intervals, predictions)
 
 
 def in_pooling_order(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labels, ...]:

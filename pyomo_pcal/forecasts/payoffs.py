@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem.instance import Instance
+from ..problem.intervals import best_response
 from ..problem.measures import expected_agent_utility
 from ..problem.types import Floats, Indices
 from .pools import pool
 from .sample import Sample
-from .utilities import named_actions, responses
+from .utilities import named_actions
 
 
 @dataclass(frozen=True)
 class Payoffs:
-    """Means per row. The agent's figures are None when he is given by intervals."""
+    """Means per row. An agent given by intervals has None for both figures."""
 
     payoff: float
     agent_payoff: float | None
@@ -23,9 +24,12 @@ class Payoffs:
 
 
 def payoffs_today(sample: Sample, index: Indices, game: Instance) -> Payoffs:
-    """The agent trusts each score, unless the table says what he did. `game` comes from `on_outcomes`."""
+    """The agent trusts each score, unless the table says what was done. `game` comes from `on_outcomes`."""
     if sample.action is None:
-        actions = responses(game.intervals, sample.score, game.utility)
+        on_zero, on_one = game.utility
+        actions = best_response(
+            game.intervals, sample.score, lambda a: on_zero[a] + sample.score * (on_one[a] - on_zero[a])
+        )
     else:
         actions = named_actions(sample.action, game)
     # A pool is split where the action changes, or the raw scores could beat hindsight.
@@ -40,5 +44,5 @@ def payoffs_of(game: Instance, actions: Indices, weight: Floats, frequency: Floa
     if game.agent_utility is None:
         return Payoffs(payoff, None, None)
     got = expected_agent_utility(game.agent_utility[actions], frequency)
-    best = expected_agent_utility(game.agent_utility[responses(game.intervals, frequency)], frequency)
+    best = expected_agent_utility(game.agent_utility[best_response(game.intervals, frequency)], frequency)
     return Payoffs(payoff, float(mass @ got), float(mass @ np.maximum(best - got, 0)))

@@ -10,8 +10,7 @@ from ..errors import InputError, quote, suggest, warn
 from ..files.tables.writer import defused
 from ..files.text import shown
 from ..problem.instance import Instance
-from ..problem.intervals import ROUND_OFF, Intervals
-from ..problem.types import Floats, Indices
+from ..problem.types import Indices
 from .sample import Labels
 
 _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
@@ -44,17 +43,6 @@ def on_outcomes(stakes: Mapping[str, Any]) -> Instance:
     """The instance whose two events are the outcomes 0 and 1, so that `utility` is by outcome and action."""
     keywords: dict[str, Any] = {**stakes, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None}
     return Instance(**keywords)
-
-
-def responses(intervals: Intervals, predictions: Floats, utility: Floats | None = None) -> Indices:
-    """The agent's action at each prediction. Ties go to the principal's `utility`, by outcome and action."""
-    best, chosen = np.full(len(predictions), -np.inf), np.full(len(predictions), -1)
-    for action in intervals.usable:
-        on_zero, on_one = (0.0, 0.0) if utility is None else utility[:, action]
-        worth = on_zero + predictions * (on_one - on_zero)
-        better = intervals.contains(action, predictions, ROUND_OFF) & (worth > best)
-        best[better], chosen[better] = worth[better], action
-    return chosen
 
 
 def named_actions(labels: Labels, instance: Instance) -> Indices:

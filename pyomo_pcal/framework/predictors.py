@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, quote
 from ..problem import checks
 from ..problem.instance import Instance
-from ..problem.measures import malformed
-from ..problem.predictor import Predictor
+from ..problem.measures import THRESHOLD_SLACK, malformed
+from ..problem.predictor import Predictor, signal_responses
 from ..problem.recovery import merged
 from ..problem.signals import predictable
 from ..problem.solution import Solution
@@ -30,7 +30,7 @@ def from_entries(
 ) -> Predictor:
     """From joint masses. Without `actions` the agent's are worked out; with them, they must be best responses."""
     if actions is None:
-        actions = _responses(instance, predictions, event, signal, joint)
+        actions = signal_responses(instance, predictions, event, signal, joint, THRESHOLD_SLACK)
     sent = np.flatnonzero(np.bincount(signal, joint, len(predictions)))
     check_obedience(instance, predictions[sent], actions[sent])
     keep = joint > 0
@@ -72,10 +72,3 @@ def positions(field: str, values: Any, count: int) -> Indices:
     if np.any(given % 1):
         raise InputError(f"{field} must hold whole numbers: positions, counted from 0")
     return given.astype(np.int64)
-
-
-def _responses(instance: Instance, predictions: Floats, event: Indices, signal: Indices, joint: Floats) -> Indices:
-    usable = instance.intervals.usable
-    worth = np.array([np.bincount(signal, joint * instance.utility[event, a], len(predictions)) for a in usable])
-    willing = instance.intervals.contains(usable[:, None], predictions, 1e-12)
-    return usable[np.argmax(np.where(willing, worth, -np.inf), axis=0)]

@@ -14,7 +14,7 @@ from ..errors import InputError, quote, warn
 from . import checks
 from .checks import LARGEST_UTILITY, OUTCOMES
 from .groups import Group, make_groups
-from .intervals import Intervals, best_responses
+from .intervals import Intervals, response_intervals
 from .pooling import Pooling
 from .types import Floats, Name, Names
 
@@ -207,7 +207,7 @@ def _agent(actions: Names, utility: Any, low: Any, high: Any) -> dict[str, Any]:
         utility = checks.array(
             "agent_utility", utility, [actions, OUTCOMES], -np.inf, LARGEST_UTILITY, "a finite number or -inf"
         )
-        intervals = best_responses(utility)
+        intervals = response_intervals(utility)
     else:
         low = checks.probabilities("prediction_low", low, actions)
         high = checks.probabilities("prediction_high", high, actions)

@@ -1,7 +1,9 @@
-"""The agent's best responses: for each action, the predictions at which he takes it."""
+"""The agent's best responses: for each action, the predictions at which it is taken."""
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -86,10 +88,29 @@ class Intervals:
         return (reached, 1.0) if reached < 1 - ROUND_OFF else None
 
 
-def best_responses(agent_utility: Floats) -> Intervals:
+def best_response(
+    intervals: Intervals,
+    predictions: Floats,
+    worth: Callable[[int], Floats | float] | None = None,
+    slack: float = ROUND_OFF,
+) -> Indices:
+    """The agent's action at each prediction, or −1 where a margin leaves none.
+
+    Ties go to the action of most `worth` to the principal, and then to the first. One action is held at a time.
+    """
+    best, chosen = np.full(len(predictions), -np.inf), np.full(len(predictions), -1)
+    for action in intervals.usable:
+        value = worth(action) if worth else 0.0
+        better = intervals.contains(action, predictions, slack) & (value > best)
+        np.copyto(best, value, where=better)
+        np.copyto(chosen, action, where=better)
+    return chosen
+
+
+def response_intervals(agent_utility: Floats) -> Intervals:
     """The intervals of the upper envelope of the lines p ↦ (1 − p)·v(a, 0) + p·v(a, 1), with 0·∞ = 0.
 
-    >>> best_responses(np.array([[0.0, 0.0], [-0.3, 0.7], [-1.0, -1.0]])).low
+    >>> response_intervals(np.array([[0.0, 0.0], [-0.3, 0.7], [-1.0, -1.0]])).low
     array([0. , 0.3, nan])
     """
     finite = np.flatnonzero(np.isfinite(agent_utility).all(axis=1))
@@ -117,8 +138,6 @@ def best_responses(agent_utility: Floats) -> Intervals:
 
 
 def _envelope_intervals(lines: list[_Line]) -> list[tuple[float, float]]:
-    from bisect import bisect_left
-
     hull: list[_Line] = []
     for line in sorted(dict(sorted(lines)).items()):  # Of parallel lines, the highest.
         while len(hull) > 1 and _crossing(hull[-2], line) <= _crossing(hull[-2], hull[-1]):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from . import checks
 from .instance import Instance
-from .intervals import ROUND_OFF
+from .intervals import best_response
 from .types import Floats, Indices
 
 
@@ -89,14 +89,16 @@ def assemble(
 
 
 def truthful_actions(instance: Instance, events: Indices | slice = slice(None)) -> Indices:
-    """What the agent does when told each event's theta, ties going to the principal.
+    """The best response to each event's theta."""
+    return best_response(instance.intervals, instance.theta[events], lambda action: instance.utility[events, action])
 
-    Where a margin leaves no action at that theta, the entry is −1.
-    """
-    theta = instance.theta[events]
-    best, chosen = np.full(len(theta), -np.inf), np.full(len(theta), -1)
-    for action in instance.intervals.usable:
-        utility = instance.utility[events, action]
-        better = instance.intervals.contains(action, theta, ROUND_OFF) & (utility > best)
-        best[better], chosen[better] = utility[better], action
-    return chosen
+
+def signal_responses(
+    instance: Instance, predictions: Floats, event: Indices, signal: Indices, joint: Floats, slack: float
+) -> Indices:
+    """The best response to each signal, whose entries have these joint masses."""
+
+    def worth(action: int) -> Floats:
+        return np.asarray(np.bincount(signal, joint * instance.utility[event, action], len(predictions)), float)
+
+    return best_response(instance.intervals, predictions, worth, slack)

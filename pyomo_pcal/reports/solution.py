@@ -9,6 +9,7 @@ from ..errors import printable
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
+from ..theory.structure import CONFIDENCE, confidence
 from .text import name, norm_name, table, tidy
 
 _MOST_SIGNALS = 25
@@ -81,16 +82,10 @@ def _shown(solution: Solution) -> Any:
 
 def _signals(solution: Solution) -> str:
     rows: list[tuple[Any, ...]] = [("signal", "prediction", "true mean", "action", "mass", "")]
-    actions = solution.actions
+    actions, signs = solution.actions, confidence(solution)
     for signal in _shown(solution).tolist():
         prediction, mean = solution.predictions.item(signal), solution.true_means.item(signal)
-        verdict = (
-            "calibrated"
-            if abs(prediction - mean) <= 1e-9
-            else "over-confident"
-            if prediction > mean
-            else "under-confident"
-        )
+        verdict = CONFIDENCE[int(signs[signal])]
         rows.append((signal, prediction, mean, name(actions[signal]), solution.masses.item(signal), verdict))
     hidden = len(actions) - _MOST_SIGNALS
     return table(rows) + (f"\n  ... and {hidden:,} lighter signals; --json lists all" if hidden > 0 else "")

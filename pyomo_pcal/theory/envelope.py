@@ -15,7 +15,7 @@ from ..problem.certificate import Certificate, bound_terms
 from ..problem.checks import as_floats
 from ..problem.groups import limited
 from ..problem.instance import Instance
-from ..problem.intervals import best_responses
+from ..problem.intervals import response_intervals
 from ..problem.types import Floats
 
 
@@ -78,7 +78,7 @@ class Envelope:
         slopes = certificate.slopes[usable]
         at_zero = (action_values(instance) + bound_terms(instance, certificate)[1])[usable]
         # An agent whose utilities were these lines would change his action at Γ's kinks.
-        knots = best_responses(np.column_stack([at_zero, at_zero + slopes])).ends
+        knots = response_intervals(np.column_stack([at_zero, at_zero + slopes])).ends
         values = np.array([(at_zero + slopes * knot).max() for knot in knots])
         return cls(knots, values).convex_hull()
 

@@ -15,7 +15,8 @@ from .envelope import Envelope
 from .optimality import Check, apply_test
 from .support import SAME_MEAN, equal_runs
 
-_CALIBRATED = 1e-7  # Some solvers print no more than eight digits.
+_CALIBRATED = 1e-7  # A prediction this near its true mean is calibrated: CBC prints only eight digits.
+CONFIDENCE = {-1: "under-confident", 0: "calibrated", 1: "over-confident"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +58,7 @@ class Structure:
 
 
 def confidence(solution: Solution) -> Floats:
-    """Per signal: −1 if it is under-confident, 0 if calibrated, and 1 if over-confident."""
+    """Per signal: its key in `CONFIDENCE`. Reports, plots and the structure all go by this."""
     shifts = solution.predictions - solution.true_means
     return np.sign(shifts) * (np.abs(shifts) > _CALIBRATED)
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import pyomo_pcal as pcal
-from pyomo_pcal.problem.intervals import Intervals, best_responses
+from pyomo_pcal.problem.intervals import Intervals, response_intervals
 
 INF = np.inf
 
 
 def ends(utility):
-    intervals = best_responses(np.array(utility, dtype=float))
+    intervals = response_intervals(np.array(utility, dtype=float))
     return [None if np.isnan(low) else (low, high) for low, high in zip(intervals.low, intervals.high, strict=True)]
 
 
@@ -28,10 +28,10 @@ def test_an_action_that_only_ties_at_an_end():
 
 
 def test_minus_infinity_opens_the_neighbour_only_when_it_wins_there():
-    wins = best_responses(np.array([[0, 0], [-INF, 1], [1, -INF]]))
+    wins = response_intervals(np.array([[0, 0], [-INF, 1], [1, -INF]]))
     assert wins.contains(0, np.array([0, 1e-300, 0.5, 1])).tolist() == [False, True, True, False]
     assert ends([[0, 0], [-INF, 0], [-INF, -1], [-INF, -INF]]) == [(0, 1), (1, 1), None, None]
-    assert best_responses(np.array([[0, 0], [-INF, 0]])).contains(0, 1.0)
+    assert response_intervals(np.array([[0, 0], [-INF, 0]])).contains(0, 1.0)
 
 
 def test_one_action_must_be_finite():
@@ -42,7 +42,7 @@ def test_one_action_must_be_finite():
 @pytest.mark.parametrize("seed", range(30))
 def test_intervals_are_where_an_action_is_best(seed):
     utility = np.random.default_rng(seed).integers(-4, 5, (6, 2))
-    intervals = best_responses(utility.astype(float))
+    intervals = response_intervals(utility.astype(float))
     for step in range(841):  # Whole numbers, so the reference is exact.
         worth = utility @ [840 - step, step]
         assert intervals.contains(np.arange(6), step / 840).tolist() == (worth == worth.max()).tolist()

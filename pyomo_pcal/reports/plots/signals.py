@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, quote
 from ...problem.solution import Solution
 from ...problem.types import Floats
-from ...theory.structure import confidence
+from ...theory.structure import CONFIDENCE, confidence
 from .figure import axes
 from .labels import annotate, label, legend_below, norm_label
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 SIZE = (5.4, 5.4)
 UNDER, OVER = "#0072b2", "#d55e00"
-_KINDS = ((-1, UNDER, "under-confident"), (0, "#4d4d4d", "calibrated"), (1, OVER, "over-confident"))
+_COLOURS = {-1: UNDER, 0: "#4d4d4d", 1: OVER}
 _MOST_LABELS = 12
 
 
@@ -47,10 +47,10 @@ def draw_signals(ax: Axes, solution: Solution, heights: Floats) -> None:
     """A disc per signal, the heaviest named. The axes' limits must be set already."""
     predictions, masses = solution.predictions, solution.masses
     areas = np.maximum(700 * masses, 8)
-    for sign, colour, kind in _KINDS:
+    for sign, colour in _COLOURS.items():
         if (chosen := confidence(solution) == sign).any():
             ax.scatter(predictions[chosen], heights[chosen], areas[chosen], colour, alpha=0.75, linewidths=0, zorder=4)
-            ax.plot([], [], "o", color=colour, alpha=0.75, label=kind)
+            ax.plot([], [], "o", color=colour, alpha=0.75, label=CONFIDENCE[sign])
     heaviest, actions = np.argsort(-masses, kind="stable")[:_MOST_LABELS].tolist(), solution.actions
     annotate(
         ax,
