@@ -4,8 +4,9 @@ import argparse
 import sys
 
 from ..errors import InputError, printable
-from ..files.atomic import check_output
+from ..files.atomic import check_output, check_suffix
 from ..files.json_values import dumps
+from ..reports.text import render
 from .columns import add_seed_and_json
 
 
@@ -28,11 +29,12 @@ def run(arguments: argparse.Namespace) -> int:
     from ..files.tables import writer
     from ..files.tables.table import Dialect
     from ..forecasts.applying import apply_to, as_solution
+    from ..reports.apply import apply_record, apply_sections
 
     inputs = [arguments.solution, arguments.table]
     if arguments.output:
         check_output(arguments.output, inputs)
-        writer.check_format(arguments.output)
+        check_suffix(arguments.output, "a table", *writer.SUFFIXES)
     elif arguments.json:
         raise InputError("--json prints the report, so the table needs a file; give -o FILE")
     options = {name: getattr(arguments, name) for name in ("score", "event", "drop_missing", "prefix", "seed")}
@@ -46,8 +48,5 @@ def run(arguments: argparse.Namespace) -> int:
             sys.stdout.buffer.write(writer.encoded(content, dialect.encoding))
         return 0
     writer.write_table(arguments.output, applied.table, applied.added, inputs)
-    names = [column.name for column in applied.added]
-    record = {"format": 1, "rows": applied.rows, "fallback_rows": applied.fallback_rows, "columns": names}
-    report = f"Added {' and '.join(names)} to {applied.rows:,} rows, of which {applied.fallback_rows:,} fit no event."
-    print(dumps(record) if arguments.json else printable(report))
+    print(dumps(apply_record(applied)) if arguments.json else render(apply_sections(applied)))
     return 0

@@ -4,6 +4,7 @@ import argparse
 import gc
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -76,7 +77,7 @@ def _run(argv: list[str]) -> int:
             module.add_arguments(subparser)
             arguments, unknown = subparser.parse_known_intermixed_args(argv[1:])
             if unknown:
-                flags = subparser._option_string_actions
+                flags = re.findall(r"--\w[\w-]*\w", subparser.format_help())
                 subparser.error(f"unknown argument {unknown[0]}{suggest(unknown[0].partition('=')[0], flags)}")
             with prompt_interruption():
                 return int(module.run(arguments))

@@ -2,12 +2,14 @@
 
 import argparse
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, quote
+from ..problem.numbers import parse_number
 
 if TYPE_CHECKING:
     from ..problem.instance import Instance
@@ -16,8 +18,6 @@ _QUIET_SECONDS = 1.0
 
 
 def number(text: str) -> float:
-    from ..problem.numbers import parse_number
-
     try:
         return parse_number(text)
     except ValueError:
@@ -83,8 +83,6 @@ def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> 
 @contextmanager
 def progress_line() -> Iterator[Callable[[int, float], None] | None]:
     """A callback that keeps one line up to date on a terminal, once the work proves long; None in a pipe."""
-    import time
-
     start, shown = time.monotonic(), False
 
     def show(round_number: int, gap: float) -> None:

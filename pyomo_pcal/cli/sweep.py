@@ -5,13 +5,12 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, printable
+from ..errors import InputError
+from ..files.atomic import check_output, check_suffix, write_text
 from . import options
 
 if TYPE_CHECKING:
     from ..tradeoff.curves import Sweep
-
-_SAVED_AS = (".csv", ".json")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,12 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
-    from ..files.atomic import check_output
     from ..reports.plots.figure import check_plot
 
     if arguments.output is not None:
-        if Path(arguments.output).suffix.lower() not in _SAVED_AS:
-            raise InputError(f"{printable(arguments.output)}: a sweep's name must end in {' or '.join(_SAVED_AS)}")
+        check_suffix(arguments.output, "a sweep", ".csv", ".json")
         check_output(arguments.output, sources)
     if arguments.plot is not None:
         check_plot(arguments.plot, sources)
@@ -74,13 +71,13 @@ def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
 
 def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) -> bool:
     """Save and print the sweep. False if the question about the agent's loss has no answer."""
-    from ..files.atomic import write_text
-    from ..reports.sweep import answer_text, sweep_text
+    from ..reports.sweep import answer_section, sweep_sections
+    from ..reports.text import render
     from ..tradeoff.formats import sweep_csv, sweep_json
 
-    loss, answer = arguments.agent_loss, ""
+    loss, answer = arguments.agent_loss, []
     try:
-        answer = "" if loss is None else answer_text(result, loss)
+        answer = [] if loss is None else [answer_section(result, loss)]
     except InputError as error:
         print(error, file=sys.stderr)
         loss = None
@@ -94,7 +91,7 @@ def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) 
     if arguments.csv or arguments.json:
         print(as_csv if arguments.csv else as_json, end="")
         if arguments.csv and answer:
-            print(answer, file=sys.stderr)
+            print(render(answer), file=sys.stderr)
     else:
-        print(*filter(None, [sweep_text(arguments.file, result), answer]), sep="\n\n")
+        print(render([*sweep_sections(arguments.file, result), *answer]))
     return loss == arguments.agent_loss

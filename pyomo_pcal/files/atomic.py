@@ -13,6 +13,12 @@ FilePath: TypeAlias = str | os.PathLike[str]
 _drafts: set[Path] = set()
 
 
+def check_suffix(path: FilePath, content: str, *suffixes: str) -> None:
+    if Path(path).suffix.lower() not in suffixes:
+        allowed = (" or " if len(suffixes) == 2 else ", ").join(suffixes)
+        raise InputError(f"{printable(os.fspath(path))}: {content}'s name must end in {allowed}")
+
+
 def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Refuse, before any work, a destination that cannot be written or that is one of the inputs."""
     target, shown = Path(path), printable(os.fspath(path))

@@ -10,7 +10,7 @@ from ..problem import checks
 from ..problem.instance import Instance
 from ..programs.common.params_to_arrays import require_complete
 from .atomic import FilePath, write_text
-from .dat.writer import dat_text as dat_text
+from .dat.writer import dat_text
 from .npz import is_npz, read_instance_keywords, write_instance
 from .text import MAX_TEXT_BYTES, as_path, shown
 

@@ -20,7 +20,7 @@ from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from .events import locate_events
-from .sample import Columns, Labels, generator
+from .sample import ColumnReader, Labels, generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,15 +126,15 @@ def in_pooling_order(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labe
     return tuple(named[name] for name in wanted) if sorted(named) == sorted(wanted) else groups
 
 
-def _by_score(pooling: Pooling, table: Any, score: Any, groups: Any) -> tuple[Columns, Indices, Floats]:
+def _by_score(pooling: Pooling, table: Any, score: Any, groups: Any) -> tuple[ColumnReader, Indices, Floats]:
     given = {"score": pooling.score_column if score is None else score}
-    columns = Columns(table, given, pooling.group_columns if groups is None else groups)
+    columns = ColumnReader(table, given, pooling.group_columns if groups is None else groups)
     scores = columns.read("score", cells.probabilities)
     return columns, locate_events(pooling, scores, in_pooling_order(pooling, columns.groups())), scores
 
 
-def _by_name(solution: Solution, table: Any, event: Any) -> tuple[Columns, Indices, Floats]:
-    columns = Columns(table, {"event": "event" if event is None else event})
+def _by_name(solution: Solution, table: Any, event: Any) -> tuple[ColumnReader, Indices, Floats]:
+    columns = ColumnReader(table, {"event": "event" if event is None else event})
     if event is None and not columns.table.has("event"):
         raise columns.table.error(
             "the solution was not built from scores, so each row must name its event; give that column with --event"

@@ -17,7 +17,7 @@ from .payoffs import Payoffs, payoffs_today
 from .pools import Pools, debiased_l2, pool
 from .sample import Sample, generator, load_sample
 from .uncertainty import binomial_interval, bootstrap_radius
-from .utilities import on_outcomes, read_stakes
+from .utilities import on_outcomes, read_utilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def audit(
     resamples = int(checks.number("resamples", resamples, 0, 1e6, "between 0 and 1,000,000"))
     if action is not None and utilities is None:
         raise InputError("a column of actions serves only the payoffs; give --utilities as well")
-    game = None if utilities is None else on_outcomes(read_stakes(utilities))
+    game = None if utilities is None else on_outcomes(read_utilities(utilities))
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, action=action,
         positive=positive, drop_missing=drop_missing,

@@ -14,34 +14,35 @@ from ..problem import checks
 from ..problem.instance import Instance
 from .binning import make_bins, parse_bins
 from .event_table import load_events
-from .events import FEW_ROWS, Events, pool_events
+from .events import FEW_ROWS, PooledEvents, pool_events
 from .promise import Evidence, shrink
-from .sample import Columns, Sample, generator, load_sample
-from .utilities import group_keywords, read_stakes
+from .sample import ColumnReader, Sample, generator, load_sample
+from .utilities import group_keywords, read_utilities
 
 _PILOT_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class BuildOptions:
     """All that a build needs besides the table, checked before the table is read."""
 
-    stakes: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    """The keywords of the Instance that do not describe events."""
     bins: int | str
     confidence: float | None
     seed: int | None
 
     @classmethod
-    def of(cls, utilities: Any, bins: int | str, confidence: Any, seed: int | None, **overrides: Any) -> Recipe:
+    def of(cls, utilities: Any, bins: int | str, confidence: Any, seed: int | None, **overrides: Any) -> BuildOptions:
         """Each override that is not None takes the place of the utilities' own keyword."""
         parse_bins(bins)
-        stakes = read_stakes(utilities) | {name: value for name, value in overrides.items() if value is not None}
-        if "budget" not in stakes:
+        settings = read_utilities(utilities) | {name: value for name, value in overrides.items() if value is not None}
+        if "budget" not in settings:
             raise InputError("the budget is missing; give --budget, or put `param budget` with the utilities")
-        stakes["budget"] = checks.budget(stakes["budget"])
+        settings["budget"] = checks.budget(settings["budget"])
         if confidence is not None:
             confidence = checks.number("confidence", confidence, 1e-9, 1 - 1e-12, "between 0 and 1, such as 0.95")
-        return cls(stakes, bins, confidence, seed)
+        return cls(settings, bins, confidence, seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Built:
     asked: Instance
     """The same, with the budgets as they were before a confidence level shrank them."""
     sample: Sample | None = None
-    events: Events | None = None
+    events: PooledEvents | None = None
     """None, like `sample`, for a table with one row per event."""
 
 
@@ -83,39 +84,39 @@ def build(
     >>> build(score=[0.2] * 70 + [0.9] * 30, outcome=[0] * 70 + [1] * 30, utilities=court).prior
     array([0.7, 0.3])
     """
-    recipe = Recipe.of(utilities, bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget)
+    options = BuildOptions.of(utilities, bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget)
     columns = {"score": score, "outcome": outcome, "weight": weight, "groups": groups}
     return build_from(
-        table, columns | {"positive": positive, "drop_missing": drop_missing}, theta, event, recipe
+        table, columns | {"positive": positive, "drop_missing": drop_missing}, theta, event, options
     ).instance
 
 
-def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, recipe: Recipe) -> Built:
+def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, options: BuildOptions) -> Built:
     """`columns` holds the keywords of `load_sample`."""
     names = [column for column in (columns["score"], columns["outcome"]) if isinstance(column, str)]
     if theta is None and table is not None and names[:1] == ["score"]:
         table = as_table(table, [*names, "theta"], ["score"])
         theta = "theta" if table.has("theta") and not table.has("score") else None
     if theta is None:
-        return _from_sample(load_sample(table, **columns), recipe)
-    if recipe.confidence is not None:
+        return _from_sample(load_sample(table, **columns), options)
+    if options.confidence is not None:
         raise InputError("a confidence level needs the observed rows, and this table has one row per event")
     given = {"theta": theta, "event": event, "weight": columns["weight"]}
-    instance = load_events(Columns(table, given, columns["groups"]), recipe.stakes, columns["drop_missing"])
+    instance = load_events(ColumnReader(table, given, columns["groups"]), options.settings, columns["drop_missing"])
     return Built(instance, instance)
 
 
-def _from_sample(sample: Sample, recipe: Recipe) -> Built:
+def _from_sample(sample: Sample, options: BuildOptions) -> Built:
     pilot = rest = sample
-    if recipe.confidence is not None:
+    if options.confidence is not None:
         if sample.weight is not None:
             raise InputError("a confidence level needs rows of equal weight; leave out --weight or --confidence")
-        if parse_bins(recipe.bins)[0] in ("quantile", "isotonic") and len(sample) > 1:
+        if parse_bins(options.bins)[0] in ("quantile", "isotonic") and len(sample) > 1:
             # The bounds need edges that were not fitted to the rows between them.
-            pilot, rest = sample.split(_PILOT_SHARE, generator(recipe.seed, "edges"))
-    events = pool_events(rest, make_bins(pilot, recipe.bins))
-    asked = instance_of(events, recipe.stakes)
-    instance = asked if recipe.confidence is None else _shrunk(asked, events, sample.binary, recipe.confidence)
+            pilot, rest = sample.split(_PILOT_SHARE, generator(options.seed, "edges"))
+    events = pool_events(rest, make_bins(pilot, options.bins))
+    asked = instance_of(events, options.settings)
+    instance = asked if options.confidence is None else _shrunk(asked, events, sample.binary, options.confidence)
     if len(few := np.flatnonzero(events.sparse)):
         warn(
             f"events with fewer than {FEW_ROWS} rows have noisy thetas: {len(few):,} of {len(instance.events):,}, "
@@ -124,13 +125,13 @@ def _from_sample(sample: Sample, recipe: Recipe) -> Built:
     return Built(instance, asked, sample, events)
 
 
-def instance_of(events: Events, stakes: Mapping[str, Any]) -> Instance:
+def instance_of(events: PooledEvents, settings: Mapping[str, Any]) -> Instance:
     weight = events.pools.weight
     pooled = {"events": events.names, "prior": weight / weight.sum(), "theta": events.pools.mean_outcome}
-    return Instance(**{**stakes, **pooled, **group_keywords(events.groups, stakes), "pooling": events.pooling})
+    return Instance(**{**settings, **pooled, **group_keywords(events.groups, settings), "pooling": events.pooling})
 
 
-def _shrunk(asked: Instance, events: Events, binary: bool, confidence: float) -> Instance:
+def _shrunk(asked: Instance, events: PooledEvents, binary: bool, confidence: float) -> Instance:
     """Every budget that can bind gets an equal share of the risk."""
     budgets = [asked.budget, *(group.budget for group in asked.groups)]
     risk = (1 - confidence) / max(sum(budget < 1 for budget in budgets), 1)

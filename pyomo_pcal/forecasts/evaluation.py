@@ -14,12 +14,12 @@ from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from .applying import as_solution, fallback_actions, in_pooling_order
 from .binning import make_bins
-from .building import Recipe, instance_of
+from .building import BuildOptions, instance_of
 from .events import locate_events, pool_events
 from .payoffs import Payoffs, payoffs_of, payoffs_today
 from .pools import pool
 from .sample import Sample, generator, load_sample
-from .utilities import on_outcomes, read_stakes
+from .utilities import on_outcomes, read_utilities
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def evaluate(
     solution = as_solution(solution)
     if (pooling := solution.pooling) is None:
         raise InputError("the solution was not built from a table of scores, so no rows can be matched to its events")
-    game = on_outcomes(read_stakes(utilities))
+    game = on_outcomes(read_utilities(utilities))
     if list(map(str, game.actions)) != list(map(str, solution.action_names)):
         raise InputError(f"the utilities must list the solution's actions: {quote(solution.action_names)}")
     sample = load_sample(
@@ -67,21 +67,21 @@ def evaluate(
     return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
 
 
-def rehearse(sample: Sample, instance: Instance, recipe: Recipe, share: float) -> tuple[Evaluation, Evaluation]:
+def rehearse(sample: Sample, instance: Instance, options: BuildOptions, share: float) -> tuple[Evaluation, Evaluation]:
     """Build and solve as for `instance`, but without a random share of the rows: (in sample, held out)."""
     from ..dispatch.solve import solve
 
-    held_out, fitted = sample.split(share, generator(recipe.seed, "holdout"))
-    stakes = read_stakes(instance)
+    held_out, fitted = sample.split(share, generator(options.seed, "holdout"))
+    settings = read_utilities(instance)
     with collected_warnings():  # The build on all rows has said it.
-        events = pool_events(fitted, make_bins(fitted, recipe.bins))
+        events = pool_events(fitted, make_bins(fitted, options.bins))
         budgets = {group.name: group.budget for group in instance.groups}
-        trial = instance_of(events, stakes)
+        trial = instance_of(events, settings)
         kept = {group.name: budgets.get(group.name, group.budget) for group in trial.groups}
         solution = solve(trial.replace(group_budget=kept or None))
     if not solution.found:
         raise SolveError("no predictor was found for the held-out check; leave it out with --holdout 0")
-    game = on_outcomes(stakes)
+    game = on_outcomes(settings)
     return _evaluate(solution, fitted, game), _evaluate(solution, held_out, game)
 
 

@@ -19,7 +19,7 @@ FEW_ROWS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class PooledEvents:
     """One for each combination of a bin and group values that holds a row."""
 
     bins: Bins
@@ -48,7 +48,7 @@ class Events:
         ]
 
 
-def pool_events(sample: Sample, bins: Bins) -> Events:
+def pool_events(sample: Sample, bins: Bins) -> PooledEvents:
     in_bin = bins.locate(sample.score)
     pools, index = pool(sample, _combined([in_bin, *(labels.codes for labels in sample.groups)]))
     example = np.empty(len(pools.key), dtype=int)
@@ -63,7 +63,7 @@ def pool_events(sample: Sample, bins: Bins) -> Events:
         group_columns=tuple(labels.column for labels in groups),
         group_value=tuple(zip(*([labels.values[code] for code in labels.codes] for labels in groups), strict=True)),
     )
-    return Events(bins, pools, in_bin[example], groups, pooling)
+    return PooledEvents(bins, pools, in_bin[example], groups, pooling)
 
 
 def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels]) -> Indices:

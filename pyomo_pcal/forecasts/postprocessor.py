@@ -15,7 +15,7 @@ from ..files.tables.table import listing
 from ..problem.types import Floats
 from .applying import apply
 from .building import build
-from .sample import Columns, generator
+from .sample import ColumnReader, generator
 
 
 class PostProcessor:
@@ -128,7 +128,7 @@ def _classes(y: Any, positive: object) -> NDArray[Any]:
     """The user's own labels for the outcomes 0 and 1."""
     labels = np.asarray(y).ravel()
     found = np.array(list(dict.fromkeys(labels.tolist())), dtype=labels.dtype)
-    outcomes = Columns(None, {"outcome": found}).read("outcome", cells.outcomes, positive)
+    outcomes = ColumnReader(None, {"outcome": found}).read("outcome", cells.outcomes, positive)
     if positive is not None and len(found) > 2:
         raise InputError(f"y holds {listing(found.tolist())}; a PostProcessor takes two classes")
     return found[np.argsort(outcomes)] if sorted(outcomes) == [0, 1] else np.array([0, 1])

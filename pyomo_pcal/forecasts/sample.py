@@ -79,7 +79,7 @@ class Sample:
         return self.take(chosen), self.take(~chosen)
 
 
-class Columns:
+class ColumnReader:
     """A table and the columns asked of it. Each is given by its name, or as an array with one value per row."""
 
     def __init__(self, table: Any, given: Mapping[str, Any], groups: Any = None, numeric: Sequence[str] = ()) -> None:
@@ -163,7 +163,9 @@ def load_sample(
 ) -> Sample:
     # Weights stay text: what "1.200" means depends on the rest of the table.
     numeric = ("score", "outcome") if positive is None else ("score",)
-    columns = Columns(table, {"score": score, "outcome": outcome, "weight": weight, "action": action}, groups, numeric)
+    columns = ColumnReader(
+        table, {"score": score, "outcome": outcome, "weight": weight, "action": action}, groups, numeric
+    )
     sample = Sample(
         score=columns.read("score", cells.probabilities),
         score_column=columns.name("score"),

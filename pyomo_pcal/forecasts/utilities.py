@@ -16,7 +16,7 @@ from .sample import Labels
 _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
 
 
-def read_stakes(utilities: Any) -> dict[str, Any]:
+def read_utilities(utilities: Any) -> dict[str, Any]:
     """Instance keywords from a .dat file, a mapping or an Instance, less all that describes events."""
     if isinstance(utilities, str | os.PathLike):
         from ..files.instances import read_keywords
@@ -39,9 +39,9 @@ def read_stakes(utilities: Any) -> dict[str, Any]:
     return {name: value for name, value in keywords.items() if name not in _OF_EVENTS and value is not None}
 
 
-def on_outcomes(stakes: Mapping[str, Any]) -> Instance:
+def on_outcomes(settings: Mapping[str, Any]) -> Instance:
     """The instance whose two events are the outcomes 0 and 1, so that `utility` is by outcome and action."""
-    keywords: dict[str, Any] = {**stakes, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None}
+    keywords: dict[str, Any] = {**settings, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None}
     return Instance(**keywords)
 
 
@@ -58,12 +58,12 @@ def named_actions(labels: Labels, instance: Instance) -> Indices:
     return actions
 
 
-def group_keywords(columns: Sequence[Labels], stakes: Mapping[str, Any]) -> dict[str, Any]:
+def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> dict[str, Any]:
     """A group for each value of each column, which has one code per event. The budget is the default for each."""
     groups = {labels.name(code): labels.codes == code for labels in columns for code in np.unique(labels.codes)}
-    budgets = stakes.get("group_budget", stakes["budget"])
-    if not groups and "group_budget" in stakes:
+    budgets = settings.get("group_budget", settings["budget"])
+    if not groups and "group_budget" in settings:
         warn("there is a group budget but no --group, so it has no effect")
     if isinstance(budgets, Mapping):
-        budgets = dict.fromkeys(groups, stakes["budget"]) | dict(budgets)
+        budgets = dict.fromkeys(groups, settings["budget"]) | dict(budgets)
     return {"groups": groups, "group_budget": budgets if groups else None}

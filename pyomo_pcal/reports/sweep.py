@@ -2,25 +2,23 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
-from ..errors import printable
 from ..problem.numbers import short
 from ..tradeoff.curves import Row, Sweep
-from .text import norm_name, table, tidy
+from .text import Section, norm_name, tidy
 
 _BETWEEN_ROWS = "Between two rows each payoff is linear"
 _RUIN = ", except that next to a -inf the agent's is -inf throughout"
 
 
-def sweep_text(path: str, sweep: Sweep) -> str:
+def sweep_sections(path: str, sweep: Sweep) -> list[Section]:
     favour = ", favouring the agent" if sweep.has_agent else ""
-    heading = f"{printable(path)}: payoffs against the {norm_name(sweep.norm)} budget{favour}\n{sweep.basis}"
-    return "\n\n".join(filter(None, [heading, _table(sweep), "\n".join(_remarks(sweep))]))
+    heading = f"{path}: payoffs against the {norm_name(sweep.norm)} budget{favour}"
+    return [Section(heading, sweep.basis.splitlines()), _table(sweep), Section(sentences=_remarks(sweep))]
 
 
-def _table(sweep: Sweep) -> str:
-    columns: dict[str, Callable[[Row], Any]] = {
+def _table(sweep: Sweep) -> Section:
+    columns: dict[str, Callable[[Row], object]] = {
         "budget": lambda row: row.budget,
         "objective": lambda row: _figure(row.objective),
         "principal": lambda row: _figure(row.payoff),
@@ -30,8 +28,8 @@ def _table(sweep: Sweep) -> str:
         "status": lambda row: None if row.status == "optimal" else row.status.replace("_", " "),
     }
     cells = {title: [cell(row) for row in sweep.rows] for title, cell in columns.items()}
-    shown = [[title, *column] for title, column in cells.items() if any(cell is not None for cell in column)]
-    return table(zip(*shown, strict=True))
+    shown = {title: column for title, column in cells.items() if any(cell is not None for cell in column)}
+    return Section(header=list(shown), rows=list(zip(*shown.values(), strict=True)))
 
 
 def _figure(number: float) -> float | None:
@@ -58,7 +56,7 @@ def _remarks(sweep: Sweep) -> list[str]:
     return remarks
 
 
-def answer_text(sweep: Sweep, loss: float) -> str:
+def answer_section(sweep: Sweep, loss: float) -> Section:
     (_, limit), *later = sweep.safe_ranges(loss)
     reach = "at every budget" if math.isinf(limit) else f"up to a budget of {short(limit)}"
     lines = [f"The agent stays within {short(loss)} of his payoff at budget 0 {reach}."]
@@ -70,7 +68,7 @@ def answer_text(sweep: Sweep, loss: float) -> str:
         lines.append("Only the budgets listed were tried; --points and --max-budget look closer.")
     if any(row.status in ("error", "time_limit") for row in sweep.rows):
         lines.append("Some budgets were not solved, so the true answer may differ.")
-    return "\n".join(lines)
+    return Section(sentences=lines)
 
 
 def _range(low: float, high: float) -> str:

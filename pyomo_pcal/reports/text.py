@@ -1,12 +1,32 @@
-"""Plain-text tables for the terminal."""
+"""A report is a list of sections. This renders one as plain text."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 from ..errors import printable
 from ..problem.numbers import short
 
 _WIDEST_NAME = 60
+Cells: TypeAlias = Sequence[object]
+
+
+class Section(NamedTuple):
+    """Each part may be left out. They appear in this order."""
+
+    title: str = ""
+    sentences: Sequence[str] = ()
+    header: Cells = ()
+    rows: Sequence[Cells] = ()
+    notes: Sequence[str] = ()
+
+
+def render(sections: Iterable[Section]) -> str:
+    blocks = []
+    for title, sentences, header, rows, notes in sections:
+        lines = [*map(printable, [title, *sentences]), table(filter(None, [header, *rows]))]
+        blocks.append("\n".join(filter(None, [*lines, *(f"  {printable(note)}" for note in notes)])))
+    return "\n\n".join(filter(None, blocks))
 
 
 def cell(value: object) -> str:
@@ -27,7 +47,7 @@ def name(value: object) -> str:
     return text if len(text) <= _WIDEST_NAME else text[: _WIDEST_NAME - 3] + "..."
 
 
-def table(rows: Iterable[Sequence[object]], indent: str = "  ") -> str:
+def table(rows: Iterable[Cells], indent: str = "  ") -> str:
     """Rows in aligned columns. A header is just the first row."""
     cells = [[cell(value) for value in row] for row in rows]
     widths: dict[int, int] = {}
@@ -41,8 +61,14 @@ def table(rows: Iterable[Sequence[object]], indent: str = "  ") -> str:
     return "\n".join((indent + line).rstrip() for line in lines)
 
 
-def norm_name(norm: float) -> str:
-    return f"l{norm:g}" if norm != float("inf") else "l-infinity"
+def norm_name(norm: float, *, typeset: bool = False) -> str:
+    """In ASCII for a terminal or a file, or `typeset` for a picture."""
+    letter, infinity = ("ℓ", "∞") if typeset else ("l", "-infinity")
+    return letter + f"{norm:g}".replace("inf", infinity)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _width(text: str) -> int:

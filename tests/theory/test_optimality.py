@@ -3,7 +3,8 @@ import pytest
 from helpers import prosecutor, random_instance
 
 import pyomo_pcal as pcal
-from pyomo_pcal.reports.structure import optimality_text
+from pyomo_pcal.reports.structure import optimality_sections
+from pyomo_pcal.reports.text import render
 
 STEPS = pcal.Instance(
     prior=[1],
@@ -22,8 +23,8 @@ def always(prediction, action):
 def test_a_shift_down_a_tail_fails_although_the_printed_test_passes_it():
     test = pcal.optimality_test(STEPS, always(0.7, 1), lambda p: p)
     assert test.failed == ["ii-b"]
-    assert "from the true mean 0.8 to the prediction 0.7" in optimality_text(test)
-    assert "a gap of 0.2" in optimality_text(test)
+    assert "from the true mean 0.8 to the prediction 0.7" in render(optimality_sections(test))
+    assert "a gap of 0.2" in render(optimality_sections(test))
     assert pcal.optimality_test(STEPS, always(0.9, 2), lambda p: p).passed
 
 

@@ -8,7 +8,8 @@ import pyomo_pcal as pcal
 from pyomo_pcal.dispatch.solve import make_run
 from pyomo_pcal.files.json_values import strict
 from pyomo_pcal.problem.measures import measure
-from pyomo_pcal.reports.structure import structure_text
+from pyomo_pcal.reports.structure import structure_sections
+from pyomo_pcal.reports.text import render
 from pyomo_pcal.theory.entry_points import structured
 from pyomo_pcal.theory.saturation import least_error_favourite
 from pyomo_pcal.theory.structure import describe
@@ -132,7 +133,7 @@ def test_a_solution_without_a_certificate_gains_plain_details():
     record = structured(instance, solution, make_run(instance)).details["structure"]
     assert strict(record) == record
     assert record["over_confident_from"] == pytest.approx(0.51)
-    assert "from 0.51" in structure_text(record) and "FAILS" not in structure_text(record)
+    assert "from 0.51" in render(structure_sections(record)) and "FAILS" not in render(structure_sections(record))
 
 
 @pytest.mark.parametrize(

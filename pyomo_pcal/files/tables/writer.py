@@ -10,13 +10,12 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ...errors import InputError, quote
+from ...errors import quote
 from ..atomic import FilePath, replacing
-from ..text import shown
 from .library import pl
 from .table import Dialect, Table
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
+SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
 _FORMULA = re.compile(r"(?![-+][0-9.]+$)\s*[-=+@＝＋－＠]|[\t\r]")
 
 
@@ -27,11 +26,6 @@ def defused(label: str) -> str:
     ("'=1+1", '-2', 'buy')
     """
     return f"'{label}" if _FORMULA.match(label) else label
-
-
-def check_format(path: FilePath) -> None:
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{shown(path)}: a table's name must end in {', '.join(_SUFFIXES)}")
 
 
 def as_frame(table: Table, added: Sequence[pl.Series]) -> pl.DataFrame:

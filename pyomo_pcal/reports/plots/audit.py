@@ -1,24 +1,17 @@
 """The reliability diagram."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .figure import axes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ...forecasts.auditing import Audit, Reliability
+from ...forecasts.auditing import Audit, Reliability
+from ..text import norm_name
+from .figure import Axes, axes
 
 SIZE = (5.6, 6.2)
 _STRIP = 0.2  # The counts stand below the diagram, on the same axes, so that one `ax` is enough.
 _MOST_LABELS = 20
 
 
-def plot_reliability(audit: Audit, *, ax: Axes | None = None) -> Axes:
+def draw_audit(audit: Audit, ax: Axes | None) -> Axes:
     """Each bin's observed frequency against its mean score, with an exact 95% bar and its count of rows.
 
     Calibrated forecasts lie on the diagonal. An empty bin shows nothing, and no line joins the bins.
@@ -35,8 +28,8 @@ def plot_reliability(audit: Audit, *, ax: Axes | None = None) -> Axes:
     ticks = np.linspace(0, 1, 6)
     ax.set_yticks([-_STRIP * 0.65, *ticks], ["rows", *(f"{tick:.1f}" for tick in ticks)])
     ax.set(xlim=(-0.02, 1.02), ylim=(-_STRIP - 0.02, 1.02), xlabel="mean score", ylabel="observed frequency")
-    norm = "∞" if np.isinf(audit.norm) else f"{audit.norm:g}"
-    ax.set_title(f"ℓ{norm} ECE {audit.ece:.3g} ({audit.pooling}, {audit.rows:,} rows)", fontsize="medium")
+    norm = norm_name(audit.norm, typeset=True)
+    ax.set_title(f"{norm} ECE {audit.ece:.3g} ({audit.pooling}, {audit.rows:,} rows)", fontsize="medium")
     ax.legend(loc="best", frameon=False, fontsize="small")
     return ax
 

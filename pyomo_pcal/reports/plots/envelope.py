@@ -1,9 +1,5 @@
 """U, the convex function Γ above it, and the predictions at which they touch."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...errors import InputError
@@ -11,12 +7,9 @@ from ...problem.instance import Instance
 from ...problem.solution import Solution
 from ...theory.envelope import action_values, why_no_envelope
 from ...theory.structure import confidence, outer_intervals
-from .figure import axes
+from .figure import Axes, axes
 from .labels import legend_below
 from .signals import OVER, SIZE, UNDER, check_found, draw_signals
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _GAMMA = "#009e73"
 

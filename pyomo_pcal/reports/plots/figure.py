@@ -1,19 +1,16 @@
 """What all plots share: axes to draw on, literal text, and saving."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...errors import InputError, printable, require_extra
-from ...files.atomic import FilePath, check_output, replacing
-from ...files.text import shown
+from ...errors import require_extra
+from ...files.atomic import FilePath, check_output, check_suffix, replacing
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:  # Every public name must exist without the `plot` extra.
+    Axes = object
 
-FORMATS = (".png", ".svg", ".pdf")
 _SIZE = (6.4, 4.8)
 
 
@@ -29,15 +26,9 @@ def file_axes(size: tuple[float, float] = _SIZE) -> Axes:
     return require_extra("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained").add_subplot()
 
 
-def literal(text: object) -> str:
-    """Users' text, which matplotlib must not take for mathematics."""
-    return printable(text).replace("$", r"\$")
-
-
 def check_plot(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Refuse, before any work, a plot that could not be saved."""
-    if Path(path).suffix.lower() not in FORMATS:
-        raise InputError(f"{shown(path)}: a plot's name must end in {', '.join(FORMATS)}")
+    check_suffix(path, "a plot", ".png", ".svg", ".pdf")
     check_output(path, inputs)
     require_extra("matplotlib", "plot")
 

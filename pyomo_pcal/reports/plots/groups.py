@@ -1,9 +1,5 @@
 """Each group's calibration error beside its budget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...errors import InputError
@@ -12,12 +8,10 @@ from ...problem.instance import Instance
 from ...problem.measures import error_among
 from ...problem.solution import Solution
 from ...problem.types import Floats
-from .figure import axes
-from .labels import label, legend_below, norm_label
+from ..text import norm_name
+from .figure import Axes, axes
+from .labels import label, legend_below
 from .signals import OVER, SIZE, UNDER, check_found
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_GROUPS = 24
 
@@ -41,7 +35,7 @@ def plot_groups(instance: Instance, solution: Solution, *, ax: Axes | None = Non
     _draw_bars(ax, errors[shown], budgets[shown])
     ax.set_yticks(range(len(shown)), ["all events", *(label(instance.groups[at - 1].name) for at in shown[1:])])
     ax.tick_params(axis="y", labelsize="small")
-    ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel=f"{norm_label(solution.norm)} ECE")
+    ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel=f"{norm_name(solution.norm, typeset=True)} ECE")
     count = len(instance.groups)
     ax.set_title(
         "error by group" if count <= _MOST_GROUPS else f"the {_MOST_GROUPS} tightest of {count:,} groups",

@@ -1,15 +1,10 @@
 """Names on a plot: short, drawable, and never on top of each other."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...errors import printable
-from .figure import literal
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .figure import Axes
 
 _LONGEST = 24
 _FONT_SIZE = 8
@@ -28,11 +23,8 @@ def label(name: object) -> str:
     text = printable(name)
     text = text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]}…{text[1 - _LONGEST // 2 :]}"
     text = "".join(c if any(font.get_char_index(ord(c)) for font in fonts) else ascii(c)[1:-1] for c in text)
-    return literal(text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…")
-
-
-def norm_label(norm: float) -> str:
-    return "ℓ∞" if norm == float("inf") else f"ℓ{norm:g}"
+    text = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
+    return text.replace("$", r"\$")  # Or matplotlib would take it for mathematics.
 
 
 def legend_below(ax: Axes, handles: Iterable[Any] | None = None) -> None:

@@ -1,8 +1,6 @@
 """A solution's signals as discs whose area is their mass, and its reliability diagram."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +8,9 @@ from ...errors import InputError, quote
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ...theory.structure import CONFIDENCE, confidence
-from .figure import axes
-from .labels import annotate, label, legend_below, norm_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ..text import norm_name
+from .figure import Axes, axes
+from .labels import annotate, label, legend_below
 
 SIZE = (5.4, 5.4)
 UNDER, OVER = "#0072b2", "#d55e00"
@@ -36,7 +32,7 @@ def draw_reliability(solution: Solution, ax: Axes | None) -> Axes:
     ax.vlines(predictions, predictions, solution.true_means, color="0.4", linewidth=1, zorder=2)
     ax.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07), xlabel="prediction", ylabel="true mean")
     used = f"{solution.ece:.3g}" if solution.ece > 1e-10 else "0"
-    title = f"{norm_label(solution.norm)} ECE {used} of {solution.budget:.3g}; area shows mass"
+    title = f"{norm_name(solution.norm, typeset=True)} ECE {used} of {solution.budget:.3g}; area shows mass"
     ax.set_title(title, fontsize="medium")
     draw_signals(ax, solution, solution.true_means)
     legend_below(ax)

@@ -1,26 +1,19 @@
 """The reliability diagram of a solution or an audit, and a file with every picture of a solution."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 from ...errors import require_extra
 from ...files.atomic import FilePath
+from ...forecasts.auditing import Audit
 from ...problem.instance import Instance
 from ...problem.solution import Solution
 from ...theory.envelope import why_no_envelope
-from . import audit
+from .audit import draw_audit
 from .envelope import plot_envelope
+from .figure import Axes, save
 from .figure import check_plot as check_plot
-from .figure import save
 from .groups import plot_groups
 from .signals import SIZE, draw_reliability
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ...forecasts.auditing import Audit
 
 
 def plot_reliability(result: Solution | Audit, *, ax: Axes | None = None) -> Axes:
@@ -29,8 +22,7 @@ def plot_reliability(result: Solution | Audit, *, ax: Axes | None = None) -> Axe
     For a solution, each signal is a disc whose area is its mass. For an audit, each bin has an exact 95% bar and
     its count of rows.
     """
-    observed: Any = result
-    return audit.plot_reliability(observed, ax=ax) if hasattr(result, "bins") else draw_reliability(observed, ax)
+    return draw_audit(result, ax) if isinstance(result, Audit) else draw_reliability(result, ax)
 
 
 def save_plot(instance: Instance, solution: Solution, path: FilePath) -> None:

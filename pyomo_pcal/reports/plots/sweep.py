@@ -1,20 +1,14 @@
 """Both payoffs against the budget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...errors import InputError, quote
 from ...files.atomic import FilePath
 from ...problem.types import Floats, Mask
 from ...tradeoff.curves import Sweep
-from .figure import axes, file_axes, save
-from .labels import legend_below, norm_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ..text import norm_name
+from .figure import Axes, axes, file_axes, save
+from .labels import legend_below
 
 _PRINCIPAL, _AGENT = "#0072b2", "#d55e00"
 _MOST_MARKERS = 60
@@ -30,7 +24,7 @@ def plot_sweep(sweep: Sweep, *, agent_loss: float | None = None, ax: Axes | None
         raise InputError(f"expected a Sweep, not {quote(type(sweep).__name__)}")
     ax = agent_ax = axes(ax)
     _draw_curve(ax, sweep, sweep.payoffs, sweep.principal_breakpoints, _PRINCIPAL, "principal")
-    ax.set(xlabel=f"budget ({norm_label(sweep.norm)} ECE)", ylabel="payoff")
+    ax.set(xlabel=f"budget ({norm_name(sweep.norm, typeset=True)} ECE)", ylabel="payoff")
     if sweep.has_agent:
         if not _share_a_scale(sweep.payoffs, sweep.agent_payoffs):
             agent_ax = ax.twinx()

@@ -1,0 +1,91 @@
+"""What `build` says: comments in the instance's file, a report, and a record for JSON."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import compress
+
+from ..files.dat.writer import dat_text
+from ..forecasts.building import Built
+from ..forecasts.evaluation import Evaluation
+from .text import Section, cell, counted, name, norm_name
+
+_PARTS = ("in_sample", "held_out")
+_Check = tuple[Evaluation, Evaluation]
+
+
+def commented_instance(built: Built, confidence: float | None, table_name: str) -> str:
+    header = "\n".join([f"Built by pyomo-pcal from {cell(table_name)}.", *_summary(built, confidence)])
+    return dat_text(built.instance, header=header, notes=_notes(built))
+
+
+def build_sections(built: Built, confidence: float | None, check: _Check | None) -> list[Section]:
+    return [Section(sentences=list(_summary(built, confidence))), *([_comparison(built, check)] if check else [])]
+
+
+def _summary(built: Built, confidence: float | None) -> Iterator[str]:
+    instance, asked = built.instance, built.asked
+    events = counted(len(instance.events), "event")
+    if built.events is None:
+        yield f"{events}, one for each row."
+    else:
+        by_group = "".join(f" and by {name(labels.column)}" for labels in built.events.groups)
+        rows = built.events.pools.rows.sum()
+        yield f"{events} from {counted(rows, 'row')}, pooled by {built.events.bins}{by_group}."
+    norm = norm_name(instance.norm)
+    if confidence is None:
+        yield f"The {norm} budget is {instance.budget:g}" + ("." if built.events is None else ", on this sample.")
+        return
+    yield f"The {norm} budget is shrunk from {asked.budget:g} to {instance.budget:.6g}."
+    for wanted, group in zip(asked.groups, instance.groups, strict=True):
+        yield f"That of {name(group.name)} is shrunk from {wanted.budget:g} to {group.budget:.6g}."
+    kept = (
+        "every true ECE is within the budget asked for" if asked.groups else f"the true ECE is within {asked.budget:g}"
+    )
+    yield f"With probability {confidence:.12g}, {kept}, on rows drawn like these."
+
+
+def _notes(built: Built) -> list[str] | None:
+    if built.events is None:
+        return None
+    pools = built.events.pools
+    return [
+        f"{counted(rows, 'row')}, mean score {score:.3g}{'; too few rows' if few else ''}"
+        for rows, score, few in zip(pools.rows, pools.mean_score, built.events.sparse, strict=True)
+    ]
+
+
+def _comparison(built: Built, check: _Check) -> Section:
+    columns = [_figures(part, norm_name(built.instance.norm)) for part in check]
+    rows = [(label, *(column[label] for column in columns)) for label in columns[0] if columns[0][label] is not None]
+    title = f"Held-out check: the optimal predictor for {check[0].rows:,} of the rows, tried on the others"
+    return Section(title, header=("", "in sample", "held out"), rows=rows)
+
+
+def _figures(part: Evaluation, norm: str) -> dict[str, object]:
+    return {
+        "rows": f"{part.rows:,}",
+        "rows that fit no event": f"{part.fallback_rows:,}",
+        f"{norm} ECE, by signal": part.ece,
+        "in the worst group": max(part.group_ece.values(), default=None),
+        "principal's payoff": part.payoffs.payoff,
+        "  with the raw scores": part.today.payoff,
+        "agent's payoff": part.payoffs.agent_payoff,
+        "  with the raw scores ": part.today.agent_payoff,
+    }
+
+
+def build_record(built: Built, confidence: float | None, check: _Check | None) -> dict[str, object]:
+    instance, events = built.instance, built.events
+    return {
+        "format": 1,
+        "events": len(instance.events),
+        "rows": len(instance.events) if events is None else events.pools.rows.sum(),
+        "pooling": events and str(events.bins),
+        "sparse_events": [] if events is None else list(compress(instance.events, events.sparse)),
+        "norm": instance.norm,
+        "budget": instance.budget,
+        "group_budget": {group.name: group.budget for group in instance.groups},
+        "asked_budget": built.asked.budget,
+        "confidence": confidence,
+        **(dict(zip(_PARTS, map(asdict, check), strict=True)) if check else dict.fromkeys(_PARTS)),
+    }

@@ -1,0 +1,51 @@
+"""A verdict as a report, and as a record for JSON."""
+
+import math
+
+from ..dispatch.verify import Verdict
+from ..problem.instance import Instance
+from ..problem.numbers import short
+from .solution import heading
+from .text import Cells, Section, name, tidy
+
+_KEYS = (
+    *("verified", "feasible", "violations", "false_claims", "payoff", "objective", "upper_bound", "gap", "tolerance"),
+    *("proof", "ece", "group_ece", "agent_payoff", "notes"),
+)
+
+
+def verdict_record(verdict: Verdict) -> dict[str, object]:
+    return {key: getattr(verdict, key) for key in _KEYS}
+
+
+def verdict_sections(instance_path: str, solution_path: str, instance: Instance, verdict: Verdict) -> list[Section]:
+    reasons = [*verdict.violations, *verdict.false_claims, *(f"note: {note}" for note in verdict.notes)]
+    opening = Section(heading(instance_path, instance), [f"{solution_path}: {_headline(verdict)}"], notes=reasons)
+    return [opening] if math.isnan(verdict.payoff) else [opening, Section(rows=_figures(instance, verdict))]
+
+
+def _headline(verdict: Verdict) -> str:
+    if verdict.verified:
+        return "verified: feasible and optimal"
+    if not verdict.feasible:
+        return "not verified: not feasible"
+    if math.isinf(verdict.gap):
+        return "not verified: feasible, but there is no bound on the optimum"
+    if verdict.gap > verdict.tolerance:
+        return f"not verified: feasible, but up to {verdict.gap:.6g} short of the optimum"
+    return "not verified: feasible and optimal, but a stated figure is wrong"
+
+
+def _figures(instance: Instance, verdict: Verdict) -> list[Cells]:
+    rows: list[Cells] = [("Principal's payoff", verdict.payoff)]
+    if verdict.objective is not None:
+        rows.append(("Objective, as maximised", verdict.objective))
+    if verdict.proof:
+        source = "its own certificate" if verdict.proof == "certificate" else "a fresh solve"
+        rows.append(("Proven bound", verdict.upper_bound, f"(from {source})"))
+    if verdict.agent_payoff is not None:
+        rows.append(("Agent's payoff", tidy(verdict.agent_payoff)))
+    rows.append(("ECE", tidy(verdict.ece), f"(of {short(instance.budget)})"))
+    for group, error in zip(instance.groups, verdict.group_ece.values(), strict=True):
+        rows.append((f"  in {name(group.name)}", tidy(error), f"(of {short(group.budget)})"))
+    return rows
