@@ -1,4 +1,4 @@
-"""Every example in the README and the manual runs, page by page, in a folder with the data and the models.
+"""Every example in the manual and the pages at the root runs, page by page, beside the data and the models.
 
 A `pycon` block is a doctest. In a `console` block each `$` line is run and must print what follows it, where
 `...` stands for anything. A block with title="name" is first written to that file.
@@ -16,11 +16,13 @@ import pytest
 from helpers import ROOT
 
 import pyomo_pcal as pcal
+from pyomo_pcal import framework
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-NEEDS = {"solvers.md": ("ipopt", "glpk", "cbc"), "pyomo.md": ("ipopt",)}
+PUBLIC = [getattr(module, name) for module in (pcal, framework) for name in module.__all__]
+NEEDS = {"solvers.md": ("ipopt", "glpk")}
 
 
 def run_console(block):
@@ -62,6 +64,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_public_name_exists_and_is_documented():
-    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert [name for name in pcal.__all__ if getattr(pcal, name) is None or f"`{name}" not in reference] == []
+def test_the_reference_has_every_public_name_and_result(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--no-strict", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    headings = set(re.findall(r'<h3 id="([\w.]+)"', (tmp_path / "reference.html").read_text(encoding="utf-8")))
+    assert {f"{value.__module__}.{value.__name__}" for value in PUBLIC} - headings == set()
+    assert {"Verdict", "Evaluation", "Certificate"} <= {heading.rpartition(".")[2] for heading in headings}
