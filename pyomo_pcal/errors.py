@@ -4,7 +4,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from difflib import get_close_matches
 from importlib import import_module
+from itertools import islice
 from typing import Any
 
 _LONGEST_QUOTE = 40
@@ -66,9 +68,6 @@ def suggest(word: object, known: Iterable[object]) -> str:
     >>> suggest("budgte", ["norm", "budget"])
     "; did you mean 'budget'?"
     """
-    from difflib import get_close_matches
-    from itertools import islice
-
     # difflib is quadratic in a name's length and linear in their number.
     names = {str(name).lower()[:200]: name for name in islice(known, 5000)}
     nearest = get_close_matches(str(word).lower()[:200], names, n=1)

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_columns(parser)
     parser.add_argument("--norm", default="1", metavar="T", help="any t >= 1, or inf (default: 1)")
     parser.add_argument("--utilities", metavar="FILE", help="a .dat file of actions and utilities, for the payoffs")
-    parser.add_argument("--action", metavar="COLUMN", help="what the agent did (default: his best response)")
+    parser.add_argument("--action", metavar="COLUMN", help="what the agent did (default: the best response)")
     parser.add_argument(
         "--resamples", type=int, default=1000, metavar="N", help="for the interval; 0 leaves it out (default: 1000)"
     )

@@ -31,14 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..files.instances import read_keywords_with_sources
+    from ..files.instances import read_keywords
     from ..forecasts.building import BuildOptions, build_from
     from ..forecasts.evaluation import rehearse
     from ..problem import checks
     from ..reports.build import build_record, build_sections, commented_instance
 
     share = checks.number("holdout", arguments.holdout, 0, 0.9, "between 0 and 0.9")
-    utilities, sources = read_keywords_with_sources(arguments.utilities)
+    utilities, sources = read_keywords(arguments.utilities)
     inputs = [arguments.table, *sources]
     if arguments.output:
         check_output(arguments.output, inputs)

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--agent-loss",
         type=options.number,
         metavar="D",
-        help="say up to what budget the agent stays within D of his payoff at budget 0",
+        help="say up to what budget the agent stays within D of the payoff at budget 0",
     )
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="solve this many budgets at a time")
     budgets = parser.add_argument_group("the budgets (default: every breakpoint for norm 1, else a grid of 21)")

@@ -1,9 +1,11 @@
 """Read and write instance files: .npz by its suffix, and otherwise Pyomo's .dat."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, collected_warnings, quote, warn
 from ..problem import checks
@@ -14,17 +16,29 @@ from .dat.writer import dat_text
 from .npz import is_npz, read_instance_keywords, write_instance
 from .text import MAX_TEXT_BYTES, as_path, shown
 
+if TYPE_CHECKING:
+    from ..programs.actrec.extensions import Extend
 
-def read(path: FilePath, *, extend: Any = None) -> Instance:
-    """The instance in a .dat or .npz file.
 
-    With `extend`, the file may also give that extension's Sets and Params; they go to `Instance.extra`.
+def read(path: FilePath, *, extend: Extend = None) -> Instance:
+    """Return the instance in a file.
+
+    Args:
+        path: A .dat or .npz file.
+        extend: As for `solve`. The file may then give that extension's Sets and Params, for `Instance.extra`.
+
+    Raises:
+        InputError: The file cannot be read, or holds a mistake. The message names the line.
     """
     return read_with_sources(path, extend=extend)[0]
 
 
 def write(instance: Instance, path: FilePath) -> None:
-    """Save an instance so that `read` gives it back exactly: as .npz if the path ends so, otherwise as .dat."""
+    """Save `instance` so that `read` gives it back exactly: as .npz if `path` ends so, otherwise as .dat.
+
+    Raises:
+        InputError: The file cannot be written, or its format cannot hold the instance.
+    """
     if not isinstance(instance, Instance):
         raise InputError(f"write takes an Instance and then a path, not {type(instance).__name__}")
     if is_npz(as_path(path)):
@@ -36,7 +50,7 @@ def write(instance: Instance, path: FilePath) -> None:
     write_text(path, text)
 
 
-def read_with_sources(path: FilePath, *, extend: Any = None, **overrides: Any) -> tuple[Instance, list[Path]]:
+def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any) -> tuple[Instance, list[Path]]:
     """The instance, and every file that was read. A `budget`, `norm` or `delta` that is not None wins."""
     path = as_path(path)
     overrides = {name: getattr(checks, name)(value) for name, value in overrides.items() if value is not None}
@@ -57,19 +71,14 @@ def read_with_sources(path: FilePath, *, extend: Any = None, **overrides: Any) -
         return Instance(**keywords), contents.files
 
 
-def read_keywords(path: FilePath, *, extend: Any = None) -> dict[str, Any]:
-    """The Instance keywords in a .dat file that may leave out the events and the budget."""
-    return read_keywords_with_sources(path, extend=extend)[0]
-
-
-def read_keywords_with_sources(path: FilePath, *, extend: Any = None) -> tuple[dict[str, Any], list[Path]]:
-    """As `read_keywords`, with every file that was read.
+def read_keywords(path: FilePath) -> tuple[dict[str, Any], list[Path]]:
+    """The Instance keywords in a .dat file that may leave out the events and the budget, and every file read.
 
     Without the set GROUPS, `group_budget` is a dict of the file's entries, or one number for a lone default.
     """
     from .dat.reader import keywords_of, read_contents
 
-    contents = read_contents(as_path(path), _declarations(extend), open_sets=["GROUPS"])
+    contents = read_contents(as_path(path), {}, open_sets=["GROUPS"])
     with _located(contents.place):
         keywords = keywords_of(contents)
         if "MEMBERS" in contents.data and "events" not in keywords:
@@ -82,7 +91,7 @@ def read_keywords_with_sources(path: FilePath, *, extend: Any = None) -> tuple[d
     return keywords, contents.files
 
 
-def _declarations(extend: Any) -> Mapping[str, Any]:
+def _declarations(extend: Extend) -> Mapping[str, Any]:
     if extend is None:
         return {}
     from ..programs.actrec.extensions import declarations

@@ -23,7 +23,11 @@ from .text import as_path
 
 
 def save_solution(solution: Solution, path: FilePath) -> None:
-    """Save a solution: as .npz if the path ends so, otherwise as the JSON that `solve --json` prints."""
+    """Save `solution`: as .npz if `path` ends so, otherwise as the JSON that `solve --json` prints.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
     if not isinstance(solution, Solution):
         raise InputError(f"save_solution takes a Solution and then a path, not {type(solution).__name__}")
     if not is_npz(as_path(path)):
@@ -35,7 +39,11 @@ def save_solution(solution: Solution, path: FilePath) -> None:
 
 
 def load_solution(path: FilePath) -> Solution:
-    """A saved solution. Its events and actions come back as text, and its figures are not recomputed."""
+    """Return the solution saved at `path`. Its names come back as text, and its figures are not recomputed.
+
+    Raises:
+        InputError: The file cannot be read, or is not a whole solution.
+    """
     path = as_path(path)
     stored = parts.read_stored(path)
     record = stored.record
@@ -98,18 +106,14 @@ def predictor_for(solution: Solution, instance: Instance) -> tuple[Predictor, di
     moved, given = np.array([ours.index(action) for action in theirs]), solution.predictor
     event = _positions(solution.events, instance.events)[given.event]
     order = np.argsort(event, kind="stable")
-    predictor = Predictor(
-        given.predictions,
-        moved[given.actions],
-        event[order],
-        given.signal[order],
-        given.probability[order],
-        given.event_count,
-    )
-    claims = {
-        name: getattr(solution, name)
-        for name in ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
+    entries: dict[str, Any] = {
+        "event": event[order],
+        "signal": given.signal[order],
+        "probability": given.probability[order],
     }
+    predictor = replace(given, actions=moved[given.actions], **entries)
+    stated = ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
+    claims = {name: getattr(solution, name) for name in stated}
     if solution.certificate:
         claims["certificate"] = replace(solution.certificate, slopes=solution.certificate.slopes[np.argsort(moved)])
     return predictor, claims

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, quote, warn
+from ..files.atomic import FilePath
 from ..files.tables import cells
 from ..files.tables.library import pl
 from ..files.tables.sources import is_pandas
@@ -21,6 +23,7 @@ from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from .events import locate_events
 from .sample import ColumnReader, Labels, generator
+from .types import Column, Frame, Groups, TableLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,23 +36,31 @@ class Applied:
 
 
 def apply(
-    solution: Any,
-    table: Any = None,
+    solution: Solution | FilePath,
+    table: TableLike | None = None,
     *,
-    score: Any = None,
-    groups: Any = None,
-    event: Any = None,
+    score: Column | None = None,
+    groups: Groups | None = None,
+    event: Column | None = None,
     drop_missing: bool = False,
     prefix: str = "",
     seed: int | np.random.Generator | None = 0,
-) -> Any:
-    """A copy of the table with the columns `prediction` and `action`, drawn at random where the predictor is.
+) -> Frame | dict[str, ArrayLike]:
+    """Return a copy of the table with the columns `prediction` and `action`, drawn at random where the predictor is.
 
-    `solution` is a Solution or the path of a saved one. The columns default to those that it was built from. A row
-    in an unseen bin or group keeps its own score, and a warning counts such rows. A pandas frame gives a pandas
-    frame, a path or a polars frame gives a polars frame, and arrays give a dict of arrays.
+    A row in an unseen bin or group keeps its own score, and a warning counts such rows. `score` and `groups` are as
+    for `audit`, and default to the columns that the solution was built from.
 
-    One seed gives the same draws at each call. Batches need a seed each, or a shared numpy Generator.
+    Args:
+        solution: A Solution, or the path of a saved one.
+        table: A pandas frame gives a pandas frame, a path or a polars frame a polars frame, and arrays a dict.
+        event: The column of each row's event, for an instance that was not built from scores.
+        drop_missing: Give no prediction to a row with a missing value, instead of refusing it.
+        prefix: Goes before the new columns' names.
+        seed: One seed gives the same draws at each call. Batches need a seed each, or a shared Generator.
+
+    Raises:
+        InputError: As for `audit`, or the solution has no predictor, or a new column's name is taken.
     """
     applied = apply_to(
         as_solution(solution), table, score=score, groups=groups, event=event, drop_missing=drop_missing,
@@ -58,10 +69,11 @@ def apply(
     if isinstance(table, str | os.PathLike | pl.DataFrame | pl.LazyFrame):
         return as_frame(applied.table, applied.added)
     added = {column.name: column.to_numpy() for column in applied.added}
-    return table.assign(**added) if is_pandas(table) else {**(table or {}), **added}
+    given: Any = table
+    return given.assign(**added) if is_pandas(given) else {**(given or {}), **added}
 
 
-def as_solution(solution: Any) -> Solution:
+def as_solution(solution: Solution | FilePath) -> Solution:
     if isinstance(solution, str | os.PathLike):
         from ..files.solutions import load_solution
 

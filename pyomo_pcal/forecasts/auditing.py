@@ -1,10 +1,7 @@
 """How calibrated observed forecasts are."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +13,7 @@ from .isotonic import Brier, decompose
 from .payoffs import Payoffs, payoffs_today
 from .pools import Pools, debiased_l2, pool
 from .sample import Sample, generator, load_sample
+from .types import Column, Groups, TableLike, Utilities
 from .uncertainty import binomial_interval, bootstrap_radius
 from .utilities import on_outcomes, read_utilities
 
@@ -37,12 +35,16 @@ class Reliability:
 
 @dataclass(frozen=True)
 class GroupAudit:
+    """One group's number of rows, and the ECE among them."""
+
     rows: int
     ece: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Audit:
+    """What `audit` found: the ECE of all `rows`, the same by group, and each bin's figures."""
+
     rows: int
     pooling: str
     """In words, such as "10 equal-width bins". Every figure but `brier` depends on it."""
@@ -65,29 +67,44 @@ class Audit:
 
 
 def audit(
-    table: Any = None,
+    table: TableLike | None = None,
     *,
-    score: Any = "score",
-    outcome: Any = "outcome",
-    weight: Any = None,
-    groups: Any = None,
+    score: Column = "score",
+    outcome: Column = "outcome",
+    weight: Column | None = None,
+    groups: Groups | None = None,
     positive: object = None,
     drop_missing: bool = False,
     bins: int | str = 10,
     norm: float | str = 1,
-    utilities: Any = None,
-    action: Any = None,
+    utilities: Utilities | None = None,
+    action: Column | None = None,
     resamples: int = 1000,
     seed: int | None = 0,
 ) -> Audit:
-    """Measure the ECE, (Σ_b M_b·|mean score − mean outcome|^t)^(1/t) over pools b, and what goes with it.
+    """Return the ECE, (Σ_b M_b·|mean score − mean outcome|^t)^(1/t) over pools b, and what goes with it.
 
-    `table` is a path, a pandas or polars frame or a dict of arrays. Each column is given by name, or as an array.
-    `bins` is a number of equal-width bins, "quantile:N", "isotonic" or "distinct". `utilities` (a .dat file, an
-    Instance or a dict of its keywords) adds the payoffs. `resamples=0` leaves out the interval.
+    Args:
+        table: A path, a pandas or polars frame, or a dict of arrays. Each column is given by name, or as an array.
+        score: The column of forecast probabilities.
+        outcome: The column of what happened.
+        weight: The column of the rows' weights.
+        groups: Columns whose every value is a group: names, one array, or a mapping of names to arrays.
+        positive: The outcome that counts as 1.
+        drop_missing: Leave out rows with a missing value, instead of refusing them.
+        bins: A number of equal-width bins, "quantile:N", "isotonic" or "distinct".
+        norm: t, which is at least 1, or "inf".
+        utilities: A .dat file, an Instance or a dict of its keywords. They add the payoffs.
+        action: The column of what the agent did; by default, the best response to the score.
+        resamples: For the bootstrap interval; 0 leaves it out.
+        seed: For the bootstrap.
 
-    >>> audit(score=[0.25, 0.25, 0.55, 0.75, 0.75], outcome=[0, 0, 1, 1, 1], bins=2)
-    <Audit: 5 rows, ECE 0.29 (norm 1, 2 equal-width bins)>
+    Raises:
+        InputError: An option or a cell is bad, or a column is missing.
+
+    Examples:
+        >>> audit(score=[0.25, 0.25, 0.55, 0.75, 0.75], outcome=[0, 0, 1, 1, 1], bins=2)
+        <Audit: 5 rows, ECE 0.29 (norm 1, 2 equal-width bins)>
     """
     parse_bins(bins)
     norm, rng = checks.norm(norm), generator(seed, "bootstrap")

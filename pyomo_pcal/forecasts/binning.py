@@ -1,7 +1,5 @@
 """The four ways to pool scores."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -17,6 +17,7 @@ from .event_table import load_events
 from .events import FEW_ROWS, PooledEvents, pool_events
 from .promise import Evidence, shrink
 from .sample import ColumnReader, Sample, generator, load_sample
+from .types import Column, Groups, TableLike, Utilities
 from .utilities import group_keywords, read_utilities
 
 _PILOT_SHARE = 0.1
@@ -33,7 +34,9 @@ class BuildOptions:
     seed: int | None
 
     @classmethod
-    def of(cls, utilities: Any, bins: int | str, confidence: Any, seed: int | None, **overrides: Any) -> BuildOptions:
+    def of(
+        cls, utilities: Utilities, bins: int | str, confidence: Any, seed: int | None, **overrides: Any
+    ) -> BuildOptions:
         """Each override that is not None takes the place of the utilities' own keyword."""
         parse_bins(bins)
         settings = read_utilities(utilities) | {name: value for name, value in overrides.items() if value is not None}
@@ -56,13 +59,13 @@ class Built:
 
 
 def build(
-    table: Any = None,
+    table: TableLike | None = None,
     *,
-    utilities: Any,
-    score: Any = "score",
-    outcome: Any = "outcome",
-    weight: Any = None,
-    groups: Any = None,
+    utilities: Utilities,
+    score: Column = "score",
+    outcome: Column = "outcome",
+    weight: Column | None = None,
+    groups: Groups | None = None,
     positive: object = None,
     drop_missing: bool = False,
     bins: int | str = 10,
@@ -71,18 +74,26 @@ def build(
     group_budget: float | Mapping[str, float] | None = None,
     confidence: float | None = None,
     seed: int | None = 0,
-    theta: Any = None,
-    event: Any = None,
+    theta: Column | None = None,
+    event: Column | None = None,
 ) -> Instance:
-    """Pool a table's rows into events, and join them with `utilities`: a .dat file, an Instance or its keywords.
+    """Return the instance whose events pool a table's rows. The arguments not listed are as for `audit`.
 
-    The columns and `bins` are as for `audit`. Each value of a column in `groups` gets `group_budget`, by default the
-    budget. With `confidence`, the budgets are shrunk so that the true ECEs keep within them with that probability.
-    A table with a column `theta` (or the one named) and no scores has one row per event, and is taken as it is.
+    Args:
+        budget: The largest ECE allowed. Like `norm`, it replaces that of the utilities.
+        group_budget: One for every group, or one by group's name; by default, the budget.
+        confidence: Shrink the budgets so that the true ECEs keep within them with this probability.
+        seed: For splitting the rows, which `confidence` needs with quantile or isotonic bins.
+        theta: For a table with one row per event, the column of thetas; by default "theta", if there is no score.
+        event: For such a table, the column of the events' names.
 
-    >>> court = dict(agent_utility=[[1, 0], [0, 1]], principal_utility=[0, 1], budget=0.05)
-    >>> build(score=[0.2] * 70 + [0.9] * 30, outcome=[0] * 70 + [1] * 30, utilities=court).prior
-    array([0.7, 0.3])
+    Raises:
+        InputError: As for `audit`, or the budget is missing, or the rows are too few for `confidence`.
+
+    Examples:
+        >>> court = dict(agent_utility=[[1, 0], [0, 1]], principal_utility=[0, 1], budget=0.05)
+        >>> build(score=[0.2] * 70 + [0.9] * 30, outcome=[0] * 70 + [1] * 30, utilities=court).prior
+        array([0.7, 0.3])
     """
     options = BuildOptions.of(utilities, bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget)
     columns = {"score": score, "outcome": outcome, "weight": weight, "groups": groups}

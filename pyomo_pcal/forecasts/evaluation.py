@@ -1,13 +1,11 @@
 """What a predictor does on observed rows, above all on rows that it was not built from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, SolveError, collected_warnings, quote
+from ..files.atomic import FilePath
 from ..problem.instance import Instance
 from ..problem.measures import calibration_error
 from ..problem.solution import Solution
@@ -19,12 +17,13 @@ from .events import locate_events, pool_events
 from .payoffs import Payoffs, payoffs_of, payoffs_today
 from .pools import pool
 from .sample import Sample, generator, load_sample
+from .types import Column, Groups, TableLike, Utilities
 from .utilities import on_outcomes, read_utilities
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Averaged over the predictor's own draws, so only the rows are random."""
+    """What `evaluate` found, averaged over the predictor's draws. `fallback_rows` counts rows that fit no event."""
 
     rows: int
     fallback_rows: int
@@ -37,32 +36,32 @@ class Evaluation:
 
 
 def evaluate(
-    solution: Any,
-    table: Any = None,
+    solution: Solution | FilePath,
+    table: TableLike | None = None,
     *,
-    utilities: Any,
-    score: Any = None,
-    outcome: Any = "outcome",
-    weight: Any = None,
-    groups: Any = None,
+    utilities: Utilities,
+    score: Column | None = None,
+    outcome: Column = "outcome",
+    weight: Column | None = None,
+    groups: Groups | None = None,
     positive: object = None,
     drop_missing: bool = False,
 ) -> Evaluation:
-    """A solution's ECE and payoffs on the rows of a table. The keywords are as for `build` and `apply`."""
+    """Return a solution's ECE and payoffs on the rows of a table. The arguments are as for `apply` and `audit`.
+
+    Raises:
+        InputError: As for `audit`, or the solution was not built from scores, or the utilities have other actions.
+    """
     solution = as_solution(solution)
     if (pooling := solution.pooling) is None:
         raise InputError("the solution was not built from a table of scores, so no rows can be matched to its events")
     game = on_outcomes(read_utilities(utilities))
     if list(map(str, game.actions)) != list(map(str, solution.action_names)):
         raise InputError(f"the utilities must list the solution's actions: {quote(solution.action_names)}")
+    score = pooling.score_column if score is None else score
+    groups = pooling.group_columns if groups is None else groups
     sample = load_sample(
-        table,
-        score=pooling.score_column if score is None else score,
-        outcome=outcome,
-        weight=weight,
-        groups=pooling.group_columns if groups is None else groups,
-        positive=positive,
-        drop_missing=drop_missing,
+        table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing
     )
     return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
 

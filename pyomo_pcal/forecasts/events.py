@@ -1,7 +1,5 @@
 """Pool rows into events, and find the event of a new row."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

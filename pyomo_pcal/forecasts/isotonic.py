@@ -33,7 +33,8 @@ def decompose(sample: Sample) -> Brier:
     _, weight, mean = isotonic_blocks(sample)
     base_rate = float(np.average(mean, weights=weight))
     score = _squared_error(sample) / float(weight.sum())
-    uncertainty = max((base_rate if sample.binary else sample.mean(sample.outcome**2)) - base_rate**2, 0.0)
+    mean_square = base_rate if sample.binary else float(np.average(sample.outcome**2, weights=sample.weight))
+    uncertainty = max(mean_square - base_rate**2, 0.0)
     discrimination = float(np.average((mean - base_rate) ** 2, weights=weight))
     return Brier(score, max(score + discrimination - uncertainty, 0.0), discrimination, uncertainty)
 

@@ -1,7 +1,5 @@
 """Rows added up by pool, and the calibration errors that follow."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, SolveError, quote, suggest
 from ..files.tables import cells
@@ -16,13 +16,16 @@ from ..problem.types import Floats
 from .applying import apply
 from .building import build
 from .sample import ColumnReader, generator
+from .types import Groups, Utilities
 
 
 class PostProcessor:
     """Turn a classifier's scores into the optimal predictions under a calibration budget.
 
-    The options are those of `build`. X holds the scores: one column, or the two that `predict_proba` returns.
-    After `fit` there are `instance_`, `solution_` and `classes_`, whose second entry is the outcome 1.
+    The options are those of `build`, and `solver` that of `solve`; `fit` raises their errors. The methods' X holds
+    the scores: one column, or the two that `predict_proba` returns. Their `groups` is one label per row, or a mapping
+    of names to such arrays. `fit` sets `instance_`, `solution_` and `classes_`, whose second entry is the outcome 1.
+    To predict before it raises InputError.
 
     The predictor can be random. `fit` starts a stream from `seed` and each call draws on, so that rows which
     come one at a time are still calibrated.
@@ -30,7 +33,7 @@ class PostProcessor:
 
     def __init__(
         self,
-        utilities: Any,
+        utilities: Utilities,
         *,
         budget: float | None = None,
         norm: float | str | None = None,
@@ -51,8 +54,10 @@ class PostProcessor:
         self.solver = solver
         self.seed = seed
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> PostProcessor:
-        """`groups` is one label per row, or a mapping of names to such arrays."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: Groups | None = None
+    ) -> PostProcessor:
+        """Build and solve for the scores X, the outcomes y and the rows' weights, and return self."""
         from ..dispatch.solve import solve
 
         options = self.get_params()
@@ -66,32 +71,37 @@ class PostProcessor:
         self._stream = generator(self.seed, "signals")
         return self
 
-    def predict_signal(self, X: Any, *, groups: Any = None) -> tuple[Floats, NDArray[Any]]:
+    def predict_signal(self, X: ArrayLike, *, groups: Groups | None = None) -> tuple[Floats, NDArray[Any]]:
         """Each row's prediction and the action that goes with it, from one draw."""
         if not hasattr(self, "solution_"):
             raise InputError("this PostProcessor is not fitted yet; call fit first")
         given = () if groups is None else _arrays(groups)
         added = apply(self.solution_, score=_scores(X), groups=given, seed=self._stream)
-        return added["prediction"], added["action"]
+        return np.asarray(added["prediction"]), np.asarray(added["action"])
 
-    def predict_proba(self, X: Any, *, groups: Any = None) -> Floats:
+    def predict_proba(self, X: ArrayLike, *, groups: Groups | None = None) -> Floats:
         """Rows of (1 − prediction, prediction)."""
         predictions, _ = self.predict_signal(X, groups=groups)
         return np.column_stack([1 - predictions, predictions])
 
-    def predict(self, X: Any, *, groups: Any = None) -> NDArray[Any]:
+    def predict(self, X: ArrayLike, *, groups: Groups | None = None) -> NDArray[Any]:
         """The class that the prediction makes more likely. For the agent's action, use `predict_signal`."""
         likelier = self.predict_proba(X, groups=groups).argmax(axis=1)
         return np.asarray(self.classes_[likelier])
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> float:
+    def score(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: Groups | None = None
+    ) -> float:
         """The accuracy of `predict`, as for any classifier. `evaluate` gives the ECE and the payoffs."""
-        return float(np.average(self.predict(X, groups=groups) == np.ravel(y), weights=sample_weight))
+        weights = None if sample_weight is None else np.asarray(sample_weight)
+        return float(np.average(self.predict(X, groups=groups) == np.ravel(y), weights=weights))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments. `deep` has no effect."""
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
-    def set_params(self, **params: Any) -> PostProcessor:
+    def set_params(self, **params: object) -> PostProcessor:
+        """Change some of the constructor's arguments, and return self. An unknown one raises InputError."""
         for name in params.keys() - self.get_params().keys():
             raise InputError(f"PostProcessor has no option {quote(name)}{suggest(name, self.get_params())}")
         vars(self).update(params)

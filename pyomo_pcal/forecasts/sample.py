@@ -60,9 +60,6 @@ class Sample:
     def weighted(self, values: Floats) -> Floats:
         return values if self.weight is None else values * self.weight
 
-    def mean(self, values: Floats) -> float:
-        return float(np.average(values, weights=self.weight))
-
     def take(self, rows: Mask | Indices | slice) -> Sample:
         return replace(
             self,

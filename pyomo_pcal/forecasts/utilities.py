@@ -12,16 +12,17 @@ from ..files.text import shown
 from ..problem.instance import Instance
 from ..problem.types import Indices
 from .sample import Labels
+from .types import Utilities
 
 _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
 
 
-def read_utilities(utilities: Any) -> dict[str, Any]:
+def read_utilities(utilities: Utilities) -> dict[str, Any]:
     """Instance keywords from a .dat file, a mapping or an Instance, less all that describes events."""
     if isinstance(utilities, str | os.PathLike):
         from ..files.instances import read_keywords
 
-        keywords, place = dict(read_keywords(utilities)), f"{shown(utilities)}: "
+        keywords, place = read_keywords(utilities)[0], f"{shown(utilities)}: "
     elif isinstance(utilities, Instance | Mapping):
         keywords, place = utilities.keywords() if isinstance(utilities, Instance) else dict(utilities), ""
     else:

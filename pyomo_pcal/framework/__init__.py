@@ -1,6 +1,8 @@
 """The paper's two-step framework as objects: plans, the grid and its rounding, and signalling with biases.
 
-Events and actions are given by their positions in the instance. A Solution may stand in for its predictor.
+Events and actions are given by their positions in `instance`. A Solution may stand in for its predictor. Every function
+and class raises InputError for arrays of the wrong shape or range, for a predictor, plan or scheme that does not fit
+the instance, and for an action that is not a best response.
 
 >>> from pyomo_pcal import Instance
 >>> two = Instance(prior=[0.5, 0.5], theta=[0.3, 0.9], agent_utility=[[1, 0], [0, 1]],

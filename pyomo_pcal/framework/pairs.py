@@ -15,7 +15,7 @@ from .predictors import SLACK, checked_predictor, from_entries, joint_masses, po
 
 
 class BiEventPlan(Plan):
-    """A plan whose entry k draws its mass from the events numbered `first[k]` and `second[k]`.
+    """A `Plan` whose entry k draws its mass from the events numbered `first[k]` and `second[k]`.
 
     They contribute in the ratio that gives the entry its true mean. If their thetas are equal, it is all `first`.
     """
@@ -36,7 +36,7 @@ class BiEventPlan(Plan):
 
 
 def split_in_pairs(instance: Instance, predictor: Predictor | Solution) -> BiEventPlan:
-    """A bi-event plan that generates this very predictor, with no more error than its ECE."""
+    """Return a bi-event plan that generates this very predictor, with no more error than its ECE."""
     given = checked_predictor(instance, predictor)
     joint = joint_masses(instance, given)
     live = np.flatnonzero(joint > 0)
@@ -52,11 +52,11 @@ def split_in_pairs(instance: Instance, predictor: Predictor | Solution) -> BiEve
 
 
 def generate_from_pairs(instance: Instance, plan: BiEventPlan) -> Predictor:
-    """f_i(p) = Σ χ_jk(q, p) × event i's contribution ratio / λ_i."""
+    """Return the predictor f_i(p) = Σ χ_jk(q, p) × event i's contribution ratio / λ_i."""
     event, entry, joint = columns_of(instance, plan).entries(instance.theta, plan.masses)
     if plan.actions is not None:
         return from_entries(instance, plan.predictions, plan.actions, event, entry, joint)
-    # The agent sees only the prediction, so his ties are broken once for all the entries that share it.
+    # The agent sees only the prediction, so ties are broken once for all the entries that share it.
     predictions, signal = np.unique(plan.predictions, return_inverse=True)
     return from_entries(instance, predictions, None, event, signal[entry], joint)
 

@@ -41,7 +41,7 @@ class Plan:
 
 
 def split(instance: Instance, predictor: Predictor | Solution) -> tuple[Predictor, Plan]:
-    """The perfectly calibrated predictor that says each signal's true mean, and the plan that shifts it back.
+    """Return the perfectly calibrated predictor that says each signal's true mean, and the plan that shifts it back.
 
     Signals with one true mean become one, so `generate` need not undo this. It does keep each signal's mass and
     true mean, hence the ECE, and the payoff if utility is event-independent.
@@ -60,7 +60,7 @@ def split(instance: Instance, predictor: Predictor | Solution) -> tuple[Predicto
 
 
 def generate(instance: Instance, calibrated: Predictor | Solution, plan: Plan) -> Predictor:
-    """f_i(p) = Σ_q g_i(q)·χ(q, p)/g(q): draw q from the calibrated predictor, then p from the plan."""
+    """Return the predictor f_i(p) = Σ_q g_i(q)·χ(q, p)/g(q): draw q from `calibrated`, then p from `plan`."""
     first = checked_predictor(instance, calibrated)
     masses, means = signal_means(instance, first)
     for at in np.flatnonzero(np.abs(means - first.predictions) > 2 * SLACK):
@@ -84,9 +84,9 @@ def generate(instance: Instance, calibrated: Predictor | Solution, plan: Plan) -
 
 
 def calibrated_predictor(instance: Instance, predictions: ArrayLike, masses: ArrayLike) -> Predictor:
-    """A perfectly calibrated predictor that says each prediction with this probability overall.
+    """Return a perfectly calibrated predictor that says each of `predictions` with its probability in `masses`.
 
-    There is one just when that distribution is a mean-preserving contraction of the prior.
+    There is one just when that distribution is a mean-preserving contraction of the prior; otherwise, InputError.
     """
     wanted = Plan(true_means=predictions, predictions=predictions, masses=masses)
     means, weights = wanted.true_means[wanted.masses > 0], wanted.masses[wanted.masses > 0]

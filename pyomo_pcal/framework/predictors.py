@@ -19,7 +19,7 @@ SLACK = 1e-9
 
 
 def make_predictor(instance: Instance, predictions: ArrayLike, probabilities: ArrayLike) -> Predictor:
-    """From a matrix of events by predictions. The agent best responds, and his ties go to the principal."""
+    """Return the predictor with these `probabilities`, of events by `predictions`. Ties go to the principal."""
     values = fractions("predictions", predictions)
     given = checked_predictor(instance, Predictor.from_matrix(values, np.zeros(len(values)), probabilities))
     return from_entries(instance, values, None, given.event, given.signal, joint_masses(instance, given))

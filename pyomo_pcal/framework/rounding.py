@@ -17,10 +17,11 @@ from .predictors import SLACK, check_obedience
 
 
 def round_to_grid(plan: BiEventPlan, grid: Grid) -> BiEventPlan:
-    """A feasible plan for the grid's instance, with every true mean and prediction on the grid.
+    """Return a feasible plan for the grid's instance, with every true mean and prediction on the grid.
 
     The truth is told about a share 2δ/(1 + 2δ) of each entry. That pays for splitting the rest between the grid
     points on each side of its mean. An entry that is shifted further than the local layer reaches is all truth.
+    A plan that is over the budget raises InputError.
     """
     instance = grid.instance
     columns = replace(columns_of(instance, plan), action=_actions(instance, plan))

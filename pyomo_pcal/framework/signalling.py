@@ -13,10 +13,10 @@ from .predictors import SLACK, checked_predictor, from_entries, joint_masses, po
 
 
 class Scheme:
-    """A sender's strategy: `probabilities` of states by signals, and the receiver's bias b at each signal.
+    """A sender's strategy: `probabilities` of states by signals, and the receiver's `biases` b, one per signal.
 
-    At signal s he believes that the state's mean is (b_s + Σ_i λ_i·π_is·θ_i) / Σ_i λ_i·π_is. `actions` gives the
-    number of the action that each signal recommends. Without it, his ties go to the sender.
+    At signal s the receiver takes the state's mean to be (b_s + Σ_i λ_i·π_is·θ_i) / Σ_i λ_i·π_is. `actions` gives the
+    number of the action that each signal recommends. Without it, ties go to the sender.
     """
 
     def __init__(self, *, probabilities: ArrayLike, biases: ArrayLike, actions: ArrayLike | None = None) -> None:
@@ -32,7 +32,7 @@ class Scheme:
 
 
 def to_scheme(instance: Instance, predictor: Predictor | Solution) -> Scheme:
-    """The direct scheme with the same outcome: signal a recommends action a, with the bias Σ x·(p − θ)."""
+    """Return the direct scheme with the same outcome: signal a recommends action a, with the bias Σ x·(p − θ)."""
     given, count = checked_predictor(instance, predictor), len(instance.actions)
     action = given.actions[given.signal]
     probabilities = np.zeros((given.event_count, count))
@@ -42,7 +42,7 @@ def to_scheme(instance: Instance, predictor: Predictor | Solution) -> Scheme:
 
 
 def from_scheme(instance: Instance, scheme: Scheme) -> Predictor:
-    """The predictor that says, at each signal, the mean that the biased receiver believes."""
+    """Return the predictor that says, at each signal, the mean that the biased receiver believes."""
     blank = np.zeros(len(scheme.biases))
     given = checked_predictor(instance, Predictor.from_matrix(blank, blank, scheme.probabilities))
     masses, means = signal_means(instance, given)

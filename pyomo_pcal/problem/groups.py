@@ -13,6 +13,8 @@ from .types import Indices, Name, Names
 
 @dataclass(frozen=True, eq=False)
 class Group:
+    """Events whose own ECE must keep within `budget`."""
+
     name: Name
     members: Indices
     """Positions of the group's events, ascending."""

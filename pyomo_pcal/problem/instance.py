@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,16 +25,35 @@ _FINITE = (-LARGEST_UTILITY, LARGEST_UTILITY, f"a finite number, at most {LARGES
 class Instance:
     """n events, m actions, both players' interests and a calibration budget. It never changes once made.
 
-    The keywords are named as in a .dat file. The agent is `agent_utility` (m, 2), or `prediction_low` and
-    `prediction_high` (m,). The principal is `principal_utility` (m,), `principal_outcome_utility` (m, 2) or
-    `principal_event_utility` (n, m, 2) or (n, m); of several, the most specific wins. `groups` maps a name
-    to event names or to a mask, and `group_budget` is one number or one per group. `extra` holds the values
-    of an extension's Sets and Params, by name.
+    The keywords are named as in a .dat file. Of several utilities for the principal, the most specific wins.
 
-    >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
-    ...                  principal_utility=[0, 1], budget=0.05)
-    >>> court.intervals.low
-    array([0. , 0.5])
+    Args:
+        prior: Each event's probability, (n,).
+        theta: The chance of the outcome 1 in each event, (n,).
+        budget: The largest ECE allowed.
+        norm: The ECE's exponent t, which is at least 1, or "inf".
+        agent_utility: By action and outcome, (m, 2). It may hold −∞.
+        prediction_low: In place of `agent_utility`, the least prediction at which each action is taken, (m,).
+        prediction_high: The greatest such prediction, (m,).
+        principal_utility: By action, (m,).
+        principal_outcome_utility: By action and outcome, (m, 2).
+        principal_event_utility: By event, action and perhaps outcome, (n, m) or (n, m, 2).
+        events: Their names; by default 0, 1, ...
+        actions: Their names, likewise.
+        groups: For each group's name, its events' names or a mask.
+        group_budget: One number, or one per group.
+        delta: The share of the optimum that the FPTAS may lose.
+        pooling: How `build` made the events from rows.
+        extra: The values of an extension's Sets and Params, by name.
+
+    Raises:
+        InputError: A value is missing, out of range or of the wrong shape.
+
+    Examples:
+        >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
+        ...                  principal_utility=[0, 1], budget=0.05)
+        >>> court.intervals.low
+        array([0. , 0.5])
     """
 
     prior: Floats
@@ -74,11 +93,11 @@ class Instance:
         principal_event_utility: ArrayLike | None = None,
         events: Names | None = None,
         actions: Names | None = None,
-        groups: Mapping[Name, Iterable[Any]] | None = None,
+        groups: Mapping[Name, Iterable[Name | np.bool_]] | None = None,
         group_budget: Mapping[Name, float] | ArrayLike | None = None,
         delta: float | None = None,
         pooling: Pooling | None = None,
-        extra: Mapping[str, Any] | None = None,
+        extra: Mapping[str, object] | None = None,
     ) -> None:
         event_count = _length("prior", prior)
         action_count = _action_count(agent_utility, prediction_low, prediction_high)
@@ -104,14 +123,14 @@ class Instance:
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
         vars(self).update(_principal(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
 
-    def replace(self, **changes: Any) -> Instance:
-        """A copy with other values for some of the constructor's keywords."""
+    def replace(self, **changes: object) -> Instance:
+        """Return a copy with other values for some of the constructor's keywords, checked as it checks them."""
         if set(changes) <= {"budget", "norm", "delta"} and None not in changes.values():
             return self._sharing(**{name: getattr(checks, name)(value) for name, value in changes.items()})
-        return Instance(**self.keywords(without=_displaced_by(changes)) | changes)
+        return Instance(**self.keywords(without=_displaced_by(changes)) | cast(dict[str, Any], changes))
 
     def keywords(self, without: Iterable[str] = ()) -> dict[str, Any]:
-        """The constructor's arguments that make this instance; those that are None are left out."""
+        """Return the constructor's arguments that make this instance, but for those in `without` or that are None."""
         fields = ("prior", "theta", "budget", "norm", "delta", "events", "actions", "pooling", "extra")
         agent = ("agent_utility", "prediction_low", "prediction_high")
         given = {name: getattr(self, name) for name in (*fields, *agent, *PRINCIPAL_FORMS)}

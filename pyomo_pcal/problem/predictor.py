@@ -31,7 +31,11 @@ class Predictor:
 
     @classmethod
     def from_matrix(cls, predictions: ArrayLike, actions: ArrayLike, probabilities: ArrayLike) -> Predictor:
-        """From one prediction and one action number per signal, and a matrix of events by signals."""
+        """Return the predictor with one prediction and action number per signal, and a matrix of events by signals.
+
+        Raises:
+            InputError: The shapes do not agree.
+        """
         values = checks.as_floats("predictions", predictions)
         numbers = checks.as_floats("actions", actions).astype(int)
         matrix = checks.as_floats("probabilities", probabilities)

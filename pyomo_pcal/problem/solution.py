@@ -25,6 +25,7 @@ class Solution:
     norm: float
     margin: float = 0.0
     payoff: float
+    """The principal's expected utility."""
     upper_bound: float
     """Proven: no feasible predictor does better."""
     ece: float
@@ -34,7 +35,9 @@ class Solution:
     """The value of an extension's own objective, as maximised. `upper_bound` then bounds this."""
     predictor: Predictor
     masses: Floats
+    """How likely each signal is."""
     true_means: Floats
+    """The chance of the outcome 1, given each signal."""
     events: Names
     action_names: tuple[Name, ...]
     intervals: Intervals | None = None
@@ -51,6 +54,7 @@ class Solution:
 
     @property
     def gap(self) -> float:
+        """The most by which any feasible predictor can do better."""
         return self.upper_bound - (self.payoff if self.objective is None else self.objective)
 
     @property

@@ -77,7 +77,7 @@ class Envelope:
         usable = instance.intervals.usable
         slopes = certificate.slopes[usable]
         at_zero = (action_values(instance) + bound_terms(instance, certificate)[1])[usable]
-        # An agent whose utilities were these lines would change his action at Γ's kinks.
+        # An agent whose utilities were these lines would change action at Γ's kinks.
         knots = response_intervals(np.column_stack([at_zero, at_zero + slopes])).ends
         values = np.array([(at_zero + slopes * knot).max() for knot in knots])
         return cls(knots, values).convex_hull()

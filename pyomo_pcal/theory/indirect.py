@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,15 +16,22 @@ _FINEST = 100_000
 
 
 def from_indirect_utility(
-    utility: Callable[[float], float], *, theta: ArrayLike, resolution: int = 100, **keywords: Any
+    utility: Callable[[float], float], *, theta: ArrayLike, resolution: int = 100, **keywords: object
 ) -> Instance:
-    """The instance in which predicting p earns `utility(p)`, on a grid of `resolution` equal steps.
+    """Return the instance in which predicting p earns `utility(p)`, on a grid.
 
-    The thetas join the grid, unless they outnumber its steps. Between two points of the grid, a prediction earns
-    the lesser of their values. The other keywords are those of `Instance`.
+    Args:
+        utility: Between two points of the grid, a prediction earns the lesser of their values.
+        theta: As for `Instance`. The thetas join the grid, unless they outnumber its steps.
+        resolution: The grid's number of equal steps.
+        **keywords: Those of `Instance`, but for the actions and the players' utilities.
 
-    >>> from_indirect_utility(lambda p: p * p, prior=[0.5, 0.5], theta=[0, 1], budget=0.1, resolution=2).actions
-    ('0..0.5', '0.5..1', '1')
+    Raises:
+        InputError: As for `Instance`, or the function is not finite on the grid.
+
+    Examples:
+        >>> from_indirect_utility(lambda p: p * p, prior=[0.5, 0.5], theta=[0, 1], budget=0.1, resolution=2).actions
+        ('0..0.5', '0.5..1', '1')
     """
     if not callable(utility):
         raise InputError(f"utility must be a function of the prediction, not {quote(utility)}")
@@ -39,12 +46,8 @@ def from_indirect_utility(
     values = sampled(utility, grid, "utility")
     between = np.minimum(values[:-1], values[1:])
     is_peak = values > np.maximum(np.append(between, -np.inf), np.insert(between, 0, -np.inf))
-    pieces = sorted(
-        [
-            *zip(grid[:-1], grid[1:], between, strict=True),
-            *zip(grid[is_peak], grid[is_peak], values[is_peak], strict=True),
-        ]
-    )
+    steps = zip(grid[:-1], grid[1:], between, strict=True)
+    pieces = sorted([*steps, *zip(grid[is_peak], grid[is_peak], values[is_peak], strict=True)])
     labels = _labels(grid.tolist())
     low, high, worth = np.array(pieces).T
     return Instance(
@@ -53,7 +56,7 @@ def from_indirect_utility(
         prediction_low=low,
         prediction_high=high,
         principal_utility=worth,
-        **keywords,
+        **cast(dict[str, Any], keywords),
     )
 
 

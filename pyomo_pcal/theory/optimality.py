@@ -25,6 +25,8 @@ _CLAIMS = {
 
 @dataclass(frozen=True)
 class Check:
+    """A claim about a predictor, under a short name, and whether it `holds`."""
+
     name: str
     claim: str
     fault: str = ""
@@ -37,6 +39,8 @@ class Check:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OptimalityTest:
+    """What `optimality_test` found: a check for each condition, against the envelope Γ. It `passed` if all hold."""
+
     checks: tuple[Check, ...]
     envelope: Envelope
 

@@ -21,6 +21,8 @@ CONFIDENCE = {-1: "under-confident", 0: "calibrated", 1: "over-confident"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure:
+    """What `structure` found: an optimum in the theorem's form, its envelope Γ, and a check for each claim."""
+
     solution: Solution
     under_confident_to: float
     """No prediction up to this is above its true mean."""
@@ -73,14 +75,11 @@ def describe(instance: Instance, solution: Solution, envelope: Envelope, toleran
     low, high = outer_intervals(solution)
     crossed = f"{short(low)} is under-confident, yet {short(high)} is over-confident" if low > high else ""
     faults = [check.fault for check in apply_test(instance, solution.predictor, envelope, tolerance).checks]
+    bent = _bent(envelope, low, high, tolerance)
     checks = (
         Check("intervals", "under-confident, calibrated and over-confident predictions come in that order", crossed),
         Check("envelope", "the predictions lie on a convex Gamma that proves them optimal", max(faults, key=bool)),
-        Check(
-            "tails",
-            "Gamma has the slopes -alpha and alpha on the outer intervals",
-            _bent(envelope, low, high, tolerance),
-        ),
+        Check("tails", "Gamma has the slopes -alpha and alpha on the outer intervals", bent),
         *_support_checks(instance, solution),
     )
     return Structure(solution, low, high, envelope, checks)

@@ -15,9 +15,12 @@ _GAMMA = "#009e73"
 
 
 def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """The principal's utility U against the prediction, with Γ and the solution's support.
+    """Draw the principal's utility U against the prediction, with Γ and the solution's support, and return the axes.
 
-    For the ℓ1 norm and event-independent utility. A cross on Γ marks a miscalibrated prediction's true mean.
+    A cross on Γ marks a miscalibrated prediction's true mean. `ax` and the errors are as for `plot_reliability`.
+
+    Raises:
+        InputError: The solution is another instance's, or `structure` does not cover the instance.
     """
     from ...dispatch.solve import changed
     from ...theory.entry_points import solution_envelope
@@ -65,9 +68,5 @@ def _draw_utility(ax: Axes, instance: Instance) -> None:
     ax.plot(np.repeat(ends, 2)[1:-1], np.repeat(between, 2), color="0.7", linewidth=0.6, zorder=1)
     ax.hlines(between, ends[:-1], ends[1:], color="black", linewidth=1.8, label="U", zorder=2)
     ax.vlines(ends[is_spike], beside[is_spike], at_ends[is_spike], color="0.7", linewidth=0.6, zorder=1)
-    ax.plot(
-        np.append(ends[is_spike], ends[:-1][is_narrow]),
-        np.append(at_ends[is_spike], between[is_narrow]),
-        ".k",
-        zorder=5,
-    )
+    peaks = np.append(ends[is_spike], ends[:-1][is_narrow]), np.append(at_ends[is_spike], between[is_narrow])
+    ax.plot(*peaks, ".k", zorder=5)

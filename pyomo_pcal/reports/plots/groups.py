@@ -17,7 +17,13 @@ _MOST_GROUPS = 24
 
 
 def plot_groups(instance: Instance, solution: Solution, *, ax: Axes | None = None) -> Axes:
-    """The ECE among all events and within each group, against the budgets. Of many groups, the tightest."""
+    """Draw the ECE among all events and within each group, against the budgets, and return the axes.
+
+    Of many groups, it shows the tightest. `ax` and the errors are as for `plot_reliability`.
+
+    Raises:
+        InputError: The solution is another instance's, or the instance has no groups.
+    """
     from ...dispatch.solve import changed
     from ...files.solutions import predictor_for
 
@@ -37,10 +43,8 @@ def plot_groups(instance: Instance, solution: Solution, *, ax: Axes | None = Non
     ax.tick_params(axis="y", labelsize="small")
     ax.set(ylim=(len(shown) - 0.4, -0.6), xlabel=f"{norm_name(solution.norm, typeset=True)} ECE")
     count = len(instance.groups)
-    ax.set_title(
-        "error by group" if count <= _MOST_GROUPS else f"the {_MOST_GROUPS} tightest of {count:,} groups",
-        fontsize="medium",
-    )
+    title = "error by group" if count <= _MOST_GROUPS else f"the {_MOST_GROUPS} tightest of {count:,} groups"
+    ax.set_title(title, fontsize="medium")
     legend_below(ax)
     return ax
 

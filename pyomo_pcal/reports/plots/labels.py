@@ -48,13 +48,8 @@ def annotate(ax: Axes, points: list[tuple[float, float, float, str]]) -> None:
             left, far = sorted((across + right * gap, across + right * (gap + 0.62 * _FONT_SIZE * len(text))))
             bottom, top = sorted((up + above * gap, up + above * (gap + 1.3 * _FONT_SIZE)))
             box = (left, bottom, far, top)
-            if (
-                left >= 0
-                and bottom >= 0
-                and far <= width + _OVERHANG
-                and top <= height
-                and not any(_meet(box, b) for b in taken)
-            ):
+            fits = min(left, bottom) >= 0 and far <= width + _OVERHANG and top <= height
+            if fits and not any(_meet(box, other) for other in taken):
                 note = ax.annotate(text, (x, y), (right * gap, above * gap), textcoords="offset points", zorder=6)
                 note.set(ha="left" if right > 0 else "right", va="bottom" if above > 0 else "top", size=_FONT_SIZE)
                 note.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})

@@ -48,13 +48,8 @@ def draw_signals(ax: Axes, solution: Solution, heights: Floats) -> None:
             ax.scatter(predictions[chosen], heights[chosen], areas[chosen], colour, alpha=0.75, linewidths=0, zorder=4)
             ax.plot([], [], "o", color=colour, alpha=0.75, label=CONFIDENCE[sign])
     heaviest, actions = np.argsort(-masses, kind="stable")[:_MOST_LABELS].tolist(), solution.actions
-    annotate(
-        ax,
-        [
-            (predictions[s], heights[s], np.sqrt(areas[s]) / 2, f"{label(actions[s])} ({_percent(masses[s])})")
-            for s in heaviest
-        ],
-    )
+    names = {s: f"{label(actions[s])} ({_percent(masses[s])})" for s in heaviest}
+    annotate(ax, [(predictions[s], heights[s], np.sqrt(areas[s]) / 2, name) for s, name in names.items()])
 
 
 def _percent(mass: float) -> str:

@@ -17,10 +17,14 @@ from .signals import SIZE, draw_reliability
 
 
 def plot_reliability(result: Solution | Audit, *, ax: Axes | None = None) -> Axes:
-    """What happens against what was predicted; calibrated predictions lie on the diagonal.
+    """Draw what happens against what was predicted, and return the axes. Calibration lies on the diagonal.
 
-    For a solution, each signal is a disc whose area is its mass. For an audit, each bin has an exact 95% bar and
-    its count of rows.
+    Args:
+        result: A solution has a disc per signal, whose area is its mass. An audit's bins have exact 95% bars.
+        ax: The axes to draw on; by default, those of a new figure.
+
+    Raises:
+        InputError: The solution has no predictor, or matplotlib is not installed.
     """
     return draw_audit(result, ax) if isinstance(result, Audit) else draw_reliability(result, ax)
 

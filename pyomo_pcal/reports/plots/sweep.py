@@ -15,10 +15,15 @@ _MOST_MARKERS = 60
 
 
 def plot_sweep(sweep: Sweep, *, agent_loss: float | None = None, ax: Axes | None = None) -> Axes:
-    """Both payoffs, with a dot at each breakpoint, or at each budget of a grid.
+    """Draw both payoffs, with a dot at each breakpoint or at each budget of a grid, and return the axes.
 
-    Budgets that are infeasible, or at which the agent gets −∞, are shaded. `agent_loss` adds the least payoff
-    that keeps him within that much of his payoff at budget 0.
+    Args:
+        sweep: Its budgets that are infeasible, or at which the agent gets −∞, are shaded.
+        agent_loss: Adds a line this far below the agent's payoff at budget 0.
+        ax: As for `plot_reliability`.
+
+    Raises:
+        InputError: The sweep cannot answer for `agent_loss`, or matplotlib is not installed.
     """
     if not isinstance(sweep, Sweep):
         raise InputError(f"expected a Sweep, not {quote(type(sweep).__name__)}")

@@ -194,7 +194,7 @@ def test_flags_override_the_file_and_stand_in_for_a_missing_budget(court):
 
 
 def test_a_file_of_utilities_alone(court):
-    keywords = read_keywords(court(EVENTS, "param group_budget := north 0.1;"))
+    keywords, _ = read_keywords(court(EVENTS, "param group_budget := north 0.1;"))
     assert keywords.keys() == {"budget", "actions", "agent_utility", "principal_utility", "group_budget"}
     assert keywords["group_budget"] == {"north": 0.1}
     assert np.array_equal(keywords["agent_utility"], np.eye(2))
