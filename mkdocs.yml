@@ -19,6 +19,7 @@ nav:
   - paper.md
   - performance.md
   - reference.md
+  - CONTRIBUTING.md
 
 validation:
   omitted_files: warn

@@ -85,7 +85,29 @@ def assert_feasible(instance, solution):
     assert solution.payoff == pytest.approx(payoff, abs=1e-10 * instance.scale)
 
 
+def certified_bound(instance, solution):
+    """What the certificate proves, with none of the package's code."""
+    ends = instance.intervals.with_margin(solution.margin) if solution.margin else instance.intervals
+    budget, norm, price = solution.budget, solution.norm, solution.certificate.budget_price
+    usable = ~np.isnan(ends.low)
+    if budget == 0:  # If the outcome is certain, an open end there is out of reach.
+        theta = instance.theta[instance.prior > 0]
+        usable &= ~((ends.open_low & (theta.max() == 0)) | (ends.open_high & (theta.min() == 1)))
+    slopes = solution.certificate.slopes[usable]
+    if norm == 1:
+        constant, extra = budget * max(price, *abs(slopes)), 0
+    elif norm == np.inf or budget == 0 or not slopes.any():
+        constant, extra = 0, budget * abs(slopes)
+    else:
+        conjugate = norm / (norm - 1)
+        constant, extra = budget * price / norm, budget * price * abs(slopes / price) ** conjugate / conjugate
+    offsets = extra - np.minimum(slopes * ends.low[usable], slopes * ends.high[usable])
+    return constant + instance.prior @ (instance.utility[:, usable] + np.outer(instance.theta, slopes) + offsets).max(1)
+
+
 def assert_optimal(instance, solution, gap=1e-7):
     assert_feasible(instance, solution)
     assert solution.status == "optimal"
-    assert -1e-9 * instance.scale <= solution.gap <= gap * instance.scale
+    assert solution.gap <= gap * instance.scale
+    if solution.certificate is not None:  # The stated bound is never below the payoff, so recompute it.
+        assert -1e-8 * instance.scale <= certified_bound(instance, solution) - solution.payoff <= gap * instance.scale

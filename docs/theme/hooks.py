@@ -88,5 +88,6 @@ def _classes_given_by(item: Any) -> Iterator[str]:
         for part in item.annotation.iterate(flat=True):
             if isinstance(part, griffe.ExprName) and part.canonical_path.startswith("pyomo_pcal."):
                 target = item.modules_collection[part.canonical_path]
-                if target.is_class:
+                is_foreign = target.is_alias and not target.target_path.startswith("pyomo_pcal.")
+                if not is_foreign and target.is_class:
                     yield target.canonical_path

@@ -53,19 +53,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     """Solve it and write its files. Returns what to print, and the exit status."""
-    from ..dispatch.baselines import baselines
-    from ..dispatch.solve import make_run, solve
+    from ..dispatch.comparisons import baselines
+    from ..dispatch.request import make_run
+    from ..dispatch.solve import solve
     from ..files.solutions import save_solution, solution_json
-    from ..programs.common.run import problem_class
     from ..reports.solution import report
-    from ..solvers.ipopt import import_without_scipy
 
     instance, sources = options.read_instance(path, arguments)
     targets = _checked_targets(arguments, path, sources)
     keywords = options.solve_keywords(arguments)
     keywords |= {name: getattr(arguments, name) for name in ("method", "delta", "grid", "favour")}
-    if problem_class(instance) == "nlp" and not arguments.extend:
-        import_without_scipy()
     if "export" in targets:
         from ..pyomo_api.export import export
 
@@ -88,7 +85,8 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
 
 
 def _solve_in_structure(instance: Any, **keywords: Any) -> Any:
-    from ..dispatch.solve import make_run, solve
+    from ..dispatch.request import make_run
+    from ..dispatch.solve import solve
     from ..theory.entry_points import check_covered, structured
 
     run = make_run(instance, **{k: v for k, v in keywords.items() if k not in ("method", "delta", "grid", "margin")})

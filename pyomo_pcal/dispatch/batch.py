@@ -1,5 +1,7 @@
 """Run independent solves side by side, on any `concurrent.futures.Executor`."""
 
+from __future__ import annotations
+
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
@@ -11,24 +13,36 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ..errors import InputError, collected_warnings, warn
 
 if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
     from ..problem.instance import Instance
     from ..problem.solution import Solution
+    from .request import SolveKeywords
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 
 def solve_many(
-    instances: "Iterable[Instance | str | os.PathLike[str]]", *, executor: Executor | None = None, **keywords: Any
-) -> "list[Solution | Exception]":
-    """Solve each instance, or instance file, with the keywords of `solve`.
+    instances: Iterable[Instance | str | os.PathLike[str]],
+    *,
+    executor: Executor | None = None,
+    **keywords: Unpack[SolveKeywords],
+) -> list[Solution | Exception]:
+    """Solve each instance, or instance file.
 
-    The answers come in order. One that failed is the exception that it raised, so the others are not lost.
+    Args:
+        instances: Instances, or the paths of their files.
+        executor: Runs the solves side by side. By default they run one after another.
+        **keywords: Those of `solve`.
+
+    Returns:
+        The answers in order. One that failed is the exception that it raised, so the others are not lost.
     """
     return run_all(partial(_read_and_solve, **keywords), instances, executor)
 
 
-def _read_and_solve(instance: Any, **keywords: Any) -> "Solution":
+def _read_and_solve(instance: Any, **keywords: Any) -> Solution:
     from ..files.instances import read
     from .solve import solve
 

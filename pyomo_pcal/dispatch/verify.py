@@ -1,23 +1,29 @@
 """Recompute a saved or hand-written predictor's claims, and find how far from optimal it is."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import InputError, quote
+from ..files.solutions import load_predictor, predictor_for
 from ..problem.certificate import upper_bound
 from ..problem.instance import Instance
 from ..problem.measures import Measures, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.solution import Solution
-from ..programs.actrec.given_predictor import judge
+from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
-from .routes import solve_actrec
-from .solve import as_solved, changed, make_run
+from .request import RunKeywords, as_solved, changed, make_run
+from .routes import Request
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _CLAIM_SLACK = 1e-6  # Hand-written files round their figures.
 
@@ -64,12 +70,23 @@ def verify(
     budget: float | None = None,
     norm: float | None = None,
     margin: float = 0.0,
-    **keywords: Any,
+    **keywords: Unpack[RunKeywords],
 ) -> Verdict:
     """Judge a solution, a predictor or a file of either against the instance, trusting none of its figures.
 
-    The keywords are those of `solve` that state the problem or choose the solver. The problem is the
-    instance's, whatever budget the solution states. A certificate that closes the gap spares the solve.
+    The problem is the instance's, whatever budget the solution states. A certificate that closes the gap spares
+    the solve.
+
+    Args:
+        instance: The problem. `budget`, `norm` and `margin` change it as they do for `solve`.
+        solution: What to judge.
+        **keywords: Those of `solve`, except `method`, `delta` and `grid`.
+
+    Returns:
+        The verdict, also for a predictor that is not feasible.
+
+    Raises:
+        InputError: The solution cannot be read, or is for other events or actions.
     """
     asked = changed(instance, budget=budget, norm=norm)
     run, problem = make_run(asked, **keywords), as_solved(asked, margin)
@@ -83,7 +100,7 @@ def verify(
         split = np.flatnonzero(np.bincount(predictor.event) > 1)[:1].tolist()
         faults += [f"event {quote(problem.events[event])} has more than one prediction" for event in split]
     if run.extensions:
-        broken, objective = judge(problem, run, predictor)
+        broken, objective = check_extensions(problem, run, predictor)
         faults += broken
     verdict = Verdict(
         predictor=predictor,
@@ -103,8 +120,6 @@ def unpack(solution: Any, instance: Instance) -> tuple[Predictor, dict[str, Any]
     """The predictor in a solution or a file, in the instance's order, and what is claimed about it."""
     if isinstance(solution, Predictor):
         return solution, {}
-    from ..files.solutions import load_predictor, predictor_for
-
     if isinstance(solution, str | os.PathLike):
         return load_predictor(solution, instance)
     if not isinstance(solution, Solution):
@@ -147,12 +162,11 @@ def _with_bound(instance: Instance, run: Run, claims: Mapping[str, Any], verdict
             return replace(
                 verdict, upper_bound=max(bound, earned), tolerance=run.tolerance(instance), proof="certificate"
             )
-    best = solve_actrec(instance, run)
-    tolerance = run.gap * (best.own_objective_scale or instance.scale)
-    notes = verdict.notes
+    best = Request(instance, run).solve()
+    tolerance, notes = best.tolerance, verdict.notes
     if earned > best.bound + tolerance:
         notes += ("it beats the model's bound, so an extension must depend on how an action is divided among signals",)
         return replace(verdict, upper_bound=math.inf, tolerance=tolerance, notes=notes)
-    if not best.gap <= tolerance:
+    if not best.is_optimal:
         notes += (f"the bound may be loose: {'time ran out' if best.stop == 'time_limit' else best.reason}",)
     return replace(verdict, upper_bound=max(best.bound, earned), tolerance=tolerance, proof="solve", notes=notes)

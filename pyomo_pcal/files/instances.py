@@ -94,9 +94,9 @@ def read_keywords(path: FilePath) -> tuple[dict[str, Any], list[Path]]:
 def _declarations(extend: Extend) -> Mapping[str, Any]:
     if extend is None:
         return {}
-    from ..programs.actrec.extensions import declarations
+    from ..programs.actrec.extensions import Blueprint
 
-    return declarations(extend)
+    return Blueprint(extend).declarations
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .instance import Instance
+from .norms import limit_of
 from .types import Floats
 
 _BLOCK = 131072  # entries priced at a time, so that the work stays in cache
@@ -20,21 +21,16 @@ class Certificate:
     """γ: the payoff's slope in the budget."""
 
 
+def slack_certificate(instance: Instance) -> Certificate:
+    """Proves only that no event earns more than its best action, which is enough when the budget is slack."""
+    return Certificate(np.zeros(len(instance.actions)), 0.0)
+
+
 def bound_terms(instance: Instance, certificate: Certificate) -> tuple[float, Floats]:
     """c and the offsets e_a − min(s_a·l_a, s_a·h_a) of `upper_bound`; −∞ for an action never taken."""
-    budget, norm = instance.budget, instance.norm
-    slopes, price = certificate.slopes, certificate.budget_price
-    size = np.where(np.isnan(instance.intervals.low), 0.0, np.abs(slopes))
-    if norm == 1:
-        constant, extra = budget * max(price, size.max()), 0 * size
-    elif math.isinf(norm) or budget == 0:
-        constant, extra = 0.0, budget * size
-    elif price <= 0:
-        constant, extra = (math.inf if size.any() else 0.0), 0 * size
-    else:
-        conjugate = norm / (norm - 1)
-        with np.errstate(over="ignore"):
-            constant, extra = budget * price / norm, budget * price * (size / price) ** conjugate / conjugate
+    slopes = certificate.slopes
+    sizes = np.where(np.isnan(instance.intervals.low), 0.0, np.abs(slopes))
+    constant, extra = limit_of(instance).bound_terms(sizes, certificate.budget_price)
     offsets = extra - np.minimum(slopes * instance.intervals.low, slopes * instance.intervals.high)
     return float(constant), np.where(np.isnan(offsets), -np.inf, offsets)
 

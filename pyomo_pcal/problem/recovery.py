@@ -111,3 +111,17 @@ def off_open_ends(instance: Instance, predictor: Predictor) -> Predictor:
         signal = np.concatenate([predictor.signal, np.full(len(given), stuck)])
         predictor = assemble(instance, predictions, predictor.actions, event, signal, weight)
     return predictor
+
+
+def with_escape(instance: Instance) -> Instance:
+    """One more action takes any prediction, and only it costs. The optimum is 0 just if the instance is feasible."""
+    intervals, usable = instance.intervals, instance.intervals.usable
+    return Instance(
+        prior=instance.prior,
+        theta=instance.theta,
+        budget=instance.budget,
+        norm=instance.norm,
+        prediction_low=np.append(intervals.low[usable], 0),
+        prediction_high=np.append(intervals.high[usable], 1),
+        principal_utility=np.append(np.zeros(len(usable)), -1),
+    )

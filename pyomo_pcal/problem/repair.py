@@ -1,11 +1,9 @@
 """Bring a predictor that solver noise has left just over budget back within it."""
 
-import math
-
 import numpy as np
 
 from .instance import Instance
-from .measures import calibration_error
+from .norms import calibration_error, limit_of
 from .predictor import Predictor, assemble, truthful_actions
 from .signals import predictable
 from .types import Floats, Indices
@@ -23,7 +21,6 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
     adds no error there. Not for use under a margin.
     """
     intervals, count = predictable(instance), len(instance.actions)
-    shares_budget = math.isfinite(instance.norm) and instance.budget > 0
     for passes in range(_MOST_PASSES + 1):
         masses = np.bincount(action, joint, count).astype(float)
         means = np.bincount(action, joint * instance.theta[event], count) / np.where(masses > 0, masses, 1)
@@ -33,7 +30,7 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
         if passes == _MOST_PASSES or calibration_error(masses, gaps, instance.norm) <= instance.budget + _ROUND_OFF:
             break
         pull = np.sign(signed_gaps[action]) * (instance.theta[event] - predictions[action])
-        if shares_budget and passes < _GENTLE_PASSES:
+        if limit_of(instance).is_shared and passes < _GENTLE_PASSES:
             relief, surplus = _newton_step(instance, masses, gaps, action, pull)
             moved = _slivers(instance, event, action, joint, relief, surplus, whole)
         else:  # No gap may pass the budget, which is enough for any norm.

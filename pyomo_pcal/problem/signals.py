@@ -33,6 +33,10 @@ class Signals:
         return cls(action, low, high, np.arange(len(action)) if cell is None else cell, event, signal)
 
     @property
+    def entry_action(self) -> Indices:
+        return self.action[self.signal]
+
+    @property
     def is_per_action(self) -> bool:
         return len(np.unique(self.action)) == len(self.action)
 

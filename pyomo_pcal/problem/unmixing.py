@@ -9,7 +9,7 @@ from .types import Floats, Indices
 _MOST_WORK = 2e8  # splits × the cube of the system's size
 
 
-def purified(instance: Instance, predictor: Predictor) -> Predictor:
+def unmixed(instance: Instance, predictor: Predictor) -> Predictor:
     """The same signals, masses and true means, with as few split events as those allow, and no less payoff.
 
     Each step moves mass around a cycle of split events, in a way that no signal notices, until an entry empties.

@@ -24,7 +24,15 @@ def export(
     deterministic: bool = False,
     extend: Extend = None,
 ) -> None:
-    """Write the model of `abstract_model`, filled with the instance, in the format that the suffix names."""
+    """Write the model of `abstract_model`, filled with the instance, for other tools.
+
+    Args:
+        instance: The problem. The keywords are those of `solve`.
+        path: Its suffix names the format: .lp, .mps or .nl.
+
+    Raises:
+        InputError: The file cannot be written, or its format cannot hold the model.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
         raise InputError(f"{printable(path)}: a model is written as {', '.join(_FORMATS)}")

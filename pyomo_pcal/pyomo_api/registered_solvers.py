@@ -1,4 +1,4 @@
-"""What the solvers that `plugin` registers do: take a filled model, and answer in Pyomo's own terms."""
+"""What the solvers that `factory` registers do: take a filled model, and answer in Pyomo's own terms."""
 
 import math
 from typing import Any
@@ -8,16 +8,19 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.environ import Suffix, Var, value
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from ..dispatch.routes import solve_program
-from ..dispatch.solve import make_run, solve
+from ..dispatch.request import make_run
+from ..dispatch.solve import solve
 from ..errors import InputError, quote
 from ..problem.numbers import parse_number
 from ..problem.solution import Solution
 from ..programs.actrec.program import Program
-from ..programs.common.incumbent import conclude
+from ..programs.actrec.record import record_of
+from ..programs.actrec.solve import solve_program
+from ..programs.common.conclusion import conclude
 from ..solvers.base import active_objective
 from ..solvers.ipopt import IpoptSolver
-from .abstract_models import is_untouched
+from ..solvers.pyomo_private import label_by_symbols
+from .origin import is_untouched, origin_of
 
 _CONDITIONS = {
     "optimal": TerminationCondition.optimal,
@@ -89,22 +92,18 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solve_model(method: str, model: Any, keywords: dict[str, Any]) -> Solution:
-    if not hasattr(model, "_as_built"):
-        raise InputError("this solver takes a model made by pcal.abstract_model and filled by create_instance")
     if is_untouched(model):
         return solve(model.instance, method=method, budget=value(model.budget), **keywords)
-    if method != "actrec" or model.method != "actrec":
+    if method != "actrec" or origin_of(model).method != "actrec":
         raise InputError(f"the model has been changed, which the method {method} cannot honour; use a general solver")
-    if not model.signals.is_per_action:
+    if not record_of(model).signals.is_per_action:
         raise InputError("a changed model with groups needs its grid refined; use pcal.solve(instance, extend=...)")
     for key in keywords.keys() & {"delta", "grid"}:
         raise InputError(f"{key} belongs to the method fptas")
-    # On a copy, since a solve adds tangents. The empty extension marks it as one that may not be repaired.
-    copy = model.clone()
-    run = make_run(model.instance, extend=lambda abstract: None, **keywords)
-    program = Program(copy, run)
+    copy = model.clone()  # A solve adds tangents.
+    program = Program(copy, make_run(model.instance, **keywords), is_changed=True)
     program.set_budget(value(model.budget))
-    solution = conclude(program.instance, run, method, solve_program(program))
+    solution = conclude(program.instance, method, solve_program(program))
     for variable, solved in zip(model.component_data_objects(Var), copy.component_data_objects(Var), strict=True):
         variable.set_value(solved.value, skip_validation=True)
     return solution
@@ -112,13 +111,13 @@ def _solve_model(method: str, model: Any, keywords: dict[str, Any]) -> Solution:
 
 def _load(model: Any, solution: Solution) -> bool:
     """Put the predictor in the model's probabilities, if it has one signal per action to hold it."""
-    if model.method != "actrec" or not model.signals.is_per_action:
+    if origin_of(model).method != "actrec" or not record_of(model).signals.is_per_action:
         return False
-    predictor, signals = solution.predictor, model.signals
+    predictor, signals = solution.predictor, record_of(model).signals
     by_action = np.zeros((predictor.event_count, len(solution.action_names)))
     np.add.at(by_action, (predictor.event, predictor.actions[predictor.signal]), predictor.probability)
     for entry, chance in zip(
-        model.entries, by_action[signals.event, signals.action[signals.signal]].tolist(), strict=True
+        record_of(model).probabilities, by_action[signals.event, signals.entry_action].tolist(), strict=True
     ):
         entry.set_value(chance, skip_validation=True)
     return True
@@ -134,7 +133,6 @@ def _results(name: str, stop: str, message: str) -> Any:
 
 def _attach_point(results: Any, model: Any, duals: dict[Any, float]) -> None:
     point, symbols = results.solution.add(), SymbolMap()
-    point._cuid = False
     is_optimal = results.solver.termination_condition == TerminationCondition.optimal
     point.status = SolutionStatus.optimal if is_optimal else SolutionStatus.other
     objective = active_objective(model)
@@ -145,4 +143,4 @@ def _attach_point(results: Any, model: Any, duals: dict[Any, float]) -> None:
     if isinstance(model.component("dual"), Suffix):
         for row, dual in duals.items():
             point.constraint[symbols.getSymbol(row, lambda r: r.name)] = {"Dual": dual}
-    results._smap = symbols
+    label_by_symbols(results, point, symbols)

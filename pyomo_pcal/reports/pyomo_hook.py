@@ -1,28 +1,30 @@
 """What a model file prints after `pyomo solve`, whose own results file may hold only the bounds."""
 
-import math
 from typing import Any
 
 from pyomo.environ import value
 
 from ..errors import SolveError, printable
-from ..problem.predictor import Predictor
 from ..problem.solution import Solution
-from ..programs.actrec.program import Program
+from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.solver_point import feasible_point
-from ..programs.actrec.with_repair import recover
-from ..programs.common.incumbent import Result, conclude
+from ..programs.common.conclusion import conclude
+from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
-from ..pyomo_api.abstract_models import is_untouched
+from ..programs.twostep.models import PREDICTORS
+from ..pyomo_api.origin import is_untouched, origin_of
 from ..solvers.config import make_config
-from ..solvers.lost_digits import sharpen
+from ..solvers.lost_digits import restore_digits
 from .solution import body
 
 
 def print_predictor(options: Any = None, instance: Any = None, results: Any = None) -> None:
     """Print a solved model's predictor, recomputed. A model file names this `pyomo_postprocess`.
 
-    The arguments' names are Pyomo's: `instance` is the filled model.
+    Args:
+        options: Pyomo's, and not used.
+        instance: The filled model.
+        results: What the solver returned.
     """
     checked = getattr(instance, "pcal_solution", None)
     try:
@@ -37,22 +39,13 @@ def _solution_in(model: Any, results: Any) -> Solution:
     condition = str(results.solver.termination_condition)
     if condition not in ("optimal", "locallyOptimal", "globallyOptimal"):
         raise SolveError(f"There is no predictor: the solver stopped with {condition}.")
-    sharpen(model)
-    run = Run(make_config())
-    if model.method == "actrec":
-        predictor = _actrec_predictor(model, run)
+    restore_digits(model)
+    method, instance = origin_of(model).method, model.instance.replace(budget=value(model.budget))
+    if method != "actrec":
+        predictor = PREDICTORS[method](model)
+    elif found := feasible_point(FilledModel(model, is_changed=not is_untouched(model))):
+        predictor = found[0]
     else:
-        from ..programs.twostep.models import PREDICTORS
-
-        predictor = PREDICTORS[model.method](model)
-    instance = model.instance.replace(budget=value(model.budget))
-    return conclude(instance, run, model.method, Result("the solver", predictor, bound=math.inf), gap_is_planned=True)
-
-
-def _actrec_predictor(model: Any, run: Run) -> Predictor:
-    program = Program(model, run)
-    if is_untouched(model) and program.allows_repair:
-        return recover(program)
-    if (found := feasible_point(program)) is None:
         raise SolveError("The solver's point is not quite feasible; use --solver=pcal_actrec or pyomo-pcal solve.")
-    return found[0]
+    best = Incumbent(Run(make_config()), "the solver", instance.scale, predictor=predictor)
+    return conclude(instance, method, best, gap_is_planned=True)

@@ -10,7 +10,7 @@ from ..errors import InputError, printable, quote, suggest
 from . import ipopt
 from .base import SOLVER_LOCK, Solver
 from .config import Held
-from .contrib_interface import HighsSolver, ModernSolver, checked_highs_options
+from .highs import HighsSolver, checked_options
 
 HOW_TO_INSTALL = {
     "highs": "pip install highspy",
@@ -40,7 +40,7 @@ def make_solver(given: str | Held, options: Mapping[str, Any], tee: bool = False
             return ipopt.IpoptSolver(options, tee)
         with LoggingIntercept(module="pyomo"):
             backend = SolverFactory(name)
-    solver = _wrap(str(name), backend, checked_highs_options(options) if "highs" in str(name).lower() else options)
+    solver = _wrap(str(name), backend, checked_options(options) if "highs" in str(name).lower() else options)
     with SOLVER_LOCK, LoggingIntercept(module="pyomo"):
         _try_out(solver, options)
     solver.tee = tee
@@ -50,11 +50,12 @@ def make_solver(given: str | Held, options: Mapping[str, Any], tee: bool = False
 def _wrap(name: str, backend: Any, options: Mapping[str, Any]) -> Solver:
     from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 
-    from .legacy_interface import ClassicSolver
+    from .contrib_interface import ContribSolver
+    from .legacy_interface import LegacySolver
 
     if isinstance(backend, SolverBase) and not isinstance(backend, LegacySolverWrapper):
-        return ModernSolver(name, backend, options, False)
-    return ClassicSolver(name, backend, options, False)
+        return ContribSolver(name, backend, options, False)
+    return LegacySolver(name, backend, options, False)
 
 
 def _try_out(solver: Any, options: Mapping[str, Any]) -> None:

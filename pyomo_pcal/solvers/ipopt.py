@@ -60,19 +60,6 @@ def is_installed() -> bool:
     return True
 
 
-def import_without_scipy() -> None:
-    """For a process of our own only, since it leaves cyipopt without its scipy interface, which we do not use.
-
-    cyipopt imports scipy if it can, and Pyomo then adds scipy.stats: longer than the rest of a small solve.
-    """
-    if "scipy" not in sys.modules:
-        sys.modules["scipy"] = None  # type: ignore[assignment]
-        try:
-            is_installed()
-        finally:
-            del sys.modules["scipy"]
-
-
 class IpoptSolver(Solver):
     nonlinear = True
 
@@ -85,7 +72,7 @@ class IpoptSolver(Solver):
         deadline = time.monotonic() + time_limit
         check_components(model)
         matrix = Matrix(model)
-        if any(variable.is_integer() for variable in matrix.variables):
+        if matrix.whole.any():
             raise InputError("ipopt cannot solve a model with integer variables; use highs")
         start = matrix.point()
         for variation in _VARIATIONS:

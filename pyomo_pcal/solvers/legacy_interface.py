@@ -14,7 +14,8 @@ from pyomo.environ import Suffix, Var, value
 from pyomo.opt import SolverStatus
 
 from .base import Outcome, Solver, Stop, active_objective
-from .lost_digits import sharpen
+from .lost_digits import restore_digits
+from .pyomo_private import last_log
 
 _STOPS: dict[str, Stop] = {
     "optimal": "optimal",
@@ -31,7 +32,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 
-class ClassicSolver(Solver):
+class LegacySolver(Solver):
     integer = True
     dual_sign = 1.0
     """Set from a trial solve, since solvers disagree."""
@@ -44,7 +45,7 @@ class ClassicSolver(Solver):
     @property
     def log(self) -> str:
         """What an executable printed in the last solve."""
-        return getattr(self.backend, "_log", None) or ""
+        return last_log(self.backend)
 
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
         is_milp = any(v.is_integer() and not v.fixed for v in model.component_data_objects(Var))
@@ -66,7 +67,7 @@ class ClassicSolver(Solver):
             model.solutions.clear()
             found = {row: self.dual_sign * dual for row, dual in duals.items()}
         if stop == "optimal":
-            sharpen(model)
+            restore_digits(model)
             bound = value(active_objective(model)) - gap * ("allowableGap" in options)
         else:
             bound = results.problem.lower_bound

@@ -10,13 +10,13 @@ _PRINTED = 2e-7
 _LARGEST_SYSTEM = 4_000_000  # entries in a dense least-squares problem
 
 
-def sharpen(model: Any) -> None:
+def restore_digits(model: Any) -> None:
     """Move the variables that are off their bounds until the rows that are nearly tight hold exactly."""
     matrix = Matrix(model)
     if matrix.curves or not matrix.constraints:
         return
     point = np.clip(matrix.point(), matrix.floor, matrix.ceiling)
-    whole = np.array([variable.is_integer() for variable in matrix.variables], dtype=bool)
+    whole = matrix.whole
     point[whole] = point[whole].round()
     free = (point > matrix.floor) & (point < matrix.ceiling) & (point != 0) & ~whole
 

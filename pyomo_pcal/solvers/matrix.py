@@ -2,17 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.expr.visitor import identify_variables
-from pyomo.environ import Constraint
+from pyomo.environ import Constraint, value
 from pyomo.repn import generate_standard_repn
 
 from .base import active_objective
 
 Vector = NDArray[np.float64]
+_NUMBERS = (float, int, type(None))
 
 
 @dataclass(frozen=True)
@@ -24,44 +28,50 @@ class Curve:
     columns: list[int]
 
 
+class _Row(NamedTuple):
+    source: Any
+    """The relation that it was read from, if it holds nothing that can change; otherwise None."""
+    columns: list[int]
+    entries: list[float]
+    lower: float
+    upper: float
+    curve: Curve | None
+
+
 class Matrix:
     """lower ≤ A·x + curves[row] ≤ upper, with the objective cost·x + constant + objective_curve.
 
-    A is held as `row`, `column` and `entry`. Only active constraints and the unfixed variables in them count.
+    A is held as `row`, `column` and `entry`, by rows. Only active constraints count. A fixed variable is either a
+    constant or a column with equal bounds.
     """
 
     def __init__(self, model: Any) -> None:
+        self.model = model
         self.variables: list[Any] = []
         self._column_of: dict[int, int] = {}
-        self.constraints = list(model.component_data_objects(Constraint, active=True))
-        self.curves: dict[int, Curve] = {}
-        columns: list[int] = []
-        entries: list[float] = []
-        lengths, bounds = [], []
-        for number, constraint in enumerate(self.constraints):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            parts = generate_standard_repn(body, quadratic=False)
-            columns += map(self._column, parts.linear_vars)
-            entries += parts.linear_coefs
-            lengths.append(len(parts.linear_vars))
-            bounds.append([bound - parts.constant for bound in _interval(lower, upper)])
-            if parts.nonlinear_expr is not None:
-                self.curves[number] = self._curve(parts.nonlinear_expr)
-        self.row = np.repeat(np.arange(len(lengths)), np.array(lengths, dtype=int))
-        self.column, self.entry = np.array(columns, dtype=int), np.array(entries, dtype=float)
-        self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
+        self._rows: dict[Any, _Row] = {}
+        self.update()
 
-        objective = active_objective(model)
-        parts = generate_standard_repn(objective.expr, quadratic=False)
-        cost_columns = np.array([self._column(variable) for variable in parts.linear_vars], dtype=int)
+    def update(self) -> None:
+        """Read the model as it is now. Variables keep their columns, and rows that cannot have changed are reused."""
+        self.constraints = list(self.model.component_data_objects(Constraint, active=True))
+        self._rows = {constraint: self._read(constraint) for constraint in self.constraints}
+        rows = self._rows.values()
+        self.row = np.repeat(np.arange(len(rows)), np.array([len(row.columns) for row in rows], dtype=int))
+        self.column = np.fromiter(chain.from_iterable(row.columns for row in rows), int, len(self.row))
+        self.entry = np.fromiter(chain.from_iterable(row.entries for row in rows), float, len(self.row))
+        self.lower, self.upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
+        self.curves = {number: row.curve for number, row in enumerate(rows) if row.curve}
+
+        objective = active_objective(self.model)
         self.sense = int(objective.sense)
         """1 to minimise, −1 to maximise."""
-        self.constant = float(parts.constant)
-        self.objective_curve = None if parts.nonlinear_expr is None else self._curve(parts.nonlinear_expr)
+        columns, costs, self.constant, self.objective_curve = self._split(objective.expr)
         self.cost = np.zeros(len(self.variables))
-        self.cost[cost_columns] = parts.linear_coefs
-        box = [_interval(*variable.bounds) for variable in self.variables]
-        self.floor, self.ceiling = np.array(box, dtype=float).reshape(-1, 2).T
+        self.cost[columns] = costs
+        box = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], float).reshape(-1, 2)
+        self.floor, self.ceiling = np.where(np.isnan(box), [-np.inf, np.inf], box).T.copy()
+        self.whole = np.array([not v.fixed and v.is_integer() for v in self.variables], dtype=bool)
 
     def times(self, point: Vector) -> Vector:
         """A·x"""
@@ -73,19 +83,41 @@ class Matrix:
         return np.where(np.isnan(values), np.clip(0.0, self.floor, self.ceiling), values)
 
     def load(self, point: Vector) -> None:
-        for variable, value in zip(self.variables, point.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        for variable, level in zip(self.variables, point.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(level, skip_validation=True)
 
-    def _column(self, variable: Any) -> int:
-        column = self._column_of.setdefault(id(variable), len(self.variables))
-        if column == len(self.variables):
-            self.variables.append(variable)
-        return column
+    def _read(self, constraint: Any) -> _Row:
+        if (known := self._rows.get(constraint)) and known.source is constraint.expr:
+            return known
+        lower, body, upper = constraint.to_bounded_expression()
+        plain = self._plain_sum(body)
+        columns, entries, constant, curve = (*plain, 0.0, None) if plain else self._split(body)
+        source = constraint.expr if plain and type(lower) in _NUMBERS and type(upper) in _NUMBERS else None
+        lower, upper = -math.inf if lower is None else value(lower), math.inf if upper is None else value(upper)
+        return _Row(source, columns, entries, lower - constant, upper - constant, curve)
 
-    def _curve(self, expression: Any) -> Curve:
-        variables = list(identify_variables(expression, include_fixed=False))
-        return Curve(expression, variables, [self._column(variable) for variable in variables])
+    def _plain_sum(self, expression: Any) -> tuple[list[int], list[float]] | None:
+        """The terms of a sum of numbers times distinct variables: several times faster to read than any other."""
+        if type(expression) is not LinearExpression:
+            return None
+        terms = [term.args if type(term) is MonomialTermExpression else (1, term) for term in expression.args]
+        if not all(type(entry) in _NUMBERS and isinstance(variable, VarData) for entry, variable in terms):
+            return None
+        columns = self._columns([variable for _, variable in terms])
+        return (columns, [entry for entry, _ in terms]) if len(set(columns)) == len(columns) else None
 
+    def _split(self, expression: Any) -> tuple[list[int], list[float], float, Curve | None]:
+        parts, curve = generate_standard_repn(expression, quadratic=False), None
+        if parts.nonlinear_expr is not None:
+            variables = list(identify_variables(parts.nonlinear_expr, include_fixed=False))
+            curve = Curve(parts.nonlinear_expr, variables, self._columns(variables))
+        return self._columns(parts.linear_vars), list(parts.linear_coefs), float(parts.constant), curve
 
-def _interval(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+    def _columns(self, variables: list[Any]) -> list[int]:
+        column_of = self._column_of
+        columns = [column_of.setdefault(id(variable), len(column_of)) for variable in variables]
+        if len(column_of) > len(self.variables):
+            count = len(self.variables)
+            self.variables += {c: v for c, v in zip(columns, variables, strict=True) if c >= count}.values()
+        return columns

@@ -1,15 +1,18 @@
 """The paper's results for the ℓ1 norm and event-independent utility: an optimum's structure, and the test."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dispatch.routes import solve_actrec
-from ..dispatch.solve import as_solved, changed, make_run, solve
+from ..dispatch.request import RunKeywords, as_solved, changed, make_run
+from ..dispatch.routes import Request
+from ..dispatch.solve import solve
 from ..dispatch.verify import unpack
 from ..errors import InputError, SolveError, collected_warnings
 from ..problem.certificate import Certificate
@@ -24,13 +27,30 @@ from .saturation import least_error_favourite
 from .structure import Structure, describe
 from .support import reduced
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 
 def structure(
-    instance: Instance, *, budget: float | None = None, norm: float | None = None, margin: float = 0.0, **keywords: Any
+    instance: Instance,
+    *,
+    budget: float | None = None,
+    norm: float | None = None,
+    margin: float = 0.0,
+    **keywords: Unpack[RunKeywords],
 ) -> Structure:
     """An optimum in the form of the paper's structure theorem, with each of its claims checked.
 
-    The keywords are those of `solve`, except for choosing a method.
+    Args:
+        instance: A problem with norm 1 and event-independent utility.
+        **keywords: Like `budget`, `norm` and `margin`, those of `solve`, except `method`, `delta` and `grid`.
+
+    Returns:
+        The optimum, its three intervals, the convex function Γ and the checks.
+
+    Raises:
+        InputError: The theorem does not cover the problem.
+        SolveError: No predictor was found.
 
     >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
     ...                  principal_utility=[0, 1], budget=0.05)
@@ -59,12 +79,22 @@ def optimality_test(
     *,
     budget: float | None = None,
     margin: float = 0.0,
-    **keywords: Any,
+    **keywords: Unpack[RunKeywords],
 ) -> OptimalityTest:
     """The paper's conditions for optimality, on a solution, a predictor or a file of either.
 
-    `envelope` is Γ, as a function or as points (prediction, value) from 0 to 1. If it is given, a failure may be
-    Γ's fault. If not, the best Γ is found, with the solver that the keywords choose as they do for `solve`.
+    Args:
+        instance: A problem with norm 1 and event-independent utility.
+        predictor: What to test.
+        envelope: Γ, as a function or as points (prediction, value) from 0 to 1. If it is given, a failure may be
+            Γ's fault. If not, the best Γ is found.
+        **keywords: Like `budget` and `margin`, as for `structure`.
+
+    Returns:
+        Each condition, with where and by how much it fails.
+
+    Raises:
+        InputError: The test does not cover the problem, or the predictor is not one for it.
     """
     asked = changed(instance, budget=budget)
     run = make_run(asked, **keywords)
@@ -107,7 +137,7 @@ def _problem_of(instance: Instance, solution: Solution) -> Instance:
 
 def _best_envelope(problem: Instance, run: Run, certificate: Certificate | None = None) -> Envelope:
     if certificate is None and len(problem.intervals.usable):
-        certificate = solve_actrec(problem, run.for_side_step()).certificate
+        certificate = Request(problem, run.for_side_step()).solve().certificate
     if certificate is None:
         raise SolveError("no envelope was found: the problem is infeasible, or the solver gave no duals")
     return Envelope.from_certificate(problem, certificate)

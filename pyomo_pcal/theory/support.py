@@ -10,7 +10,7 @@ import numpy as np
 from ..problem.instance import Instance
 from ..problem.predictor import Predictor, assemble
 from ..problem.types import Floats, Indices
-from ..problem.unmixing import purified
+from ..problem.unmixing import unmixed
 from .envelope import action_values
 
 SAME_MEAN = 1e-10
@@ -68,7 +68,7 @@ def reduced(instance: Instance, predictor: Predictor) -> Predictor:
         np.repeat(np.arange(len(signals)), [len(signal.events) for signal in signals]),
         np.concatenate([signal.joint for signal in signals]),
     )
-    return purified(instance, tidy)
+    return unmixed(instance, tidy)
 
 
 def _distinct(instance: Instance, predictor: Predictor) -> list[_Signal]:

@@ -37,7 +37,7 @@ def agent_tolerance(instance: Instance, gap: float) -> float:
 
 def find_breakpoints(program: Program) -> Breakpoints:
     """Those between 0 and 1, where no ECE can pass. The program is used up."""
-    search = _Search(program)
+    search = _CornerSearch(program)
     principal = search.principal_curve()
     agent = []
     if principal and program.instance.agent_utility is not None:
@@ -45,7 +45,7 @@ def find_breakpoints(program: Program) -> Breakpoints:
     return Breakpoints(_inner_budgets(principal), _inner_budgets(agent))
 
 
-class _Search:
+class _CornerSearch:
     def __init__(self, program: Program) -> None:
         self._program, self._rounds, self._level = program, 0, 0.0
         model = self._model = program.model

@@ -9,11 +9,12 @@ import numpy as np
 from pyomo.environ import Var, value
 from pyomo.repn import generate_standard_repn
 
+from ..dispatch.routes import CLUSTERS, Request
 from ..errors import SolveError, warn
 from ..problem.groups import limited
 from ..problem.instance import Instance
-from ..programs.actrec.program import Program
-from ..programs.clustering.solve import is_worth_clustering
+from ..programs.actrec.filled import FilledModel
+from ..programs.actrec.record import OVERALL
 from ..programs.common.run import Run
 from .breakpoints import Breakpoints, find_breakpoints
 from .curves import Row
@@ -24,7 +25,7 @@ _JUST_ABOVE_ZERO = 1e-9
 
 
 @dataclass(frozen=True)
-class Plan:
+class Budgets:
     budgets: list[float]
     basis: str
     complete: bool
@@ -32,7 +33,7 @@ class Plan:
 
 
 @dataclass
-class Planner:
+class BudgetChooser:
     instance: Instance
     margin: float
     keywords: Mapping[str, Any]
@@ -42,7 +43,7 @@ class Planner:
     def __post_init__(self) -> None:
         self.run = sweep_run(self.instance, {**self.keywords, "progress": self.progress})
 
-    def choose(self, points: int | None, max_budget: float | None) -> Plan:
+    def choose(self, points: int | None, max_budget: float | None) -> Budgets:
         if points is not None:
             return self._grid(points, max_budget, "as asked")
         if not len(self._problem(1.0).intervals.usable):
@@ -59,6 +60,9 @@ class Planner:
     def _problem(self, budget: float) -> Instance:
         return problem_at(self.instance, budget, self.margin)
 
+    def _extended(self, budget: float) -> FilledModel:
+        return FilledModel(Request(self._problem(budget), self.run).model, is_changed=True)
+
     def _obstacle(self) -> str | None:
         """Why the breakpoints cannot be had, if they cannot."""
         instance, run = self.instance, self.run
@@ -68,11 +72,11 @@ class Planner:
             return "deterministic predictors need a MILP for each budget"
         if limited(instance.groups):
             return "groups need a refinement for each budget"
-        if is_worth_clustering(instance, run):
+        if CLUSTERS.why_not(Request(instance, run)) is None:
             return "so many events make very many breakpoints (--direct finds them)"
         if not run.extensions:
             return None
-        program = direct_program(self._problem(1.0), run)
+        program = self._extended(1.0)
         if not program.maximises_payoff:
             return "the extension has its own objective"
         if program.is_integer or program.is_nonlinear or len(program.model.errors) > 1:
@@ -82,10 +86,10 @@ class Planner:
     def _extension_reads_budget(self) -> bool:
         if not self.run.extensions or not len(self._problem(1.0).intervals.usable):
             return False
-        large, small = (_added_numbers(direct_program(self._problem(budget), self.run)) for budget in (1.0, 1e-6))
+        large, small = (_added_numbers(self._extended(budget)) for budget in (1.0, 1e-6))
         return large != small
 
-    def _exact(self, max_budget: float | None) -> Plan:
+    def _exact(self, max_budget: float | None) -> Budgets:
         problem = self._problem(1.0)
         found = find_breakpoints(direct_program(problem, self.run))
         if len(self._problem(0.0).intervals.usable) < len(problem.intervals.usable):
@@ -93,14 +97,14 @@ class Planner:
         inner = sorted({*found.principal, *found.agent})
         top = 1.0 if max_budget is None else max_budget
         budgets = sorted({0.0, *(budget for budget in inner if budget < top), top})
-        return Plan(budgets, f"every breakpoint from 0 to {top:g}", top >= 1, found)
+        return Budgets(budgets, f"every breakpoint from 0 to {top:g}", top >= 1, found)
 
-    def _grid(self, points: int, max_budget: float | None, reason: str) -> Plan:
+    def _grid(self, points: int, max_budget: float | None, reason: str) -> Budgets:
         enough = None if max_budget is not None else self._enough()
         top = max_budget if max_budget is not None else enough or 1.0
         budgets = sorted({float(f"{budget:.13g}") for budget in np.linspace(0, top, points)})
         complete = (enough is not None or top >= 1) and not self._extension_reads_budget()
-        return Plan(budgets, f"{len(budgets)} evenly spaced budgets from 0 to {top:g}, {reason}", complete)
+        return Budgets(budgets, f"{len(budgets)} evenly spaced budgets from 0 to {top:g}, {reason}", complete)
 
     def _enough(self) -> float | None:
         """A round budget past which nothing changes: the ECE of the optimum that has no limit."""
@@ -111,13 +115,11 @@ class Planner:
         return min(float(f"{math.ceil(row.ece / unit - 1e-9) * unit:.2g}"), 1.0)
 
 
-def _added_numbers(program: Program) -> list[Any]:
+def _added_numbers(program: FilledModel) -> list[Any]:
     """Every coefficient and bound that an extension can have set."""
     numbers: list[Any] = [(v.bounds, v.fixed and v.value) for v in program.model.component_data_objects(Var)]
     numbers += [(row.lb, row.ub) for row in program.rows]
-    numbers += [
-        value(block.limit[0]) for block in list(program.model.errors.values())[1:] if block.limit[0] is not None
-    ]
+    numbers += [value(e.limit) for key, e in program.record.errors.items() if key != OVERALL and e.limit is not None]
     for expression in (program.objective.expr, *(row.body for row in program.rows)):
         parts = generate_standard_repn(expression)
         numbers.append((parts.constant, parts.linear_coefs, parts.quadratic_coefs, str(parts.nonlinear_expr)))

@@ -6,16 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..dispatch.routes import solve_actrec, solve_program
-from ..dispatch.solve import as_solved, make_run
+from ..dispatch.request import as_solved, make_run
+from ..dispatch.routes import DIRECT, Request
 from ..errors import InputError, SolveError, collected_warnings
-from ..problem.groups import limited
 from ..problem.instance import Instance
-from ..problem.signals import one_per_action
-from ..programs.actrec.extensions import make_recipe
 from ..programs.actrec.program import Program
-from ..programs.clustering.solve import is_worth_clustering
-from ..programs.common.incumbent import Result, conclude
+from ..programs.actrec.solve import solve_program
+from ..programs.common.conclusion import conclude
+from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
 from .curves import Row
 
@@ -30,12 +28,12 @@ def problem_at(instance: Instance, budget: float, margin: float) -> Instance:
 
 
 def direct_program(problem: Instance, run: Run) -> Program:
-    return Program(make_recipe(run.extensions).fill(problem, one_per_action(problem)), run)
+    return Program(Request(problem, run).model, run)
 
 
 def can_reuse_model(instance: Instance, run: Run) -> bool:
-    """Groups refine their own grid, integer cuts hold for one budget, and an extension may have read it."""
-    return not (limited(instance.groups) or run.deterministic or run.extensions or is_worth_clustering(instance, run))
+    """Integer cuts hold for one budget, and an extension may have read it."""
+    return not (run.deterministic or run.extensions) and Request(instance, run).route is DIRECT
 
 
 def solve_rows(
@@ -74,7 +72,7 @@ class _BudgetSolver:
     def row(self, problem: Instance) -> Row:
         self.run.deadline = time.monotonic() + (self.run.config.time_limit or math.inf)
         with collected_warnings() as messages:
-            solution = conclude(problem, self.run, "actrec", self._solve(problem))
+            solution = conclude(problem, "actrec", self._solve(problem))
         row = Row(budget=problem.budget, status=solution.status, message="; ".join(dict.fromkeys(messages)))
         if not solution.found:
             return row
@@ -83,12 +81,10 @@ class _BudgetSolver:
         }
         return replace(row, **{name: figure for name, figure in figures.items() if figure is not None})
 
-    def _solve(self, problem: Instance) -> Result:
-        if not len(problem.intervals.usable):
-            return Result("none", stop="infeasible")
+    def _solve(self, problem: Instance) -> Incumbent:
         # Budget 0 has a model of its own: it has no cones, and may put an action out of reach.
         if problem.budget == 0 or not can_reuse_model(problem, self.run):
-            return solve_actrec(problem, self.run)
+            return Request(problem, self.run).solve()
         if self.program is None:
             self.program = direct_program(problem, self.run)
         self.program.set_budget(problem.budget)

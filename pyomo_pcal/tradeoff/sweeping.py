@@ -1,28 +1,33 @@
 """`sweep`: both payoffs against the budget, with the principal's ties broken in the agent's favour."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dispatch.batch import run_all
-from ..dispatch.solve import as_solved, changed
+from ..dispatch.request import Progress, SolverKeywords, as_solved, changed
 from ..errors import InputError, quote, suggest, warn
 from ..problem import checks
 from ..problem.instance import Instance
 from .breakpoints import agent_tolerance
-from .budgets import Plan, Planner
+from .budgets import BudgetChooser, Budgets
 from .curves import Row, Sweep
 from .rows import can_reuse_model, failed_row, solve_rows
 
-_KEYWORDS = ("solver", "solver_options", "config", "gap", "time_limit", "tee", "deterministic", "extend", "direct")
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_KEYWORDS = tuple(SolverKeywords.__annotations__)
 _MOST_POINTS = 100_000
 _MOST_TASKS = 12  # Each builds a model, which its budgets then share.
 
@@ -36,13 +41,27 @@ def sweep(
     norm: float | None = None,
     margin: float = 0.0,
     executor: Executor | None = None,
-    progress: Callable[[int, float], object] | None = None,
-    **keywords: Any,
+    progress: Progress | None = None,
+    **keywords: Unpack[SolverKeywords],
 ) -> Sweep:
     """Solve at many budgets: those given, or `points` evenly spaced ones, or by default every breakpoint.
 
-    Where there are no breakpoints to find, a grid is used, and the result's `basis` says why. The other keywords
-    are those of `solve` that constrain the predictor or choose the solver. A budget that fails is a row that says so.
+    Where there are no breakpoints to find, a grid is used, and the result's `basis` says why.
+
+    Args:
+        instance: The problem. Its own budget is not used.
+        budgets: Exactly the budgets to try.
+        points: How many evenly spaced budgets to try.
+        max_budget: Where to stop.
+        executor: Solves the budgets side by side.
+        **keywords: Like `norm`, `margin` and `progress`, those of `solve` that constrain the predictor or choose
+            the solver.
+
+    Returns:
+        Both payoffs at each budget. A budget that fails is a row that says so.
+
+    Raises:
+        InputError: The request is not valid.
 
     >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
     ...                  principal_utility=[0, 1], budget=0.05)
@@ -53,10 +72,10 @@ def sweep(
     for name in keywords.keys() - set(_KEYWORDS):
         known = (*_KEYWORDS, "budgets", "points", "max_budget", "norm", "margin", "executor")
         raise InputError(f"sweep has no keyword {quote(name)}{suggest(name, known)}")
-    planner = Planner(asked, margin, keywords, progress)
+    chooser = BudgetChooser(asked, margin, keywords, progress)
     as_solved(asked, margin)  # Checks the margin, and warns of what it drops.
-    plan = _plan(planner, budgets, points, max_budget)
-    rows = _rows(planner, plan.budgets, keywords, executor)
+    plan = _plan(chooser, budgets, points, max_budget)
+    rows = _rows(chooser, plan.budgets, keywords, executor)
     if (found := plan.breakpoints) is not None:
         rows = [
             replace(row, principal_breaks=row.budget in found.principal, agent_breaks=row.budget in found.agent)
@@ -74,7 +93,7 @@ def sweep(
     )
 
 
-def _plan(planner: Planner, budgets: ArrayLike | None, points: int | None, max_budget: float | None) -> Plan:
+def _plan(chooser: BudgetChooser, budgets: ArrayLike | None, points: int | None, max_budget: float | None) -> Budgets:
     if budgets is not None:
         if points is not None or max_budget is not None:
             raise InputError(
@@ -83,18 +102,20 @@ def _plan(planner: Planner, budgets: ArrayLike | None, points: int | None, max_b
         listed = sorted({checks.budget(budget) + 0.0 for budget in np.ravel(checks.as_floats("budgets", budgets))})
         if not listed:
             raise InputError("the list of budgets is empty")
-        return Plan(listed, f"the {len(listed)} budgets given" if len(listed) > 1 else "the budget given", False)
+        return Budgets(listed, f"the {len(listed)} budgets given" if len(listed) > 1 else "the budget given", False)
     if points is not None and not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
         raise InputError(f"points is {quote(points)}; it must be a whole number from 2 to {_MOST_POINTS:,}")
-    return planner.choose(points, None if max_budget is None else checks.budget(max_budget, "the largest budget"))
+    return chooser.choose(points, None if max_budget is None else checks.budget(max_budget, "the largest budget"))
 
 
-def _rows(planner: Planner, budgets: list[float], keywords: Mapping[str, Any], executor: Executor | None) -> list[Row]:
-    task = partial(solve_rows, planner.instance, planner.margin, keywords)
+def _rows(
+    chooser: BudgetChooser, budgets: list[float], keywords: Mapping[str, Any], executor: Executor | None
+) -> list[Row]:
+    task = partial(solve_rows, chooser.instance, chooser.margin, keywords)
     if executor is None:
-        answers = task(budgets, planner.progress)
+        answers = task(budgets, chooser.progress)
     else:
-        size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(planner.instance, planner.run) else 1
+        size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(chooser.instance, chooser.run) else 1
         shares = [budgets[start : start + size] for start in range(0, len(budgets), size)]
         answers = []
         for share, done in zip(shares, run_all(task, shares, executor), strict=True):

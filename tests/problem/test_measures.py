@@ -6,7 +6,7 @@ import pyomo_pcal as pcal
 from pyomo_pcal.problem.certificate import Certificate, upper_bound
 from pyomo_pcal.problem.measures import error_among, measure, payoff
 from pyomo_pcal.problem.repair import repaired
-from pyomo_pcal.problem.unmixing import purified
+from pyomo_pcal.problem.unmixing import unmixed
 
 NORMS = [1, 1.5, 2, 8, np.inf]
 
@@ -76,7 +76,7 @@ def test_repairing_a_slight_excess_costs_little(norm):
 def test_purifying_keeps_the_signals_and_splits_few_events():
     instance = random_instance(1, events=40, budget=1)
     mixed = repaired(instance, *random_entries(instance, 1))
-    pure = purified(instance, mixed)
+    pure = unmixed(instance, mixed)
     before, after = measure(instance, mixed), measure(instance, pure)
     np.testing.assert_allclose([after.masses, after.true_means], [before.masses, before.true_means], atol=1e-12)
     assert after.payoff >= before.payoff

@@ -55,7 +55,7 @@ def test_stock_create_instance_rescales_priors_and_reads_defaults(tmp_path):
 def test_pyomo_solve_prints_the_predictor(tmp_path, file):
     output = pyomo_solve(tmp_path, ROOT / "models" / f"{file}.py", DATA / "prosecutor.dat", "--solver=highs")
     assert "Principal's payoff 0.7 " in output
-    assert "0.5 0.428571 convict" in output or file != "p_actrec"
+    assert "0.5 0.428571 convict" in output
 
 
 @pytest.mark.parametrize(("file", "data"), [("p_actrec", "lender_groups"), ("lp_twostep_plus", "two_events")])
@@ -108,7 +108,13 @@ def test_a_change_to_a_filled_model_is_honoured_or_refused():
 def test_the_entry_point_is_light():
     code = "import sys, pyomo.environ; old = set(sys.modules); import pyomo_pcal.plugin; print(*set(sys.modules) - old)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert sorted(loaded.split()) == ["pyomo_pcal", "pyomo_pcal._moved", "pyomo_pcal.plugin"]
+    assert {name.removeprefix("pyomo_pcal") for name in loaded.split()} == {
+        "",
+        "._moved",
+        ".plugin",
+        ".pyomo_api",
+        ".pyomo_api.factory",
+    }
 
 
 @pytest.mark.filterwarnings("ignore:the MPS file")

@@ -5,7 +5,7 @@ import pytest
 from helpers import DATA, SOLVERS, assert_optimal, prosecutor, random_instance, win_win
 
 import pyomo_pcal as pcal
-from pyomo_pcal.dispatch.solve import make_run
+from pyomo_pcal.dispatch.request import make_run
 from pyomo_pcal.files.json_values import strict
 from pyomo_pcal.problem.measures import measure
 from pyomo_pcal.reports.structure import structure_sections

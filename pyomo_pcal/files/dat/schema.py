@@ -11,6 +11,7 @@ from pyomo.environ import Boolean, Param, RangeSet, Set
 
 from ...programs.common.base_model import file_model
 from ...programs.common.number_params import holds_numbers
+from ...solvers.pyomo_private import declared_members, declared_width
 
 # A "number" keeps whole numbers as ints, a "flag" is also true or false, and a "name" is never converted.
 Kind = Literal["set", "float", "number", "flag", "name"]
@@ -77,8 +78,7 @@ def _kind(param: Any) -> Kind:
 
 
 def _width(members: Any) -> int | None:
-    # Until an indexed Set is constructed, only its initializer knows the width.
-    width = members._init_dimen(None, None) if members.is_indexed() else members.dimen
+    width = declared_width(members) if members.is_indexed() else members.dimen
     if isinstance(width, int):
         return width
     domain = None if members.is_indexed() else members.domain
@@ -91,10 +91,4 @@ def _width(members: Any) -> int | None:
 def _members(members: Any) -> tuple[Any, ...] | None:
     if members.is_constructed():
         return tuple(members) if members.isfinite() else None
-    initializer = getattr(members, "_init_values", None)
-    if initializer is None or not initializer.constant():
-        return None
-    try:
-        return tuple(initializer(None, None))
-    except RuntimeError:  # It is made from another Set, which has no members yet.
-        return None
+    return declared_members(members)

@@ -11,14 +11,15 @@ from ...errors import InputError
 from ...problem.measures import expected_agent_utility
 from ...problem.types import Floats
 from ..common.sums import weighted_sum
-from .calibration import error_among
+from .calibration import ece
+from .record import record_of
 
 
 def add_errors(model: Any) -> None:
     """`error(events)` and `group_error[group]`. Each adds its rows to the model when it is used."""
 
     def attach(m: Any) -> None:
-        m.error = partial(error_among, m)
+        m.error = partial(ece, m)
         m.group_error = _GroupErrors(m)
 
     model.offer_errors = BuildAction(rule=attach)
@@ -29,14 +30,16 @@ class _GroupErrors:
         self._model = m
 
     def __getitem__(self, group: Any) -> Any:
-        return error_among(self._model, self._model.MEMBERS[group])
+        return ece(self._model, self._model.MEMBERS[group])
 
 
 def add_expressions(model: Any) -> None:
     model.signal_action = Param(
         model.SIGNALS,
         within=AnyValue,
-        initialize=lambda m: dict(zip(m.SIGNALS, (m.instance.actions[a] for a in m.signals.action), strict=True)),
+        initialize=lambda m: dict(
+            zip(m.SIGNALS, (m.instance.actions[a] for a in record_of(m).signals.action), strict=True)
+        ),
     )
 
     @model.Expression(model.EVENTS, model.SIGNALS)
@@ -47,10 +50,10 @@ def add_expressions(model: Any) -> None:
     @model.Expression(model.EVENTS, model.ACTIONS)
     def action_mass(m: Any, event: Any, action: Any) -> Any:
         """P(event and action)."""
-        at = m.event_number[event]
-        own = slice(m.first_entry[at], m.first_entry[at + 1])
-        taken = m.signals.action[m.signals.signal[own]] == m.action_number[action]
-        return weighted_sum(m.prior[event] * taken, m.entries[own])
+        record = record_of(m)
+        own = record.entries_of(event)
+        taken = record.signals.action[record.signals.signal[own]] == m.ACTIONS.ord(action) - 1
+        return weighted_sum(m.prior[event] * taken, record.probabilities[own])
 
     @model.Expression(model.ACTIONS)
     def action_rate(m: Any, action: Any) -> Any:
@@ -68,13 +71,11 @@ def add_expressions(model: Any) -> None:
 
 def agent_coefficients(m: Any) -> Floats:
     """What each entry's probability is worth to the agent; it may be −∞."""
-    instance, signals = m.instance, m.signals
+    instance, signals = m.instance, record_of(m).signals
     if instance.agent_utility is None:
         raise InputError("the agent's payoff needs agent_utility, but this agent is given by intervals")
     prior = instance.prior[signals.event]
-    utility = expected_agent_utility(
-        instance.agent_utility[signals.action[signals.signal]], instance.theta[signals.event]
-    )
+    utility = expected_agent_utility(instance.agent_utility[signals.entry_action], instance.theta[signals.event])
     return prior * np.where(prior > 0, utility, 0.0)
 
 
@@ -83,12 +84,12 @@ def finite_agent_payoff(m: Any) -> Any:
     if m.instance.agent_utility is None:
         return 0
     worth = agent_coefficients(m)
-    return weighted_sum(np.where(np.isinf(worth), 0.0, worth), m.entries)
+    return weighted_sum(np.where(np.isinf(worth), 0.0, worth), record_of(m).probabilities)
 
 
 def forbid_ruin(m: Any) -> list[tuple[Any, float]]:
     """Hold at 0 each probability that would give the agent −∞. Returns each with its former upper bound."""
-    ruinous = [(variable, variable.ub) for variable in m.entries[np.isinf(agent_coefficients(m))]]
+    ruinous = [(variable, variable.ub) for variable in record_of(m).probabilities[np.isinf(agent_coefficients(m))]]
     for variable, _ in ruinous:
         variable.setub(0)
     return ruinous

@@ -5,21 +5,23 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from pyomo.common.log import LoggingIntercept
 from pyomo.environ import BuildAction, Constraint, Objective, Param, Set
+from pyomo.repn import generate_standard_repn
 
 from ...errors import InputError, printable, quote, suggest
 from ...problem.instance import Instance
 from ...problem.signals import Signals
 from ...solvers.base import SOLVER_LOCK
-from ..multicalibration import model as multicalibration
-from .calibration import ONLY_BOUNDED, check_error_use
+from ...solvers.pyomo_private import has_initializer
+from ..common.base_model import instantiate
+from .calibration import ONLY_BOUNDED
 from .expressions import add_errors, add_expressions, forbid_ruin
-from .model import actrec_model, fill
+from .model import actrec_model
+from .record import record_of
 
 Extension: TypeAlias = Callable[[Any], object] | str | os.PathLike[str]
 Extend: TypeAlias = Extension | Sequence[Extension] | None
@@ -71,58 +73,45 @@ def _blaming(files: set[str]) -> Iterator[None]:
         raise InputError(printable(f"{place}: {cause}")) from error
 
 
-@dataclass(frozen=True)
-class Recipe:
+class Blueprint:
     """P-ActRec with the groups' budgets and users' extensions, ready to be filled on any signals."""
 
-    model: Any
-    added: dict[str, Any]
-    """The components that users' extensions declared."""
-    files: set[str]
-    is_extended: bool
+    def __init__(self, extend: Extend = None, *, named: bool = False, **options: Any) -> None:
+        """`options` are those of `actrec_model`. The named expressions cost time, so they come only on demand."""
+        self._extensions = load_extensions(extend)
+        self._files = {code.co_filename for f in self._extensions if (code := getattr(f, "__code__", None))}
+        self.model = model = actrec_model(**options)
+        add_errors(model)
+        if self._extensions or named:
+            add_expressions(model)
+        ours = set(model.component_map())
+        for extension in self._extensions:
+            self._apply(extension)
+        added = {name: component for name, component in model.component_map().items() if name not in ours}
+        self.declarations = {name: component for name, component in added.items() if component.ctype in (Set, Param)}
+        """The Sets and Params that the extensions add, which a data file may then fill."""
+        if any(component.ctype is Objective and component.active for component in added.values()):
+            model.objective.deactivate()
+        if self._extensions:
+            model.settle_extensions = BuildAction(rule=_settle)
 
-    def fill(self, instance: Instance, signals: Signals) -> Any:
-        if not self.is_extended:
-            return fill(self.model, instance, signals)
-        data = _extra_data(instance.extra, _data_components(self.added))
-        with _blaming(self.files):
-            return fill(self.model, instance, signals, data)
+    def fill(self, instance: Instance, signals: Signals | None = None) -> Any:
+        """The concrete model, on these signals or else on the model's default ones."""
+        data = {"_signals": {None: signals}}
+        if not self._extensions:
+            return instantiate(self.model, instance, data)
+        data |= _extra_data(instance.extra, self.declarations)
+        with _blaming(self._files):
+            return instantiate(self.model, instance, data, complete=True)
 
-
-def make_recipe(extend: Extend = None, *, named: bool = False, **options: Any) -> Recipe:
-    """`options` are those of `actrec_model`. The named expressions cost time, so they come only on demand."""
-    extensions = load_extensions(extend)
-    model = actrec_model(**options)
-    add_errors(model)
-    if extensions or named:
-        add_expressions(model)
-    multicalibration.extend(model)
-    ours = dict(model.component_map())
-    files = {code.co_filename for function in extensions if (code := getattr(function, "__code__", None))}
-    for extension in extensions:
-        before = dict(model.component_map())
-        with _blaming(files):
+    def _apply(self, extension: Callable[[Any], object]) -> None:
+        model, before = self.model, dict(self.model.component_map())
+        with _blaming(self._files):
             returned = extension(model)
             if isinstance(returned, type(model)) and returned is not model:
                 raise InputError("extend(model) must change the model that it is given, not return another")
-            for name, component in before.items():
-                if model.component(name) is not component:
-                    raise InputError(f"the model already has {quote(name)}; give yours another name")
-    added = {name: component for name, component in model.component_map().items() if name not in ours}
-    if any(component.ctype is Objective and component.active for component in added.values()):
-        model.objective.deactivate()
-    if extensions:
-        model.settle_extensions = BuildAction(rule=_settle)
-    return Recipe(model, added, files, bool(extensions))
-
-
-def declarations(extend: Extend) -> dict[str, Any]:
-    """The Sets and Params that these extensions add, which a data file may then fill."""
-    return _data_components(make_recipe(extend).added)
-
-
-def _data_components(components: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: component for name, component in components.items() if component.ctype in (Set, Param)}
+            for name in (name for name, component in before.items() if model.component(name) is not component):
+                raise InputError(f"the model already has {quote(name)}; give yours another name")
 
 
 def _extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,9 +119,9 @@ def _extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[s
         raise InputError(f"no extension declares {quote(name)}{suggest(name, declared)}")
     for name in declared.keys() - extra.keys():
         param = declared[name]
-        if param.ctype is Set and getattr(param, "_init_values", True) is None:
+        if param.ctype is Set and not has_initializer(param):
             raise InputError(f"the extension needs set {quote(name)}; give it in the data file, even if empty", name)
-        if param.ctype is Param and param._rule is None and param.default() is Param.NoValue:
+        if param.ctype is Param and not has_initializer(param) and param.default() is Param.NoValue:
             raise InputError(f"the extension needs param {quote(name)}; give it in the data file", name)
     return {name: dict(given) if isinstance(given, Mapping) else {None: given} for name, given in extra.items()}
 
@@ -154,9 +143,23 @@ def _settle(m: Any) -> None:
     if not all(row.active for component in (m.supply, m.calibration) for row in component.values()):
         raise InputError("the model's own constraints cannot be switched off; for no limit, use a budget of 1")
     users = [*added_rows(m), *m.component_data_objects(Objective, active=True)]
-    check_error_use(m, users)
+    _check_error_use(m, users)
     if any(_mentions(user.expr, m.agent_payoff) for user in users):
         forbid_ruin(m)
+
+
+def _check_error_use(m: Any, users: list[Any]) -> None:
+    """Refuse a constraint or objective that gains from a larger ℓ1 error: the model only bounds it from below."""
+    biases = {id(v) for error in record_of(m).errors.values() if error.limit is None for v in error.block.over.values()}
+    for user in users:
+        if user.ctype is Objective:
+            expression, wants_less, wants_more = user.expr, user.is_minimizing(), not user.is_minimizing()
+        else:
+            expression, wants_less, wants_more = user.body, user.has_ub(), user.has_lb()
+        parts = generate_standard_repn(expression, quadratic=False)
+        for weight, variable in zip(parts.linear_coefs, parts.linear_vars, strict=True):
+            if id(variable) in biases and (wants_more if weight > 0 else wants_less):
+                raise InputError(f"{quote(user.name)} can gain from a larger error, which is not convex")
 
 
 def _mentions(expression: Any, named: Any) -> bool:

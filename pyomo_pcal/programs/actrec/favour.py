@@ -8,48 +8,29 @@ import numpy as np
 from pyomo.environ import Constraint, Objective, Param, Reals, maximize
 
 from ...errors import warn
-from ...problem.measures import measure, payoff
-from ...problem.predictor import Predictor
-from ..common.incumbent import Result
+from ...problem.measures import measure
+from ..common.incumbent import CONCESSIONS, Incumbent
+from .attempts import attempts
 from .expressions import finite_agent_payoff, forbid_ruin
 from .program import Program
-from .with_repair import MOST_ROUNDS, recover
-from .without_repair import attempts
-
-# What the principal may give up, as a share of her largest utility. More is offered only if round-off demands it.
-_CONCESSIONS = (1e-11, 1e-9, 2e-8)
 
 
-def favour_agent(program: Program, result: Result) -> None:
-    """Swap the result's predictor for the agent's favourite among those that this model rates as highly."""
-    if result.predictor is None:
+def favour_agent(program: Program, best: Incumbent) -> None:
+    """Swap the incumbent's predictor for the agent's favourite among those that this model rates as highly."""
+    if best.predictor is None:
         return
-    scale, instance = program.scale, program.instance
-    least = result.value - max((program.run.gap * scale - result.gap) / 2, 2 * _CONCESSIONS[0] * scale)
-    before: Any = measure(instance, result.predictor).agent_payoff
+    instance, least = program.instance, best.least_value
+    before: Any = measure(instance, best.predictor).agent_payoff
     with _agent_as_objective(program) as floor:
-        for concession in _CONCESSIONS:
-            floor.set_value(result.value / scale - concession)
-            for predictor, earned in _candidates(program):
-                if earned >= least:
-                    if measure(instance, predictor).agent_payoff >= before:
-                        result.predictor, result.value = predictor, earned
+        for concession in CONCESSIONS:
+            floor.set_value(best.value / best.scale - concession)
+            for _, found in attempts(program, program.run.gap / 10):
+                if found and found[1] >= least:
+                    if measure(instance, found[0]).agent_payoff >= before:
+                        best.predictor, best.value = found
                     return
-    if before > -np.inf:  # Otherwise every optimum gives him −∞, and there is nothing to choose.
+    if before > -np.inf:  # Otherwise every optimum gives the agent −∞, and there is nothing to choose.
         warn("could not break ties in the agent's favour; his payoff is that of one optimum")
-
-
-def _candidates(program: Program) -> Iterator[tuple[Predictor, float]]:
-    if not program.allows_repair:
-        yield from (found for _, found in attempts(program, program.run.gap / 10) if found)
-        return
-    for _ in range(MOST_ROUNDS):
-        if not program.optimise().has_point:
-            return
-        predictor = recover(program)
-        yield predictor, payoff(program.instance, predictor)
-        if not program.refine():
-            return
 
 
 @contextmanager

@@ -7,35 +7,35 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Var, value
 
 from ...errors import SolveError, quote
-from ...problem.groups import limited
 from ...problem.instance import Instance
 from ...problem.measures import BUDGET_SLACK, error_among
 from ...problem.predictor import Predictor
 from ...problem.signals import Signals
 from ..common.run import Run
 from .calibration import restate_errors
-from .extensions import make_recipe
+from .extensions import Blueprint
+from .filled import FilledModel
 from .program import Program
 from .solver_point import ROW_SLACK, broken_rows
 
 _MOST_NAMED = 5
 
 
-def judge(instance: Instance, run: Run, predictor: Predictor) -> tuple[list[str], float | None]:
+def check_extensions(instance: Instance, run: Run, predictor: Predictor) -> tuple[list[str], float | None]:
     """The extensions' constraints that it breaks, and its value in their own objective if they have one."""
     unused = np.setdiff1d(instance.intervals.usable, predictor.actions)  # An extension may name any action's signal.
     actions = np.concatenate([predictor.actions, unused])
     predictions = np.concatenate([predictor.predictions, instance.intervals.low[unused]])
     signals = Signals.of(actions, predictions, predictions, np.ones((predictor.event_count, len(actions)), bool))
-    model = make_recipe(run.extensions).fill(instance, signals)
-    program = Program(model, run)
+    model = Blueprint(run.extensions).fill(instance, signals)
+    program = FilledModel(model, is_changed=True)
     probability = np.pad(predictor.probabilities, [(0, 0), (0, len(unused))]).ravel()
 
     faults = _pin(program, probability) + _broken_limits(program, predictor)
     for variable in _error_variables(model):
         variable.fix(0)
     restate_errors(model, probability, predictions)
-    if _choose_own_variables(program):
+    if _choose_own_variables(program, run):
         faults += [f"the extension's constraint {quote(row.name)} does not hold" for row in broken_rows(program)]
     else:
         faults.append("no values of the extension's own variables meet its constraints")
@@ -47,11 +47,11 @@ def _error_variables(model: Any) -> list[Any]:
     return [variable for block in model.errors.values() for variable in block.component_data_objects(Var)]
 
 
-def _pin(program: Program, probability: Any) -> list[str]:
+def _pin(program: FilledModel, probability: Any) -> list[str]:
     """Fix the probabilities, and say which of them an extension had ruled out."""
     faults = []
     possible = program.instance.prior[program.signals.event] > 0
-    for entry, chance, matters in zip(program.model.entries, probability.tolist(), possible, strict=True):
+    for entry, chance, matters in zip(program.record.probabilities, probability.tolist(), possible, strict=True):
         low, high = (entry.value, entry.value) if entry.fixed else entry.bounds
         # Any chance at all of −∞ ruins the agent's payoff, so a ceiling of 0 is exact.
         if matters and not low - ROW_SLACK <= chance <= high + ROW_SLACK * (high > 0):
@@ -60,11 +60,14 @@ def _pin(program: Program, probability: Any) -> list[str]:
     return faults
 
 
-def _broken_limits(program: Program, predictor: Predictor) -> list[str]:
+def _broken_limits(program: FilledModel, predictor: Predictor) -> list[str]:
     instance = program.instance
-    known = 1 + len(limited(instance.groups))  # The budgets come first, and are judged already.
-    limits = [
-        (b.members, value(b.limit[0])) for b in list(program.model.errors.values())[known:] if b.limit[0] is not None
+    budgets = [(None, instance.budget), *((group.members, group.budget) for group in instance.groups)]
+    limits = [  # The budgets themselves are judged already.
+        (error.members, value(error.limit))
+        for error in program.record.errors.values()
+        if error.limit is not None
+        and not any(value(error.limit) == budget and np.array_equal(error.members, own) for own, budget in budgets)  # type: ignore[arg-type]
     ]
     return [
         f"an error that the extension limits to {limit:.10g} is {error:.10g}"
@@ -73,7 +76,7 @@ def _broken_limits(program: Program, predictor: Predictor) -> list[str]:
     ]
 
 
-def _choose_own_variables(program: Program) -> bool:
+def _choose_own_variables(program: FilledModel, run: Run) -> bool:
     """Solve for any variables that the extensions declared. False if no values will do."""
     model = program.model
 
@@ -85,7 +88,7 @@ def _choose_own_variables(program: Program) -> bool:
         return True
     for component in (model.errors, model.supply, model.calibration, *settled):
         component.deactivate()
-    outcome = program.optimise()
+    outcome = Program(model, run).optimise()
     if outcome.stop not in ("optimal", "infeasible"):
         raise SolveError(f"could not solve for the extension's own variables: {outcome.message or outcome.stop}")
     return outcome.has_point

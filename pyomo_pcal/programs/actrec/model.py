@@ -1,55 +1,71 @@
-"""P-ActRec: choose each event's probability of each signal, within the calibration budget."""
+"""P-ActRec (Feng and Tang, Section 5.1). A signal is an action, recommended by a prediction that brings it about.
+
+    maximise     Σ λ_i·π_i(a)·w_ia                                            payoff
+    subject to   Σ_a π_i(a) = 1                                               supply
+                 M_a = Σ_i λ_i·π_i(a)                                         mass
+                 l_a·M_a ≤ b(a) + Σ_i λ_i·π_i(a)·θ_i ≤ h_a·M_a                obedience, with the bias b(a)
+                 (Σ_a M_a·|b(a) / M_a|^t)^(1/t) ≤ ε                           calibration
+
+Mass, bias and obedience are in `calibration.py`, since each group of events has its own.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from pyomo.environ import Any as AnyValue
 from pyomo.environ import Binary, Block, BuildAction, Constraint, Param, Reals, Set, Var, maximize
 
 from ...problem.checks import name_list
 from ...problem.instance import Instance
 from ...problem.signals import Signals, one_per_action
-from ..common.base_model import base_model, instantiate
-from ..common.sums import object_array, weighted_sum
-from .calibration import error_among
+from ..common.base_model import base_model
+from ..common.sums import weighted_sum
+from .calibration import ece
+from .record import OVERALL, Record, record_of
 
 
 def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], Signals] = one_per_action) -> Any:
-    """The AbstractModel. Unless `fill` passes other signals, it has those of `default`."""
+    """The AbstractModel. Unless its data gives `_signals`, it has those of `default`."""
     model = base_model("P-ActRec")
     model._signals = Param(within=AnyValue, mutable=True, default=None)
-    model.choose_signals = BuildAction(rule=lambda m: _attach_signals(m, m._signals.value or default(m.instance)))
-    model.SIGNALS = Set(dimen=1, initialize=lambda m: m.signal_names)
+    model.choose_signals = BuildAction(rule=lambda m: Record.attach(m, m._signals.value or default(m.instance)))
+    model.SIGNALS = Set(dimen=1, initialize=lambda m: record_of(m).signal_names)
     model.SUPPORT = Set(dimen=2, initialize=_support, doc="which event may send which signal")
     model.probability = Var(
         model.SUPPORT,
         within=Binary if deterministic else Reals,
         bounds=(0, 1),
-        initialize=None if deterministic else lambda m, *entry: 1 / len(m.signal_names),
+        initialize=None if deterministic else lambda m, *entry: 1 / len(m.SIGNALS),
+        doc="π_i(a): the chance that event i sends signal a",
     )
-    model.list_entries = BuildAction(rule=_attach_entries)
+    model.allowance = Param(within=Reals, mutable=True, initialize=1.0, doc="the share of each budget to use")
+    model.errors = Block(AnyValue, doc="mass, bias and obedience: for all events, and for each group")
 
     @model.Constraint(model.EVENTS)
     def supply(m: Any, event: Any) -> Any:
-        """Each event's probabilities sum to 1."""
-        at = m.event_number[event]
-        entries = m.entries[m.first_entry[at] : m.first_entry[at + 1]]
-        return sum(entries) == 1 if len(entries) else Constraint.Infeasible
-
-    model.allowance = Param(within=Reals, mutable=True, initialize=1.0, doc="the share of each budget to use")
-    model.errors = Block(AnyValue, doc="the rows behind each error that a constraint mentions")
+        """Each event sends some signal: Σ_a π_i(a) = 1. The program's third constraint."""
+        record = record_of(m)
+        own = record.probabilities[record.entries_of(event)]
+        return sum(own) == 1 if len(own) else Constraint.Infeasible
 
     @model.Constraint()
     def calibration(m: Any) -> Any:
-        """ECE ≤ ε."""
-        return error_among(m) <= m.budget
+        """The calibration budget: ECE ≤ ε. The program's first constraint."""
+        return ece(m, key=OVERALL) <= m.budget
+
+    @model.Constraint(model.GROUPS)
+    def group_calibration(m: Any, group: Any) -> Any:
+        """Multicalibration: the same within each group. A budget of 1 or more holds by itself."""
+        if m.group_budget[group] >= 1:
+            return Constraint.Skip
+        return ece(m, m.MEMBERS[group]) <= m.group_budget[group]
 
     @model.Expression()
     def payoff(m: Any) -> Any:
-        """Σ x_is·w_ia, with x_is = λ_i × probability."""
-        event, action = m.signals.event, m.signals.action[m.signals.signal]
-        return weighted_sum(m.instance.prior[event] * m.instance.utility[event, action], m.entries)
+        """Σ λ_i·π_i(a)·w_ia."""
+        record = record_of(m)
+        event, action = record.signals.event, record.signals.entry_action
+        return weighted_sum(m.instance.prior[event] * m.instance.utility[event, action], record.probabilities)
 
     @model.Objective(sense=maximize)
     def objective(m: Any) -> Any:
@@ -58,23 +74,6 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], S
     return model
 
 
-def fill(model: Any, instance: Instance, signals: Signals, extra: dict[str, Any] | None = None) -> Any:
-    """The concrete model on these signals. `extra` is the data of users' extensions, when there are any."""
-    return instantiate(model, instance, {"_signals": {None: signals}, **(extra or {})}, complete=extra is not None)
-
-
-def _attach_signals(m: Any, signals: Signals) -> None:
-    m.signals = signals
-    by_action = [m.instance.actions[action] for action in signals.action]
-    m.signal_names = by_action if signals.is_per_action else [f"{action} #{at}" for at, action in enumerate(by_action)]
-
-
 def _support(m: Any) -> list[tuple[Any, Any]]:
-    events, names = name_list(m.instance.events), m.signal_names
-    return [(events[e], names[s]) for e, s in zip(m.signals.event.tolist(), m.signals.signal.tolist(), strict=True)]
-
-
-def _attach_entries(m: Any) -> None:
-    """`entries` holds the probabilities in the order of the signals' entries, for sums built from arrays."""
-    m.entries = object_array(m.probability.values())
-    m.first_entry = np.searchsorted(m.signals.event, np.arange(len(m.EVENTS) + 1)).tolist()
+    events, names, signals = name_list(m.instance.events), record_of(m).signal_names, record_of(m).signals
+    return [(events[e], names[s]) for e, s in zip(signals.event.tolist(), signals.signal.tolist(), strict=True)]

@@ -1,30 +1,35 @@
-"""Take a solver's point as it is, or not at all: for models in which nothing may be repaired."""
+"""From a solver's point to a feasible predictor: repaired where that is allowed, and otherwise checked as it is."""
 
 from typing import Any
 
 import numpy as np
 from pyomo.environ import value
 
-from ...problem.measures import BUDGET_SLACK, error_among
+from ...problem.measures import BUDGET_SLACK, error_among, payoff
 from ...problem.predictor import Predictor
 from ...problem.recovery import (
     merged,
     nearest_predictions,
     off_open_ends,
     on_open_ends,
+    within_budget,
     without_light_signals,
     without_specks,
 )
 from ...problem.types import Floats
 from .calibration import restate_errors
-from .program import Program
+from .filled import FilledModel
 
 ROW_SLACK = 1e-7
+Found = tuple[Predictor, float]  # with what it earns in the objective, as maximised
 
 
-def feasible_point(program: Program) -> tuple[Predictor, float] | None:
+def feasible_point(program: FilledModel) -> Found | None:
     """The solver's predictor and its objective, without its specks if possible; None if it breaks a constraint."""
     raw = program.probabilities()
+    if program.allows_repair:
+        predictor = within_budget(program.instance, program.signals.event, program.signals.entry_action, raw)
+        return predictor, payoff(program.instance, predictor)
     options = [found for clean in without_specks(program.signals.event, raw) if (found := _checked(program, clean))]
     if not options and (found := _checked(program, without_light_signals(program.instance, program.signals, raw))):
         return found
@@ -32,44 +37,44 @@ def feasible_point(program: Program) -> tuple[Predictor, float] | None:
     return next((option for option in options if option[1] >= best - 3e-9 * program.scale), None)
 
 
-def planned_predictor(program: Program, probability: Floats) -> Predictor:
+def planned_predictor(program: FilledModel, probability: Floats) -> Predictor:
     instance, signals = program.instance, program.signals
     predictions = nearest_predictions(instance, signals, probability)
     return merged(instance, predictions, signals.action, signals.event, signals.signal, probability)
 
 
-def is_within_limits(program: Program, predictor: Predictor) -> bool:
+def is_within_limits(program: FilledModel, predictor: Predictor) -> bool:
     """Whether the budget holds, and every other limit on an error."""
     instance = program.instance
     limits = [(None, instance.budget), *((group.members, group.budget) for group in instance.groups)]
-    limits += [(b.members, value(b.limit[0])) for b in program.model.errors.values() if b.limit[0] is not None]
+    limits += [(e.members, value(e.limit)) for e in program.record.errors.values() if e.limit is not None]
     return all(error_among(instance, predictor, members) <= limit + BUDGET_SLACK / 2 for members, limit in limits)
 
 
-def is_allowed(program: Program, predictor: Predictor) -> bool:
+def is_allowed(program: FilledModel, predictor: Predictor) -> bool:
     return is_within_limits(program, predictor) and not on_open_ends(program.instance, predictor).any()
 
 
-def _checked(program: Program, probability: Floats) -> tuple[Predictor, float] | None:
+def _checked(program: FilledModel, probability: Floats) -> Found | None:
     predictor = planned_predictor(program, probability)
     if not program.is_integer:
         predictor = off_open_ends(program.instance, predictor)
     if not is_allowed(program, predictor):
         return None
-    model = program.model
-    for entry, chance in zip(model.entries, probability.tolist(), strict=True):
+    model, entries = program.model, program.record.probabilities
+    for entry, chance in zip(entries, probability.tolist(), strict=True):
         if entry.fixed and abs(entry.value - chance) > ROW_SLACK:
             return None
         if not entry.fixed:
             entry.set_value(chance, skip_validation=True)
     restate_errors(model, probability, nearest_predictions(program.instance, program.signals, probability))
-    bounded = model.entries if program.run.extensions else ()
+    bounded = entries if program.is_changed else ()
     if any(_excess(entry.value, entry) > ROW_SLACK for entry in bounded) or broken_rows(program):
         return None
     return predictor, program.value()
 
 
-def broken_rows(program: Program) -> list[Any]:
+def broken_rows(program: FilledModel) -> list[Any]:
     return [row for row in program.rows if not _excess(value(row.body, exception=False), row) <= ROW_SLACK]
 
 

@@ -7,7 +7,8 @@ from typing import Any
 from pyomo.environ import value
 
 from ...problem.signals import Signals
-from .calibration import add_tangent
+from .norm_rows import add_tangent, size
+from .record import record_of
 
 # A gap that costs more than this per unit of mass can be given to at most 1e-9 of the mass.
 _DEAREST = 1e9
@@ -21,9 +22,9 @@ class Tangents:
     """Gaps k = r / M are in units of the limit, so the tangents stay valid when the budget changes."""
 
     def __init__(self, model: Any) -> None:
-        self._norm, self._signals = model.instance.norm, model.signals
-        self._blocks = [block for block in model.errors.values() if block.is_curved]
-        self._touched: dict[tuple[int, int], list[float]] = {}
+        self._norm, self._signals = model.instance.norm, record_of(model).signals
+        self._blocks = [error.block for error in record_of(model).errors.values() if error.is_curved]
+        self._touched: dict[tuple[Any, int], list[float]] = {}
         costs = _FIRST_COSTS if sum(len(b.CELLS) for b in self._blocks) < _MANY_CONES else _FEW_FIRST_COSTS
         for block in self._blocks:
             block.cone.deactivate()
@@ -63,8 +64,9 @@ class Tangents:
         """Bracket, in each cell, the gap of the nearest cell in use in a solved model on other signals."""
         spread = 1 + 2 * math.sqrt(accuracy / self._norm)
         here, there = _places(self._signals), _places(other._signals)
-        for block, solved in zip(self._blocks, other._blocks, strict=False):
-            gaps, _ = other._shortfalls(solved)
+        solved = {block.index(): block for block in other._blocks}
+        for block in (block for block in self._blocks if block.index() in solved):
+            gaps, _ = other._shortfalls(solved[block.index()])
             for cell in block.CELLS:
                 action, place = here[cell]
                 if alike := [used for used, gap in gaps.items() if gap and there[used][0] == action]:
@@ -76,7 +78,7 @@ class Tangents:
         """Per cell, its gap, and how much more of the budget it really uses than the LP believes."""
         gaps, shortfalls = {}, {}
         for cell in block.CELLS:
-            mass, bias = max(value(block.mass[cell]), 1e-300), value(block.bias[cell])
+            mass, bias = max(value(block.mass[cell]), 1e-300), value(size(block, cell))
             if bias > 1e-12:
                 gaps[cell] = min(bias / mass, 1e300)
                 cost = math.exp(min(math.log(mass) + self._norm * math.log(gaps[cell]), 100))

@@ -18,7 +18,7 @@ TIE_CODES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class EventArrays:
     """Some of an instance's events. `utility` is actions by events."""
 
     prior: Floats
@@ -26,17 +26,17 @@ class Events:
     utility: Floats
 
     @classmethod
-    def of(cls, instance: Instance) -> Events:
+    def of(cls, instance: Instance) -> EventArrays:
         return cls(instance.prior, instance.theta, instance.utility.T)
 
     def __len__(self) -> int:
         return len(self.prior)
 
-    def take(self, chosen: Indices) -> Events:
+    def take(self, chosen: Indices) -> EventArrays:
         utility = np.empty((len(self.utility), len(chosen)))
         for row, source in zip(utility, self.utility, strict=True):
             row[:] = source[chosen]
-        return Events(self.prior[chosen], self.theta[chosen], utility)
+        return EventArrays(self.prior[chosen], self.theta[chosen], utility)
 
     def profits(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Floats]]:
         """w_ia + s_a·θ_i + offset_a, actions by events, for each block of events."""
@@ -86,7 +86,7 @@ class Choices:
 
 def price_events(instance: Instance, prices: Certificate, band: float | None = None) -> Choices:
     constant, offsets = bound_terms(instance, prices)
-    choices = Events.of(instance).choose(prices.slopes, np.minimum(offsets, _HUGE), band)
+    choices = EventArrays.of(instance).choose(prices.slopes, np.minimum(offsets, _HUGE), band)
     return replace(choices, total=constant + choices.total if offsets.max() < _HUGE else np.inf)
 
 

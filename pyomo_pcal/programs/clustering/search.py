@@ -1,22 +1,22 @@
 """Solve on clusters, price every event with the duals, split the clusters that disagree, and repeat."""
 
 import math
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from ...dispatch.routes import solve_program
-from ...problem.certificate import Certificate, upper_bound
+from ...problem.certificate import Certificate, slack_certificate, upper_bound
 from ...problem.instance import Instance
 from ...problem.measures import payoff
 from ...problem.predictor import Predictor, truthful_actions
-from ...problem.recovery import truthful
+from ...problem.recovery import truthful, with_escape
 from ...problem.signals import one_per_action
 from ...problem.types import Mask
-from ..actrec.dual_certificate import slack_certificate
-from ..actrec.extensions import make_recipe
+from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
-from ..common.incumbent import Result
+from ..actrec.solve import solve_program
+from ..common.incumbent import Incumbent
 from ..common.run import Run, problem_class
 from .clusters import Clusters
 from .pricing import near_best, price_events
@@ -28,14 +28,14 @@ _RULED_OUT = -1e30  # The utility of an action that is no candidate, in units of
 _INFEASIBLE = -1e-10
 
 
-class Search:
-    """`result` holds the best predictor, which is for the clusters `solved`, and the best bound for all events."""
+class ClusterSearch:
+    """`best` holds the best predictor, which is for the clusters `solved`, and the best bound for all events."""
 
     def __init__(self, instance: Instance, run: Run) -> None:
-        self.instance, self.run, self.recipe = instance, run, make_recipe()
+        self.instance, self.run, self.blueprint = instance, run, Blueprint()
         # Unless the user has chosen Ipopt: on clusters, a sequence of LPs is several times faster.
         self.solver = run.linear_solver() if problem_class(instance) == "nlp" else run.solver("lp")
-        self.result = Result(self.solver.name)
+        self.best = Incumbent(run, self.solver.name, instance.scale)
         self.solved = Clusters.whole(instance)
         self._many = _CLUSTERS_PER_ACTION * max(len(instance.intervals.usable), 5)
         self._band = 0.0
@@ -43,47 +43,41 @@ class Search:
     @property
     def prices(self) -> Certificate:
         """The best so far."""
-        return self.result.certificate or slack_certificate(self.instance)
-
-    @property
-    def _aim(self) -> float:
-        """Half the gap asked for; less for a small payoff, which deserves as many digits as any other."""
-        scale = self.instance.scale
-        return 0.5 * self.run.gap * float(np.clip(abs(self.result.value), 1e-4 * scale, scale))
+        return self.best.certificate or slack_certificate(self.instance)
 
     def close_gap(self, hopeless: float = -math.inf) -> None:
         """Work until the gap is closed, time is up, finer clusters cannot help, or the bound is below `hopeless`."""
-        result, clusters = self.result, self._first_clusters()
+        self.best.close_gap(self._rounds(hopeless))
+
+    def _rounds(self, hopeless: float) -> Iterator[None]:
+        best, clusters = self.best, self._first_clusters()
         for round_number in count(1):
-            earlier_gap = result.gap
+            earlier_gap = best.gap
             clusters, found = self._solve_feasible(clusters)
-            result.stop, result.reason = found.stop, found.reason
+            best.stop, best.reason = found.stop, found.reason
             if found.predictor is None or found.certificate is None:
                 return
-            if found.value > result.value:
-                result.predictor, result.value, self.solved = found.predictor, found.value, clusters
+            if found.value > best.value:
+                best.predictor, best.value, self.solved = found.predictor, found.value, clusters
             bound = self._try_duals(found.certificate)
-            self.run.report(round_number, result.gap)
-            if result.gap <= self._aim or result.bound < max(hopeless, found.bound + self._aim / 2):
-                return
-            if self.run.time_left <= 0:
-                result.stop = "time_limit"
+            yield
+            if best.bound < max(hopeless, found.bound + best.aim / 2):
                 return
             # Damping saves clusters, but is given up for a round whenever it stops halving the gap.
-            trials = [self._damped(found.certificate, bound)] if result.gap < earlier_gap / 2 else []
+            trials = [self._damped(found.certificate, bound)] if best.gap < earlier_gap / 2 else []
             keep = found.predictor if round_number <= _MERGING_ROUNDS else None
             if (finer := self._next_clusters(clusters, [*trials, found.certificate], keep)) is None:
                 return
             clusters = finer
 
-    def finish(self) -> Result:
+    def finish(self) -> Incumbent:
         """The result for the events themselves."""
-        result, instance = self.result, self.instance
-        if result.predictor is not None:
-            result.predictor = self.solved.spread(instance, result.predictor)
-        if result.stop == "time_limit" and (predictor := truthful(instance)) is not None:
-            result.offer(predictor, payoff(instance, predictor))
-        return result
+        best, instance = self.best, self.instance
+        if best.predictor is not None:
+            best.predictor = self.solved.spread(instance, best.predictor)
+        if best.stop == "time_limit" and (predictor := truthful(instance)) is not None:
+            best.offer(predictor, payoff(instance, predictor))
+        return best
 
     def candidates(self, pooled: Instance, band: float) -> Mask:
         """The actions that do best under the best prices, and the truthful one, which keeps the model feasible."""
@@ -91,27 +85,27 @@ class Search:
         likely[honest >= 0, honest[honest >= 0]] = True
         return likely
 
-    def solve_on(self, pooled: Instance, allowed: Mask, run: Run) -> Result:
+    def solve_on(self, pooled: Instance, allowed: Mask, run: Run) -> Incumbent:
         """Solve the Pyomo model on pooled events. Its bound holds only for their candidate actions."""
         intervals = pooled.intervals
         if pooled.budget == 0:  # Any cluster may have to lend a sliver to a signal that sits on an open end.
             allowed = allowed | intervals.open_low | intervals.open_high
         utility = np.where(allowed, pooled.utility, _RULED_OUT * pooled.scale)
         limited = pooled._sharing(utility=utility, scale=pooled.scale)
-        return solve_program(Program(self.recipe.fill(limited, one_per_action(limited, allowed)), run, self.solver))
+        return solve_program(Program(self.blueprint.fill(limited, one_per_action(limited, allowed)), run, self.solver))
 
     def _first_clusters(self) -> Clusters:
         """One cluster per action for the events whose choice is clear, and small ones for the close calls."""
         reserve = self.run.time_left / 2
         guess = guess_prices(self.instance, lambda: self.run.time_left >= reserve)
         choices, self._band = guess.choices, guess.band
-        self.result.prove(choices.total, guess.prices)
+        self.best.prove(choices.total, guess.prices)
         clusters = self.solved.split_by_choice(choices.action)
         by_ties = clusters.split_by_ties(choices.ties)
         clusters = by_ties if len(by_ties) <= self._many else clusters
         return clusters.split_by_theta(self.instance.theta, np.flatnonzero(choices.ties), depth=3)
 
-    def _solve_feasible(self, clusters: Clusters) -> tuple[Clusters, Result]:
+    def _solve_feasible(self, clusters: Clusters) -> tuple[Clusters, Incumbent]:
         """Solve on these clusters or, if a margin makes them infeasible, on finer ones."""
         instance, side_run = self.instance, self.run.for_side_step()
         pooled = clusters.pooled(instance)
@@ -119,12 +113,12 @@ class Search:
         found = self.solve_on(pooled, clusters.allowed, side_run)
         if found.predictor is not None or found.stop == "time_limit" or not instance.margin:
             return clusters, found
-        trial = Search(_with_escape(instance), side_run)
+        trial = ClusterSearch(with_escape(instance), side_run)
         trial.close_gap(hopeless=_INFEASIBLE)
-        if trial.result.bound < _INFEASIBLE and self.result.predictor is None:
-            return clusters, Result(found.solver, stop="infeasible")
-        if trial.result.predictor is not None:
-            feasible = trial.solved.merged(trial.result.predictor, remembered=0)
+        if trial.best.bound < _INFEASIBLE and self.best.predictor is None:
+            return clusters, Incumbent(side_run, found.solver, found.scale, stop="infeasible")
+        if trial.best.predictor is not None:
+            feasible = trial.solved.merged(trial.best.predictor, remembered=0)
             clusters = clusters.split(feasible.label, len(feasible))[0].allowing(~np.isnan(instance.intervals.low))
         found = self.solve_on(clusters.pooled(instance), clusters.allowed, side_run)
         if found.stop == "infeasible":  # Of the clusters only, which proves nothing.
@@ -134,18 +128,18 @@ class Search:
     def _try_duals(self, duals: Certificate) -> float:
         """Their bound. If it is good enough it replaces even a better one, since duals give the truer budget price."""
         bound = upper_bound(self.instance, duals)
-        if bound <= max(self.result.bound, self.result.value + self._aim):
-            self.result.bound, self.result.certificate = bound, duals
+        if bound <= max(self.best.bound, self.best.value + self.best.aim):
+            self.best.bound, self.best.certificate = bound, duals
         return bound
 
     def _damped(self, duals: Certificate, bound: float) -> Certificate:
         """Coarse clusters' duals overshoot. Go towards them until a quadratic bound would have risen by the gap."""
-        best, gap = self.prices, self.result.gap
-        if not gap < bound - self.result.bound:
+        known, gap = self.prices, self.best.gap
+        if not gap < bound - self.best.bound:
             return duals
-        step = max(math.sqrt(gap / (bound - self.result.bound)), 1e-3)
-        slopes = best.slopes + step * (duals.slopes - best.slopes)
-        return Certificate(slopes, best.budget_price + step * (duals.budget_price - best.budget_price))
+        step = max(math.sqrt(gap / (bound - self.best.bound)), 1e-3)
+        slopes = known.slopes + step * (duals.slopes - known.slopes)
+        return Certificate(slopes, known.budget_price + step * (duals.budget_price - known.budget_price))
 
     def _next_clusters(self, clusters: Clusters, trials: list[Certificate], keep: Predictor | None) -> Clusters | None:
         """Split by the first of these prices that tells something new; None if none does.
@@ -154,24 +148,10 @@ class Search:
         """
         for prices in trials:
             choices = price_events(self.instance, prices)
-            self.result.prove(choices.total, prices)
+            self.best.prove(choices.total, prices)
             finer = clusters.split_by_choice(choices.action)
             if finer.allowed.sum() > clusters.allowed.sum():
                 if keep is None or len(finer) <= self._many:
                     return finer
                 return clusters.merged(keep).split_by_choice(choices.action)
         return None
-
-
-def _with_escape(instance: Instance) -> Instance:
-    """One more action takes any prediction, and only it costs. The optimum is 0 just if the instance is feasible."""
-    intervals, usable = instance.intervals, instance.intervals.usable
-    return Instance(
-        prior=instance.prior,
-        theta=instance.theta,
-        budget=instance.budget,
-        norm=instance.norm,
-        prediction_low=np.append(intervals.low[usable], 0),
-        prediction_high=np.append(intervals.high[usable], 1),
-        principal_utility=np.append(np.zeros(len(usable)), -1),
-    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...problem.instance import Instance
 from ...problem.types import Floats
-from .pricing import Events
+from .pricing import EventArrays
 
 _LEAST_BUDGET = 1e-8  # At 0 nothing would keep the slopes from being needlessly steep.
 _FEW_ROWS = 24
@@ -58,7 +58,7 @@ class SmoothBound:
     """The bound over `events`, and over others that are held to one action and known only by their totals."""
 
     instance: Instance
-    events: Events
+    events: EventArrays
     held_mass: Floats
     held_ones: Floats
     """Per action, Σ λ_i·θ_i."""

@@ -1,25 +1,27 @@
-"""Many events: solve P-ActRec on a few clusters of them, and prove the answer against them all."""
+"""When clustering applies, and the solve."""
 
 from ...problem.instance import Instance
-from ..common.incumbent import Result
+from ..common.incumbent import Incumbent
 from ..common.run import Run
 from .favour import favour_agent_in_clusters
-from .search import Search
+from .search import ClusterSearch
 
 _FEWEST_EVENTS = 200
 _FEWEST_ENTRIES = 4000  # events × actions
 
 
-def is_worth_clustering(instance: Instance, run: Run) -> bool:
-    """Whether the instance is large, and the certificate applies to it."""
-    if run.direct or run.extensions or run.deterministic or instance.groups:
-        return False
+def why_not_clustered(instance: Instance, run: Run) -> str | None:
+    if run.direct:
+        return "the direct model was asked for"
+    if run.extensions or run.deterministic or instance.groups:
+        return "the certificate does not cover groups, extensions or determinism"
     events = len(instance.prior)
-    return events >= _FEWEST_EVENTS and events * len(instance.intervals.usable) >= _FEWEST_ENTRIES
+    is_small = events < _FEWEST_EVENTS or events * len(instance.intervals.usable) < _FEWEST_ENTRIES
+    return "the direct model is quick enough on so few events" if is_small else None
 
 
-def solve_clustered(instance: Instance, run: Run) -> Result:
-    search = Search(instance, run)
+def solve_clustered(instance: Instance, run: Run) -> Incumbent:
+    search = ClusterSearch(instance, run)
     search.close_gap()
     if run.favour_agent:
         favour_agent_in_clusters(search)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...problem.certificate import Certificate
 from ...problem.instance import Instance
+from ...problem.norms import limit_of
 from ...problem.types import Floats, Indices
-from ..actrec.dual_certificate import implied_price
-from .pricing import Choices, Events, price_events
+from .pricing import Choices, EventArrays, price_events
 from .smoothing import SmoothBound, smooth_offsets
 
 _TEMPERATURES = 0.03 * 0.25 ** np.arange(12)
@@ -57,7 +57,7 @@ class _Descent:
     def __init__(self, instance: Instance, sample_size: int, soft_band: float) -> None:
         count = len(instance.actions)
         self.instance, self.sample_size, self.soft_band = instance, sample_size, soft_band
-        self.doubtful = Events.of(instance)
+        self.doubtful = EventArrays.of(instance)
         self.steps: list[tuple[Indices, Indices]] = []
         """For each narrowing, the choices of the events in doubt before it, and which of them stayed in doubt."""
         self.point = np.append(np.zeros(count), 1.0)
@@ -82,8 +82,8 @@ class _Descent:
         band = max(_quantile(leads, close_calls), _TIED) * scale
         masses = self.smooth.held_mass + np.bincount(sample.choose(slopes, offsets).action, sample.prior, len(slopes))
         slopes = np.where(np.isnan(instance.intervals.low), 0.0, slopes * scale)
-        has_own_price = 1 < instance.norm < np.inf and instance.budget > 0
-        price = self.point.item(-1) * scale if has_own_price else implied_price(instance, slopes, masses)
+        limit = limit_of(instance)
+        price = self.point.item(-1) * scale if limit.is_curved else limit.price(np.abs(slopes), masses)
         prices = Certificate(slopes, price)
         return Guess(prices, band, price_events(instance, prices, band))
 
@@ -100,7 +100,7 @@ class _Descent:
         """Slopes and offsets, in units of the scale."""
         return self.point[:-1], smooth_offsets(self.instance, self.point, self.smooth.temperature).value
 
-    def _sample(self) -> Events:
+    def _sample(self) -> EventArrays:
         """Heavy events as they are, and a stratified sample of the others. Utilities are in units of the scale."""
         prior, size = self.doubtful.prior, self.sample_size
         if len(prior) <= 2 * size:
@@ -115,7 +115,7 @@ class _Descent:
             chosen = np.concatenate([heavy, np.searchsorted(reached[:-1], marks)])
             weights = np.concatenate([prior[heavy], np.full(size, reached[-1] / size)])
         sample = self.doubtful.take(chosen)
-        return Events(weights, sample.theta, sample.utility / self.instance.scale)
+        return EventArrays(weights, sample.theta, sample.utility / self.instance.scale)
 
     def _narrow(self) -> None:
         """Hold each event whose choice is clear to that choice, once the sample shows that most are."""

@@ -6,8 +6,9 @@ from typing import Any
 from pyomo.environ import AbstractModel, BuildAction, Param, Set
 from pyomo.environ import Any as AnyValue
 
-from ...problem.checks import OUTCOMES, name_list
+from ...problem.checks import OUTCOMES
 from ...problem.instance import Instance
+from ...solvers.pyomo_private import overwrite
 from .conversion import instance_from_model, model_data
 from .number_params import number
 
@@ -50,8 +51,7 @@ def file_model(name: str = "instance") -> Any:
 def base_model(name: str) -> Any:
     """The file's Sets and Params, and what every formulation derives from them.
 
-    Once filled, `instance` is the checked Instance, and `event_number` and `action_number` map names to
-    positions in its arrays.
+    Once filled, `instance` is the checked Instance.
     """
     model = file_model(name)
     model._instance = Param(within=AnyValue, mutable=True, default=None)
@@ -65,7 +65,7 @@ def base_model(name: str) -> Any:
         model.EVENTS,
         model.ACTIONS,
         within=AnyValue,
-        default=lambda m, event, action: m.instance.utility.item(m.event_number[event], m.action_number[action]),
+        default=lambda m, event, action: m.instance.utility.item(m.EVENTS.ord(event) - 1, m.ACTIONS.ord(action) - 1),
         doc="w_ia",
     )
     return model
@@ -73,10 +73,8 @@ def base_model(name: str) -> Any:
 
 def _attach_instance(m: Any) -> None:
     m.instance = m._instance.value or instance_from_model(m)
-    m.event_number = {event: at for at, event in enumerate(name_list(m.instance.events))}
-    m.action_number = {action: at for at, action in enumerate(m.instance.actions)}
     if m._instance.value is None:  # The file's priors may have been rescaled to sum to 1.
-        m.prior.correct(dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)))
+        overwrite(m.prior, dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)))
 
 
 def instantiate(

@@ -1,26 +1,30 @@
-"""What a method found, and the last check that turns it into a Solution."""
+"""The best predictor and bound so far, and the one loop that closes the gap between them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from ...errors import SolveError, warn
 from ...problem.certificate import Certificate
-from ...problem.instance import Instance
-from ...problem.measures import Measures, malformed, measure, violations
 from ...problem.predictor import Predictor
-from ...problem.solution import Solution
 from ...solvers.base import Outcome, Stop
-from .run import Run
+from .run import DEFAULT_GAP, Run
+
+# What the principal may give up when ties are broken, as a share of the scale. More only if round-off demands it.
+CONCESSIONS = (1e-11, 1e-9, 2e-8)
+_MOST_ROUNDS = 1000
+_PATIENCE = 30  # rounds in a row that narrow the gap by less than a thousandth
 
 
 @dataclass
-class Result:
-    """The best predictor and the best bound so far."""
-
+class Incumbent:
+    run: Run
     solver: str
+    scale: float
+    """What the gap is measured against."""
+    has_own_objective: bool = False
+    """Whether an extension has replaced the payoff."""
     predictor: Predictor | None = None
     value: float = -math.inf
     """What the predictor earns in the objective, as maximised."""
@@ -29,13 +33,32 @@ class Result:
     stop: Stop = "optimal"
     reason: str = "the solver's precision allows no better"
     """Why the gap may still be open."""
-    own_objective_scale: float | None = None
-    """Set when an extension has changed the objective: what its gap is measured against."""
     details: dict[str, Any] = field(default_factory=dict)
 
     @property
     def gap(self) -> float:
         return self.bound - self.value
+
+    @property
+    def tolerance(self) -> float:
+        """The largest gap that counts as optimal."""
+        return self.run.gap * self.scale
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.gap <= self.tolerance
+
+    @property
+    def aim(self) -> float:
+        """The gap at which work stops. At full accuracy, a small payoff gets as many digits as any other."""
+        if self.run.gap > DEFAULT_GAP:
+            return 0.9 * self.tolerance
+        return 0.2 * self.tolerance * min(max(abs(self.value) / self.scale, 1e-4), 1)
+
+    @property
+    def least_value(self) -> float:
+        """What another predictor must earn to take this one's place in a tie."""
+        return self.value - max((self.tolerance - self.gap) / 2, 2 * CONCESSIONS[0] * self.scale)
 
     def offer(self, predictor: Predictor, value: float) -> None:
         if value > self.value:
@@ -51,62 +74,14 @@ class Result:
         if outcome.stop != "optimal":
             self.reason = f"{self.solver} stopped with: {outcome.message or outcome.stop}"
 
-
-def conclude(instance: Instance, run: Run, method: str, result: Result, *, gap_is_planned: bool = False) -> Solution:
-    """Recompute everything from the predictor, and refuse to return one that is not feasible.
-
-    An open gap draws a warning, unless `gap_is_planned`, as it is for the FPTAS.
-    """
-    predictor, status = result.predictor, "infeasible"
-    if predictor is None:
-        if result.stop not in ("infeasible", "time_limit"):
-            raise SolveError(f"no feasible predictor was found: {result.reason}; try another solver")
-        predictor, status = Predictor.empty(len(instance.prior)), result.stop
-        unknown = None if instance.agent_utility is None else math.nan
-        measures = Measures(np.empty(0), np.empty(0), math.nan, math.nan, unknown, ())
-        return _solution(instance, method, status, result, predictor, measures)
-
-    if fault := malformed(instance, predictor):
-        raise SolveError(f"{result.solver} returned no valid predictor: {fault}")
-    measures = measure(instance, predictor)
-    for fault in violations(instance, predictor, measures):
-        raise SolveError(f"{result.solver} returned a predictor that is not feasible: {fault}")
-    if result.own_objective_scale is None:
-        result.value = measures.payoff
-    if result.gap <= run.gap * (result.own_objective_scale or instance.scale):
-        status = "optimal"
-    elif result.stop == "time_limit":
-        status = "time_limit"
-    else:
-        status = "approximate"
-        if not gap_is_planned:
-            warn(f"the gap is still {result.gap:.3g}: {result.reason}")
-    return _solution(instance, method, status, result, predictor, measures)
-
-
-def _solution(
-    instance: Instance, method: str, status: Any, result: Result, predictor: Predictor, measures: Measures
-) -> Solution:
-    return Solution(
-        method=method,
-        solver=result.solver,
-        status=status,
-        budget=instance.budget,
-        norm=instance.norm,
-        margin=instance.margin,
-        payoff=measures.payoff,
-        # A bound that round-off has put below a feasible payoff is raised to it.
-        upper_bound=-math.inf if status == "infeasible" else max(result.bound, result.value),
-        ece=measures.ece,
-        agent_payoff=measures.agent_payoff,
-        objective=None if result.own_objective_scale is None or result.predictor is None else result.value,
-        predictor=predictor,
-        masses=measures.masses,
-        true_means=measures.true_means,
-        events=instance.events,
-        action_names=instance.actions,
-        intervals=instance.intervals,
-        certificate=result.certificate,
-        pooling=instance.pooling,
-        details=result.details,
-    )
+    def close_gap(self, rounds: Iterable[object]) -> None:
+        """Take rounds, each of which may `offer` and `prove`, until the gap is closed or stuck, or time is up."""
+        least_gap, idle = math.inf, 0
+        for number, _ in enumerate(islice(rounds, _MOST_ROUNDS), 1):
+            self.run.report(number, self.gap)
+            least_gap, idle = (self.gap, 0) if self.gap < 0.999 * least_gap else (least_gap, idle + 1)
+            if self.gap <= self.aim or idle >= (2 if self.is_optimal else _PATIENCE):
+                return
+            if self.run.time_left <= 0:
+                self.stop = "time_limit"
+                return

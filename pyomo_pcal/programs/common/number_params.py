@@ -33,9 +33,7 @@ class ScalarNumber(_ReadsNumbers, ScalarParam):
 
 
 class IndexedNumber(_ReadsNumbers, IndexedParam):
-    def correct(self, values: dict[Any, float]) -> None:
-        """Replace the values, which is safe while no expression has used them."""
-        self._data.update(values)
+    pass
 
 
 def number(*index: Any, **options: Any) -> Any:

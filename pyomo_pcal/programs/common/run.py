@@ -9,6 +9,7 @@ from typing import Any
 
 from ...errors import InputError, quote
 from ...problem.instance import Instance
+from ...problem.norms import limit_of
 from ...solvers import ipopt
 from ...solvers.base import Solver
 from ...solvers.choice import check_name, make_solver
@@ -93,4 +94,4 @@ class Run:
 
 def problem_class(instance: Instance) -> str:
     """Whether P-ActRec is an "lp" or an "nlp" for this budget and norm."""
-    return "nlp" if 1 < instance.norm < math.inf and instance.budget > 0 else "lp"
+    return "nlp" if limit_of(instance).is_curved else "lp"

@@ -1,81 +1,76 @@
-"""Multicalibration and its like: close the gap between a grid of predictions and a relaxation on cells."""
+"""Close the gap between a grid of predictions and a relaxation on cells."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...problem.certificate import upper_bound
-from ...problem.instance import Instance
+from ...problem.certificate import slack_certificate, upper_bound
 from ...problem.measures import payoff
 from ...problem.recovery import nearest_predictions, truthful
 from ...problem.types import Floats, Indices
-from ..actrec.dual_certificate import slack_certificate
-from ..actrec.extensions import Recipe
+from ..actrec.attempts import attempts
+from ..actrec.bounds import relax
+from ..actrec.extensions import Blueprint
 from ..actrec.favour import favour_agent
 from ..actrec.program import Program
-from ..actrec.with_repair import MOST_ROUNDS
-from ..actrec.without_repair import attempts, relax
-from ..common.incumbent import Result
-from ..common.run import Run
+from ..common.incumbent import Incumbent
 from .cells import Cells, grid_signals
 
 _MOST_VARIABLES = 600_000
 _PIECES = 4  # that a used cell is cut into; halving needs twice the rounds for much the same grid
-_PATIENCE = 8  # rounds in which the gap must fall by a twentieth
 _SPECK = 1e-10
 _INTERIOR_SPECK = 1e-5
 
 
-def solve_on_grid(instance: Instance, run: Run, recipe: Recipe, subsets: list[Indices], result: Result) -> Result:
-    """Improve `result` until the gap is met. `subsets` are the sets of events whose errors matter."""
-    scale = result.own_objective_scale or instance.scale
-    if not run.extensions and (truth := truthful(instance)):
-        result.offer(truth, payoff(instance, truth))
-    if result.own_objective_scale is None:
-        result.prove(upper_bound(instance, slack_certificate(instance)))
-    cells, gaps = Cells.whole(instance), []
+def solve_on_grid(direct: Program, blueprint: Blueprint) -> Incumbent:
+    """`direct` has one signal per action, and shows which errors matter."""
+    instance, best = direct.instance, direct.new_incumbent()
+    if not direct.is_changed and (truth := truthful(instance)):
+        best.offer(truth, payoff(instance, truth))
+    if not best.has_own_objective:
+        best.prove(upper_bound(instance, slack_certificate(instance)))
+    winners: list[Program] = []
+    best.close_gap(_rounds(direct, blueprint, best, winners))
+    if best.run.favour_agent and winners:
+        favour_agent(winners[-1], best)
+    return best
+
+
+def _rounds(direct: Program, blueprint: Blueprint, best: Incumbent, winners: list[Program]) -> Iterator[None]:
+    instance, run, cells = direct.instance, best.run, Cells.whole(direct.instance)
     relaxed: Program | None = None
-    best: Program | None = None
-    for round_number in range(1, MOST_ROUNDS + 1):
-        accuracy = max(run.gap, min(result.gap / scale, 0.1) / 10) / 10
+    while True:
+        accuracy = max(run.gap, min(best.gap / best.scale, 0.1) / 10) / 10
         signals = cells.relaxed_signals(len(instance.prior), deterministic=run.deterministic)
         if len(signals.event) > _MOST_VARIABLES and relaxed:
-            result.reason = "a finer grid would be too large; ask for a wider gap"
-            break
-        previous, relaxed = relaxed, Program(recipe.fill(instance, signals), run)
-        result.solver = relaxed.solver.name
-        relaxed.prove_by_simplex(result)
+            best.reason = "a finer grid would be too large; ask for a wider gap"
+            return
+        previous, relaxed = relaxed, Program(blueprint.fill(instance, signals), run)
+        best.solver = relaxed.solver.name
+        relaxed.prove_by_simplex(best)
         _pass_tangents(previous, relaxed, accuracy)
-        if not relax(relaxed, accuracy, result) or (best and result.gap <= run.gap * scale):
-            break
+        if not relax(relaxed, accuracy, best) or (winners and best.is_optimal):
+            return
         used, actions, points = _used_cells(relaxed, cells)
-        if best and result.predictor:
-            actions = np.concatenate([actions, result.predictor.actions])
-            points = np.concatenate([points, result.predictor.predictions])
-        signals = grid_signals(instance, subsets, actions, points)
-        restricted = Program(recipe.fill(instance, signals), run)
+        if winners and best.predictor:
+            actions = np.concatenate([actions, best.predictor.actions])
+            points = np.concatenate([points, best.predictor.predictions])
+        restricted = Program(
+            blueprint.fill(instance, grid_signals(instance, direct.record.subsets, actions, points)), run
+        )
         _pass_tangents(relaxed, restricted, accuracy)
         for _, found in attempts(restricted, accuracy):
-            if found and found[1] >= result.value - 1e-12 * scale:
-                best, (result.predictor, result.value) = restricted, found
-        gaps.append(result.gap)
-        run.report(round_number, result.gap)
-        if result.gap <= run.gap * scale:
-            break
-        if run.time_left <= 0:
-            result.stop = "time_limit"
-            break
-        result.reason = "refining the grid no longer narrows it"
-        if len(gaps) > _PATIENCE and math.inf > gaps[-1] > 0.95 * gaps[-1 - _PATIENCE]:
-            break
+            if found and found[1] >= best.value - 1e-12 * best.scale:
+                winners[:], (best.predictor, best.value) = [restricted], found
+        best.reason = "refining the grid no longer narrows it"
+        yield
+        if best.is_optimal:
+            return
         cells = cells.split(np.where(np.isin(np.arange(len(cells.low)), used), _PIECES, 1))
-    if run.favour_agent and best:
-        favour_agent(best, result)
-    return result
 
 
 def _pass_tangents(solved: Program | None, program: Program, accuracy: float) -> None:
-    if solved and solved.tangents and program.solver and program.tangents:
+    if solved and solved.tangents and program.tangents:
         program.tangents.learn_from(solved.tangents, accuracy)
 
 

@@ -1,18 +1,20 @@
 """What the two-step programs share: their columns, the budget row and the payoff."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import BuildAction, Constraint, NonNegativeReals, Param, Set, Var, maximize, value
+from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var, maximize, value
 
 from ...errors import InputError, SolveError
 from ...problem.instance import Instance
 from ...problem.predictor import Predictor
 from ...problem.types import Floats
 from ..common.base_model import base_model, instantiate
-from ..common.sums import object_array, weighted_sum
+from ..common.sums import object_array, split_by, weighted_sum
 from .columns import Columns
 from .grid import DEFAULT_DELTA, Grid, fptas_grid
 from .recovery import predictor_from
@@ -25,38 +27,61 @@ Listing = Callable[[Instance, Grid | None], Columns]
 Capacity = Callable[[Instance, Columns], Floats]
 
 
-def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "continued") -> Any:
-    """An AbstractModel that lacks only the rows that tie the columns to the prior.
+@dataclass(eq=False)
+class ColumnRecord:
+    """The arrays behind a filled model. Column c has the mass χ_c = unit[c] × plan[c]."""
 
-    Unless `fill` passes other columns, it has all those of `listing`. Column c has the mass χ_c = unit[c] × plan[c].
-    The unit is the square root of the most that it can carry, so that neither a light column's mass nor its
-    profit is lost in a solver's tolerances.
-    """
+    model: Any
+    columns: Columns
+    cost: Floats
+    unit: Floats
+    """The square root of the most that a column can carry, so that a light one is not lost in a solver's tolerances."""
+
+    @cached_property
+    def variables(self) -> Any:
+        return object_array(self.model.plan.values())
+
+    @cached_property
+    def draws(self) -> dict[int, tuple[Floats, Any]]:
+        """For each event, how much of it each of its columns draws, and those columns' variables."""
+        event, column, drawn = self.columns.entries(self.model.instance.theta, self.unit)
+        return {at: (drawn[own], self.variables[column[own]]) for at, own in split_by(event).items()}
+
+
+def record_of(m: Any) -> ColumnRecord:
+    return m._record  # type: ignore[no-any-return]
+
+
+def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "continued") -> Any:
+    """An AbstractModel that lacks only the supply rows. Unless `fill` passes columns, it has those of `listing`."""
     model = base_model(name)
     model._columns = Param(within=AnyValue, mutable=True, default=None)
 
     @model.BuildAction()
     def choose_columns(m: Any) -> None:
-        m.columns = _all_columns(m, listing, layer) if m._columns.value is None else m._columns.value
-        m.cost = shift_cost(m.instance, m.columns.action, m.columns.mean)
-        m.cost[m.cost < _LEAST_COST] = 0
-        m.unit = np.sqrt(np.minimum(capacity(m.instance, m.columns), 1 / np.maximum(m.cost, 1)))
+        columns = _all_columns(m, listing, layer) if m._columns.value is None else m._columns.value
+        cost = shift_cost(m.instance, columns.action, columns.mean)
+        cost[cost < _LEAST_COST] = 0
+        unit = np.sqrt(np.minimum(capacity(m.instance, columns), 1 / np.maximum(cost, 1)))
+        m._record = ColumnRecord(m, columns, cost, unit)
 
-    model.COLUMNS = Set(dimen=1, initialize=lambda m: range(len(m.columns)))
-    model.plan = Var(model.COLUMNS, within=NonNegativeReals, initialize=0.0)
-    model.list_entries = BuildAction(rule=lambda m: setattr(m, "entries", object_array(m.plan.values())))
+    model.COLUMNS = Set(dimen=1, initialize=lambda m: range(len(record_of(m).columns)))
+    model.plan = Var(model.COLUMNS, within=NonNegativeReals, initialize=0.0, doc="the mass χ, in each column's unit")
 
     @model.Constraint()
     def calibration(m: Any) -> Any:
-        """Σ χ·(|p − q|/ε)^t ≤ 1. For t = ∞ or ε = 0, a column that would break the budget does not exist."""
-        if not m.cost.any():
+        """The calibration budget, on each column's bias: Σ χ·(|p − q|/ε)^t ≤ 1. The first constraint of LP-TwoStep(+).
+
+        For t = ∞ or ε = 0, a column that would break the budget does not exist.
+        """
+        if not record_of(m).cost.any():
             return Constraint.Skip
-        return total(m, m.cost) <= (m.budget / m.instance.budget) ** m.instance.norm
+        return total(m, record_of(m).cost) <= (m.budget / m.instance.budget) ** m.instance.norm
 
     @model.Expression()
     def payoff(m: Any) -> Any:
         """Σ χ·(r·w_ia + (1 − r)·w_ja)."""
-        return total(m, m.columns.worth(m.instance.theta, m.instance.utility))
+        return total(m, record_of(m).columns.worth(m.instance.theta, m.instance.utility))
 
     @model.Objective(sense=maximize)
     def objective(m: Any) -> Any:
@@ -73,12 +98,12 @@ def fill(model: Any, instance: Instance, columns: Columns, kinks: Floats | None 
 
 def total(m: Any, per_mass: Floats) -> Any:
     """Σ χ × a figure per column."""
-    return weighted_sum(per_mass * m.unit, m.entries)
+    return weighted_sum(per_mass * record_of(m).unit, record_of(m).variables)
 
 
 def masses(m: Any) -> Floats:
     """χ in a solved model."""
-    return m.unit * np.maximum([entry.value or 0.0 for entry in m.entries], 0.0)
+    return record_of(m).unit * np.maximum([entry.value or 0.0 for entry in record_of(m).variables], 0.0)
 
 
 def solved_predictor(m: Any, joint_masses: Callable[[Any], Floats]) -> Predictor:

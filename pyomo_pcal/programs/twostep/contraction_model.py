@@ -1,6 +1,8 @@
-"""LP-TwoStep: choose a distribution g of true means, then shift each mean to an action."""
+"""LP-TwoStep: choose a distribution g of true means, then shift each mean to an action (Section 3.2)."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,29 @@ from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var
 from ...errors import InputError, quote
 from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF
-from ...problem.types import Floats
+from ...problem.types import Floats, Indices
 from ..common.sums import object_array, split_by, weighted_sum
-from .column_model import column_model, masses
+from .column_model import column_model, masses, record_of
 from .columns import Columns
 from .coupling import martingale_coupling
 from .grid import Grid
 from .support import check_size, every_mean, sorted_events
 
 _MOST_COEFFICIENTS = 3_000_000
+
+
+@dataclass(eq=False)
+class _MeanRecord:
+    model: Any
+    values: Floats
+    columns_at: dict[int, Indices]
+    centre: float
+    kinks: list[float]
+    """The thetas that have a contraction row."""
+
+    @cached_property
+    def marginals(self) -> Any:
+        return object_array(self.model.marginal.values())
 
 
 def require_event_independence(instance: Instance) -> None:
@@ -38,42 +54,37 @@ def twostep_model() -> Any:
 
     @model.BuildAction()
     def list_means(m: Any) -> None:
-        m.means, at = np.unique(m.columns.mean, return_inverse=True)
-        m.columns_at = split_by(at)
-        m.centre = float(m.instance.prior @ m.instance.theta)
-        m.kinks = (inner_thetas(m.instance) if m._kinks.value is None else m._kinks.value).tolist()
+        means, at = np.unique(record_of(m).columns.mean, return_inverse=True)
+        kinks = inner_thetas(m.instance) if m._kinks.value is None else m._kinks.value
+        m._means = _MeanRecord(m, means, split_by(at), float(m.instance.prior @ m.instance.theta), kinks.tolist())
 
-    model.MEANS = Set(dimen=1, initialize=lambda m: range(len(m.means)))
-    model.KINKS = Set(dimen=1, initialize=lambda m: range(len(m.kinks)))
+    model.MEANS = Set(dimen=1, initialize=lambda m: range(len(m._means.values)))
+    model.KINKS = Set(dimen=1, initialize=lambda m: range(len(m._means.kinks)))
     model.marginal = Var(model.MEANS, within=NonNegativeReals, initialize=0.0, doc="g(q)")
-
-    @model.BuildAction()
-    def list_marginals(m: Any) -> None:
-        m.marginals = object_array(m.marginal.values())
 
     @model.Constraint(model.MEANS)
     def supply(m: Any, mean: int) -> Any:
         """Σ_a χ(q, a) = g(q)."""
-        own = m.columns_at[mean]
-        return weighted_sum(m.unit[own], m.entries[own]) - m.marginal[mean] == 0
+        own = m._means.columns_at[mean]
+        return weighted_sum(record_of(m).unit[own], record_of(m).variables[own]) - m.marginal[mean] == 0
 
     @model.Constraint()
     def same_mass(m: Any) -> Any:
         """Σ g(q) = 1."""
-        return sum(m.marginals) == 1
+        return sum(m._means.marginals) == 1
 
     @model.Constraint()
     def same_mean(m: Any) -> Any:
         """Σ g(q)·q = Σ λ_i·θ_i."""
-        if np.abs(m.means - m.centre).max() <= ROUND_OFF:  # It would only repeat the row above.
+        if np.abs(m._means.values - m._means.centre).max() <= ROUND_OFF:  # It would only repeat the row above.
             return Constraint.Skip
-        return weighted_sum(m.means, m.marginals) == m.centre
+        return weighted_sum(m._means.values, m._means.marginals) == m._means.centre
 
     @model.Constraint(model.KINKS)
     def contraction(m: Any, kink: int) -> Any:
         """Σ g(q)·(s − q)⁺ ≤ Σ λ_i·(s − θ_i)⁺ at each s in Θ; at the outermost two it cannot fail."""
-        tails, limit = _tail(m, kink, m.means)
-        return weighted_sum(tails, m.marginals) <= limit if tails.any() else Constraint.Skip
+        tails, limit = _tail(m, kink, m._means.values)
+        return weighted_sum(tails, m._means.marginals) <= limit if tails.any() else Constraint.Skip
 
     return model
 
@@ -91,10 +102,12 @@ def missing_kinks(m: Any) -> Floats:
     instance, mass = m.instance, masses(m)
     events, atoms = sorted_events(instance), np.flatnonzero(mass)
     theta, prior = instance.theta[events], instance.prior[events]
-    atoms = atoms[np.argsort(m.columns.mean[atoms])]
+    atoms = atoms[np.argsort(record_of(m).columns.mean[atoms])]
     peaks = np.searchsorted(np.cumsum(prior)[:-1], np.cumsum(mass[atoms]))
-    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(instance), m.kinks))]
-    excess = [mass @ np.maximum(s - m.columns.mean, 0) - prior @ np.maximum(s - theta, 0) for s in theta[peaks]]
+    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(instance), m._means.kinks))]
+    excess = [
+        mass @ np.maximum(s - record_of(m).columns.mean, 0) - prior @ np.maximum(s - theta, 0) for s in theta[peaks]
+    ]
     near = peaks[np.array(excess) > ROUND_OFF, None] + np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])
     return np.intersect1d(theta[np.clip(near, 0, len(theta) - 1)], inner_thetas(instance))
 
@@ -102,9 +115,9 @@ def missing_kinks(m: Any) -> Floats:
 def joint_masses(m: Any) -> Floats:
     """Events by actions, in a solved model: a martingale coupling of the prior with each action's mass and mean."""
     instance, mass = m.instance, masses(m)
-    by_action = np.bincount(m.columns.action, mass, len(instance.actions)).astype(float)
+    by_action = np.bincount(record_of(m).columns.action, mass, len(instance.actions)).astype(float)
     used = np.flatnonzero(by_action)
-    means = np.bincount(m.columns.action, mass * m.columns.mean)[used] / by_action[used]
+    means = np.bincount(record_of(m).columns.action, mass * record_of(m).columns.mean)[used] / by_action[used]
     joint = np.zeros(instance.utility.shape)
     joint[:, used] = martingale_coupling(instance.prior, instance.theta, by_action[used], means)
     return joint
@@ -126,8 +139,8 @@ def _tail(m: Any, kink: int, points: Floats) -> tuple[Floats, float]:
     Above the mean it is written with (q − s)⁺, which is the same row given equal mass and mean, but keeps a rare
     event's digits.
     """
-    at = m.kinks[kink]
-    side = 1 if at > m.centre else -1
+    at = m._means.kinks[kink]
+    side = 1 if at > m._means.centre else -1
     root = max(float(m.instance.prior @ np.maximum(side * (m.instance.theta - at), 0)), 1e-20) ** 0.5
     # The truth meets this row exactly, so the limit allows for the round-off in a mean.
     return np.maximum(side * (points - at), 0) / root, root + 1e-15 / root

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...problem.types import Floats
 from ...solvers.base import Outcome
+from ..common.incumbent import Incumbent
 from .columns import Columns
 from .coupling import pool_in_pairs
-from .master import Goal, Master, Plan
+from .master import Goal, Master, MasterPoint
 from .pricing import Prices, Quote, price_columns, profits
 
-_MOST_ROUNDS = 1000
-_MOST_IDLE_ROUNDS = 12
 # An LP's duals swing from round to round, so they are also priced part of the way to the best so far.
 # Each pull comes with the share of a batch of columns that is taken at those prices.
 _PULLS = ((0.0, 0.1), (0.5, 0.05), (0.8, 1.0), (0.95, 1.0))
@@ -24,7 +23,7 @@ _LEAST_PROFIT = 1e-12
 @dataclass(frozen=True, eq=False)
 class Round:
     outcome: Outcome
-    plan: Plan | None
+    plan: MasterPoint | None
     support_bound: float
     """The best bound so far on the master's own program."""
     bound: float
@@ -32,11 +31,10 @@ class Round:
 
 
 def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
-    """Rounds from a feasible set of columns, until the caller has enough or no more progress is made."""
-    search = _Search(master, goal)
-    best_value, least_gap, idle = -math.inf, math.inf, 0
-    kept = columns
-    for _ in range(_MOST_ROUNDS):
+    """Rounds from a feasible set of columns, until the caller has enough or no column is worth adding."""
+    search = _ColumnSearch(master, goal)
+    best_value, kept = -math.inf, columns
+    while True:
         outcome, plan = master.solve(columns, goal)
         # The newest columns can defeat a solver, though those before them are known to be feasible.
         while plan is None and outcome.stop != "time_limit" and len(columns) > len(kept) + 1:
@@ -47,14 +45,30 @@ def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
             return
         fresh = search.price(plan)
         yield Round(outcome, plan, search.support_bound, search.bound)
-        gap = search.support_bound - plan.value
-        idle = 0 if gap < 0.999 * least_gap else idle + 1
         # Columns are dropped only after a gain, so that no set of them can come round again.
         kept = search.worth_keeping(plan) if plan.value > best_value + _LEAST_PROFIT else plan.columns
-        best_value, least_gap = max(best_value, plan.value), min(least_gap, gap)
+        best_value = max(best_value, plan.value)
         columns = Columns.joined([kept, fresh]).distinct(by_pair=master.by_pair)
-        if outcome.stop == "time_limit" or idle > _MOST_IDLE_ROUNDS or len(columns) == len(kept):
+        if outcome.stop == "time_limit" or len(columns) == len(kept):
             return
+
+
+def maximise(master: Master, goal: Goal, columns: Columns, tolerance: float) -> tuple[Incumbent, MasterPoint | None]:
+    """The last plan for a goal whose values are at most 1, with its value and bound."""
+    best, plan = Incumbent(master.run.for_side_step(), master.run.solver("lp").name, tolerance / master.run.gap), None
+
+    def rounds() -> Iterator[None]:
+        nonlocal plan
+        best.prove(float(master.instance.prior @ goal.values.max(axis=1).clip(-1)))
+        for done in generate(master, goal, columns):
+            best.note(done.outcome)
+            best.prove(done.bound)
+            if done.plan is not None:
+                plan, best.value = done.plan, done.plan.value
+            yield
+
+    best.close_gap(rounds())
+    return best, None if best.stop == "time_limit" else plan
 
 
 def pooled(theta: Floats, joint: Floats) -> Columns:
@@ -63,7 +77,7 @@ def pooled(theta: Floats, joint: Floats) -> Columns:
     return Columns.joined(pool_in_pairs(theta, own, joint[own, action], action)[0] for action, own in senders.items())
 
 
-class _Search:
+class _ColumnSearch:
     """The best prices so far, and the choice of columns that they guide."""
 
     def __init__(self, master: Master, goal: Goal) -> None:
@@ -73,7 +87,7 @@ class _Search:
         actions = len(self.instance.intervals.usable)
         self._batch = 4 * actions + 30 + (np.count_nonzero(self.instance.prior) if master.by_pair else 0)
 
-    def price(self, plan: Plan) -> Columns:
+    def price(self, plan: MasterPoint) -> Columns:
         """Tighten the bounds, and return the columns to add."""
         found = [self.master.admitted(pooled(self.instance.theta, plan.joint), self.goal)]
         for pull, share in _PULLS:
@@ -84,7 +98,7 @@ class _Search:
             found.append(columns[best[profit[best] > _LEAST_PROFIT]])
         return Columns.joined(found)
 
-    def worth_keeping(self, plan: Plan) -> Columns:
+    def worth_keeping(self, plan: MasterPoint) -> Columns:
         """The columns in use, and those of the rest that come nearest to a profit."""
         prices, floor_price = self._towards_best(plan, 0.9)
         profit = profits(self.instance, plan.columns, self._values(floor_price), prices)
@@ -92,7 +106,7 @@ class _Search:
         count = np.count_nonzero(plan.mass) + self._batch // 2
         return plan.columns[np.argsort(-profit, kind="stable")[:count]]
 
-    def _towards_best(self, plan: Plan, pull: float) -> tuple[Prices, float]:
+    def _towards_best(self, plan: MasterPoint, pull: float) -> tuple[Prices, float]:
         best, best_floor_price = self._best or (plan.prices, plan.floor_price)
         events = pull * best.events + (1 - pull) * plan.prices.events
         budget = pull * best.budget + (1 - pull) * plan.prices.budget

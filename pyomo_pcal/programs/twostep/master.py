@@ -13,7 +13,7 @@ from ...solvers.base import Outcome
 from ..common.run import Run
 from . import contraction_model as contraction
 from . import pair_model as pairs
-from .column_model import fill, masses, total
+from .column_model import fill, masses, record_of, total
 from .columns import Columns
 from .grid import Grid
 from .pricing import Prices
@@ -33,7 +33,7 @@ class Goal:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class MasterPoint:
     """A solver's masses for some columns, and its duals."""
 
     columns: Columns
@@ -61,7 +61,7 @@ class Master:
         columns = affordable(self.instance, snapped(self.instance, columns, self.grid) if self.by_pair else columns)
         return columns[np.isfinite(columns.worth(self.instance.theta, goal.values))].distinct(by_pair=self.by_pair)
 
-    def solve(self, columns: Columns, goal: Goal) -> tuple[Outcome, Plan | None]:
+    def solve(self, columns: Columns, goal: Goal) -> tuple[Outcome, MasterPoint | None]:
         """With many events, LP-TwoStep gets a contraction row only once a solution has broken it."""
         while self.run.time_left > 0:
             m = fill(self._model, self.instance, columns, self._kinks)
@@ -76,19 +76,21 @@ class Master:
 
     def _aim_at(self, m: Any, goal: Goal) -> float:
         """Set the objective and the floor. Returns what was added to every value: an objective may not be empty."""
-        worth, earned = (m.columns.worth(self.instance.theta, values) for values in (goal.values, self.payoffs))
+        worth, earned = (
+            record_of(m).columns.worth(self.instance.theta, values) for values in (goal.values, self.payoffs)
+        )
         lift = 0.0 if worth.any() else 1.0
         m.objective.expr = total(m, worth + lift)
         has_floor = goal.floor is not None and earned.any()
         m.floor = Constraint(rule=lambda m: total(m, earned) >= goal.floor if has_floor else Constraint.Skip)
         return lift
 
-    def _plan(self, m: Any, goal: Goal, duals: Mapping[Any, float], lift: float) -> Plan:
+    def _plan(self, m: Any, goal: Goal, duals: Mapping[Any, float], lift: float) -> MasterPoint:
         budget_price, floor_price = (sum(duals.get(row, 0.0) for row in c.values()) for c in (m.calibration, m.floor))
         # At this price or more, no column that was left out as too costly can make a profit.
         least_price = 4 / MOST_COST if shares_budget(self.instance) else 1e-300
         prices = Prices(self._formulation.event_prices(m, duals) - lift, max(budget_price, least_price))
         joint = np.where(np.isfinite(goal.values), self._formulation.joint_masses(m), 0.0)
         mass = masses(m)
-        value = float(m.columns.worth(self.instance.theta, goal.values) @ mass)
-        return Plan(m.columns, mass, joint, value, prices, max(-floor_price, 0.0))
+        value = float(record_of(m).columns.worth(self.instance.theta, goal.values) @ mass)
+        return MasterPoint(record_of(m).columns, mass, joint, value, prices, max(-floor_price, 0.0))

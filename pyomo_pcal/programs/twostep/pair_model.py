@@ -1,4 +1,14 @@
-"""LP-TwoStep+ and LP-DiscTwoStep+: pool events in pairs, then shift each pool's mean to an action."""
+"""LP-TwoStep+ and LP-DiscTwoStep+: pool events in pairs, then shift each pool's mean to an action.
+
+Feng and Tang, Section 4.2. A column (i, j, q, a) pools events i and j to the true mean q. It predicts the point p of
+[l_a, h_a] nearest to q, so obedience holds in every column. Its mass is χ, and its bias χ·(p − q).
+
+    maximise     Σ χ·(r·w_ia + (1 − r)·w_ja),  with r = (θ_j − q) / (θ_j − θ_i)     payoff
+    subject to   Σ χ × event i's contribution ratio = λ_i                           supply
+                 Σ χ·|p − q|^t ≤ ε^t                                                calibration
+
+The payoff and the budget are in `column_model.py`, since LP-TwoStep shares them.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,8 +18,8 @@ from pyomo.environ import Constraint
 
 from ...problem.instance import Instance
 from ...problem.types import Floats
-from ..common.sums import split_by, weighted_sum
-from .column_model import column_model, masses
+from ..common.sums import weighted_sum
+from .column_model import column_model, masses, record_of
 from .columns import Columns
 from .support import every_pair
 
@@ -26,9 +36,9 @@ def disc_twostep_plus_model(*, grid: str = "continued") -> Any:
 
 def joint_masses(m: Any) -> Floats:
     """Events by actions, in a solved model."""
-    event, column, mass = m.columns.entries(m.instance.theta, masses(m))
+    event, column, mass = record_of(m).columns.entries(m.instance.theta, masses(m))
     joint = np.zeros(m.instance.utility.shape)
-    np.add.at(joint, (event, m.columns.action[column]), mass)
+    np.add.at(joint, (event, record_of(m).columns.action[column]), mass)
     return joint
 
 
@@ -36,25 +46,23 @@ def event_prices(m: Any, duals: Mapping[Any, float]) -> Floats:
     """y_i: what a unit of each event's mass is worth."""
     prices = np.zeros(len(m.EVENTS))
     for event, row in m.supply.items():
-        prices[m.event_number[event]] = duals.get(row, 0.0)
+        prices[m.EVENTS.ord(event) - 1] = duals.get(row, 0.0)
     return prices / np.sqrt(np.where(m.instance.prior > 0, m.instance.prior, 1))
 
 
 def _pair_model(name: str, layer: str) -> Any:
     model = column_model(name, every_pair, _capacity, layer)
 
-    @model.BuildAction()
-    def list_suppliers(m: Any) -> None:
-        event, column, drawn = m.columns.entries(m.instance.theta, m.unit)
-        m.draws = {at: (drawn[own], m.entries[column[own]]) for at, own in split_by(event).items()}
-
     @model.Constraint(model.EVENTS)
     def supply(m: Any, event: Any) -> Any:
-        """Each event's mass is used up: Σ χ × the event's contribution ratio = λ_i, both divided by √λ_i."""
-        at = m.event_number[event]
-        if at not in m.draws:
+        """Each event's mass is used up: Σ χ × the event's contribution ratio = λ_i, both divided by √λ_i.
+
+        The second constraint of LP-TwoStep+.
+        """
+        at = m.EVENTS.ord(event) - 1
+        if at not in record_of(m).draws:
             return Constraint.Skip
-        (drawn, entries), root = m.draws[at], m.instance.prior.item(at) ** 0.5
+        (drawn, entries), root = record_of(m).draws[at], m.instance.prior.item(at) ** 0.5
         return weighted_sum(drawn / root, entries) == root
 
     return model

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF
+from ...problem.norms import limit_of
 from ...problem.types import Floats, Indices
 
 # A column that costs more can carry only 1e-10 of mass, and would swamp a solver's tolerances.
@@ -15,12 +16,12 @@ _LARGEST_LOG = 200.0
 
 def shares_budget(instance: Instance) -> bool:
     """Whether shifts draw on one budget. Otherwise each is free up to ε and forbidden beyond."""
-    return math.isfinite(instance.norm) and instance.budget > 0
+    return limit_of(instance).is_shared
 
 
 def has_finite_support(instance: Instance) -> bool:
     """Whether the cost is linear between the points of `free_range`, so that finitely many columns are exact."""
-    return instance.norm == 1 or not shares_budget(instance)
+    return not limit_of(instance).is_curved
 
 
 def free_range(instance: Instance, action: int | Indices) -> tuple[Floats, Floats]:

@@ -1,8 +1,8 @@
-"""The methods twostep-plus, fptas and twostep. They share no solve with P-ActRec, so each checks the other."""
+"""The methods twostep-plus, fptas and twostep."""
 
 from ...errors import InputError
 from ...problem.instance import Instance
-from ..common.incumbent import Result
+from ..common.incumbent import Incumbent
 from ..common.run import Run
 from .contraction_model import require_event_independence
 from .favour import favour_agent
@@ -12,16 +12,16 @@ from .master import Master
 from .optimum import find_optimum
 
 
-def solve_two_step(instance: Instance, run: Run, method: str, grid: str | None) -> Result:
+def solve_two_step(instance: Instance, run: Run, method: str, grid: str | None) -> Incumbent:
     if method == "twostep":
         require_event_independence(instance)
     if method == "fptas" and run.favour_agent:
         raise InputError("fptas does not find the principal's optima, so it cannot choose among them; use twostep-plus")
     points = fptas_grid(instance, "continued" if grid is None else grid) if method == "fptas" else None
     master = Master(instance, run, by_pair=method != "twostep", grid=points)
-    result, plan = find_optimum(master)
+    best, plan = find_optimum(master)
     if points is not None:
-        describe_grid(points, run, result)
+        describe_grid(points, best)
     if run.favour_agent and plan is not None:
-        favour_agent(master, plan, result)
-    return result
+        favour_agent(master, plan, best)
+    return best

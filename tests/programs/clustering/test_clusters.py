@@ -7,7 +7,7 @@ from pyomo_pcal.problem.measures import malformed, measure
 from pyomo_pcal.problem.predictor import Predictor
 from pyomo_pcal.programs.clustering import clusters as module
 from pyomo_pcal.programs.clustering.clusters import Clusters
-from pyomo_pcal.programs.clustering.pricing import Events, price_events
+from pyomo_pcal.programs.clustering.pricing import EventArrays, price_events
 from pyomo_pcal.programs.clustering.smoothing import SmoothBound
 from pyomo_pcal.programs.clustering.warm_start import guess_prices
 
@@ -60,13 +60,13 @@ def test_pricing(actions):
     assert (choices.action == profits.argmax(axis=1)).all()
     assert ((choices.ties > 0) == (leads <= 0.01)).all()
     assert choices.total == pytest.approx(upper_bound(instance, prices))
-    assert Events.of(instance).leads(prices.slopes, offsets) == pytest.approx(leads)
+    assert EventArrays.of(instance).leads(prices.slopes, offsets) == pytest.approx(leads)
 
 
 @pytest.mark.parametrize("norm", [1, 3, np.inf])
 def test_derivatives_of_the_smooth_bound(norm):
     instance, point = random_instance(0, 30, norm=norm), np.array([0.3, -0.2, 0.05, 0.4, 0.5])
-    smooth = SmoothBound(instance, Events.of(instance), np.full(4, 0.1), np.full(4, 0.03), 0.1)
+    smooth = SmoothBound(instance, EventArrays.of(instance), np.full(4, 0.1), np.full(4, 0.03), 0.1)
 
     def value_and_gradient(at):
         value, shares = smooth._evaluate(at)

@@ -5,7 +5,7 @@ import pytest
 from helpers import SOLVERS, assert_feasible, assert_optimal, random_instance
 
 import pyomo_pcal as pcal
-from pyomo_pcal.dispatch.solve import make_run
+from pyomo_pcal.dispatch.request import make_run
 from pyomo_pcal.programs.clustering import favour, search
 from pyomo_pcal.programs.clustering import solve as clustered
 from pyomo_pcal.programs.clustering import warm_start as guess
@@ -204,11 +204,11 @@ def test_time_that_runs_out_between_rounds():
 
 def test_only_where_the_certificate_applies():
     instance = member("ordinary", 1)
-    assert clustered.is_worth_clustering(instance, make_run(instance, favour="agent"))
+    assert not clustered.why_not_clustered(instance, make_run(instance, favour="agent"))
     for options in ({"direct": True}, {"deterministic": True}, {"extend": lambda model: None}):
-        assert not clustered.is_worth_clustering(instance, make_run(instance, **options))
+        assert clustered.why_not_clustered(instance, make_run(instance, **options))
     for other in (random_instance(0), instance.replace(groups={"some": [0, 1]}, group_budget=0.1)):
-        assert not clustered.is_worth_clustering(other, make_run(other))
+        assert clustered.why_not_clustered(other, make_run(other))
 
 
 def test_many_actions():

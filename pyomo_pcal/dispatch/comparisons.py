@@ -1,0 +1,60 @@
+"""What the principal would earn under other rules, each found by a solve of its own."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import collected_warnings
+from ..problem.groups import binds, limited
+from ..problem.instance import Instance
+from ..problem.measures import error_among
+from ..problem.predictor import truthful_actions
+from ..programs.common.incumbent import Incumbent
+from ..programs.common.run import Run
+from .request import as_solved, make_run
+from .routes import Request
+
+
+def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
+    """The payoffs with no miscalibration, by label. They ignore margins, groups, extensions and determinism.
+
+    `keywords` are those of `solve`; only the ones that say how to solve count.
+    """
+    truthful = instance.prior @ instance.utility[np.arange(len(instance.prior)), truthful_actions(instance)]
+    found = {"with truthful forecasts": float(truthful)}
+    calibrated = as_solved(instance._sharing(budget=0.0, groups=(), extra={}), 0.0)
+    settings: dict[str, Any] = {name: keywords.get(name) for name in ("config", "solver", "time_limit")}
+    run = make_run(calibrated, tee=False, **settings)
+    run.config.lp.options = {}  # They may be meant for the solver of another norm.
+    with collected_warnings():
+        best = Request(calibrated, run).solve()
+    if best.gap <= 1e-6 * best.scale:
+        found["with the best calibrated ones"] = best.value
+    return found
+
+
+def add_costs(instance: Instance, best: Incumbent) -> None:
+    """Report each group's error, and what the groups' budgets and determinism cost."""
+    if best.predictor is None:
+        return
+    side_run = best.run.for_side_step()
+    if instance.groups:
+        errors = [error_among(instance, best.predictor, group.members) for group in instance.groups]
+        best.details["groups"] = [
+            {"name": str(g.name), "budget": g.budget, "ece": error, "binds": binds(error, g.budget)}
+            for g, error in zip(instance.groups, errors, strict=True)
+        ]
+        unlimited = instance._sharing(groups=tuple(replace(group, budget=1.0) for group in instance.groups))
+        best.details["group_cost"] = _gain(unlimited, side_run, best) if limited(instance.groups) else 0.0
+    if side_run.deterministic:
+        side_run.deterministic = False
+        best.details["determinism_cost"] = _gain(instance, side_run, best)
+
+
+def _gain(instance: Instance, run: Run, best: Incumbent) -> float | None:
+    """How much more this looser problem earns; None if there is no time to find out."""
+    if run.time_left <= 0:
+        return None
+    looser = Request(instance, run).solve()
+    return max(looser.value - best.value, 0.0) if looser.stop == "optimal" else None

@@ -1,0 +1,110 @@
+"""Check what a caller asks for: the problem, the method, and how to work."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypedDict
+
+import numpy as np
+
+from ..errors import InputError, quote, suggest
+from ..files.config import read_config
+from ..problem.groups import limited
+from ..problem.instance import Instance
+from ..programs.actrec.extensions import Extend, load_extensions
+from ..programs.common.run import DEFAULT_GAP, Run
+from ..solvers.config import make_config
+
+METHODS = ("actrec", "twostep-plus", "fptas", "twostep")
+_GAP_WITH_OVERLAPS = 1e-4
+
+Config: TypeAlias = Mapping[str, object] | str | os.PathLike[str]
+Progress: TypeAlias = Callable[[int, float], object]
+
+
+class SolverKeywords(TypedDict, total=False):
+    """The keywords of `solve` that choose the solver or constrain the predictor."""
+
+    solver: Any
+    solver_options: Mapping[str, object] | None
+    config: Config | None
+    gap: float | None
+    time_limit: float | None
+    tee: bool | None
+    deterministic: bool
+    extend: Extend
+    direct: bool
+
+
+class RunKeywords(SolverKeywords, total=False):
+    favour: str
+    progress: Progress | None
+
+
+class SolveKeywords(RunKeywords, total=False):
+    method: str
+    budget: float | None
+    norm: float | None
+    margin: float
+    delta: float | None
+    grid: str | None
+
+
+def changed(instance: Instance, **overrides: float | None) -> Instance:
+    """The instance with those of the overrides that are not None."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, not {quote(type(instance).__name__)}; pcal.read(path) makes one")
+    return instance.replace(**{name: value for name, value in overrides.items() if value is not None})
+
+
+def check_method(method: str, **asked: object) -> None:
+    """Refuse an unknown method, or one that cannot honour something that is asked for."""
+    if method not in METHODS:
+        raise InputError(f"unknown method {quote(method)}{suggest(method, METHODS) or '; use ' + ', '.join(METHODS)}")
+    for what in (what for what, is_asked in asked.items() if is_asked and method != "actrec"):
+        raise InputError(f"the method {method} cannot honour {what}; use the method actrec")
+
+
+def make_run(
+    instance: Instance,
+    *,
+    config: Config | None = None,
+    solver_options: Mapping[str, object] | None = None,
+    favour: str = "principal",
+    deterministic: bool = False,
+    extend: Extend = None,
+    direct: bool = False,
+    progress: Progress | None = None,
+    **settings: object,
+) -> Run:
+    """Check the keywords of `solve` that say how to work. `settings` are solver, gap, time_limit and tee."""
+    if favour not in ("principal", "agent"):
+        raise InputError(f"favour is {quote(favour)}; it must be 'principal' or 'agent'")
+    if favour == "agent" and instance.agent_utility is None:
+        raise InputError("favouring the agent needs agent_utility, but this agent is given by intervals")
+    given = read_config(config) if isinstance(config, str | os.PathLike) else config
+    extensions = load_extensions(extend)
+    for name in instance.extra if not extensions else ():
+        raise InputError(f"the instance has data for {quote(name)}; pass the extension that declares it")
+    members = [group.members for group in limited(instance.groups)]
+    overlap = len(members) > 1 and np.bincount(np.concatenate(members)).max() > 1
+    return Run(
+        make_config(given, options=solver_options, **settings),
+        extensions=extensions,
+        deterministic=deterministic,
+        direct=direct,
+        favour_agent=favour == "agent",
+        progress=progress,
+        default_gap=_GAP_WITH_OVERLAPS if overlap else DEFAULT_GAP,
+    )
+
+
+def as_solved(instance: Instance, margin: float) -> Instance:
+    """The instance with the margin taken off its intervals, and without actions that are out of reach."""
+    problem = instance._with_margin(margin)
+    intervals = problem.intervals
+    if problem.budget == 0 and (intervals.open_low | intervals.open_high).any():
+        # If the outcome is certain, the only calibrated prediction is that certainty, which an open end excludes.
+        theta = problem.theta[problem.prior > 0]
+        out_of_reach = (intervals.open_low & (theta.max() == 0)) | (intervals.open_high & (theta.min() == 1))
+        return problem._sharing(intervals=intervals.without(out_of_reach))
+    return problem

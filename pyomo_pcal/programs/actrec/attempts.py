@@ -1,0 +1,61 @@
+"""Solve a model again and again, until its point is feasible and accurate.
+
+Tangents are added where the point is outside a cone. A point that is over budget and may not be repaired is cut off
+if it is integer; otherwise the budgets are tightened a little.
+"""
+
+from collections.abc import Iterator
+
+from pyomo.environ import ConstraintList, value
+
+from ...solvers.base import Outcome
+from ..common.sums import weighted_sum
+from .program import Program
+from .solver_point import Found, feasible_point, is_allowed, planned_predictor
+
+MOST_SOLVES = 60
+_MOST_MILPS = 1000
+_MOST_TIGHTENING = 0.02
+
+
+def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found | None]]:
+    """Each solve's outcome and feasible point. `accuracy` is a share of the scale, and of each budget."""
+    for _ in range(_MOST_MILPS if program.is_integer else MOST_SOLVES):
+        outcome = program.optimise(accuracy * program.scale)
+        found = feasible_point(program) if outcome.has_point else None
+        yield outcome, found
+        if outcome.stop != "optimal":
+            is_worth_another = program.switch_to_lps()
+        elif program.allows_repair:
+            is_worth_another = program.refine() or program.switch_to_lps()
+        elif found:
+            is_worth_another = not program.is_integer and program.refine(accuracy)
+        else:
+            is_worth_another = _exclude(program) or _tighten(program, accuracy)
+        if not is_worth_another:
+            return
+
+
+def _exclude(program: Program) -> bool:
+    """Forbid the current choice of one signal per event, if it is over budget."""
+    model, chosen = program.model, program.probabilities()
+    if not program.run.deterministic or is_allowed(program, planned_predictor(program, chosen)):
+        return False
+    if model.component("_excluded") is None:
+        model._excluded = ConstraintList()
+    live = chosen * (program.instance.prior[program.signals.event] > 0)
+    model._excluded.add(weighted_sum(live, program.record.probabilities) <= live.sum() - 1)
+    program.refine()
+    return True
+
+
+def _tighten(program: Program, accuracy: float) -> bool:
+    """By tangents while they help, and then by using less of each budget."""
+    unused = 1 - value(program.model.allowance)
+    if program.refine(max(accuracy, unused) / 2):
+        return True
+    tightening = max(accuracy, 4 * unused)
+    if tightening > max(_MOST_TIGHTENING, 4 * accuracy):
+        return False
+    program.model.allowance.set_value(1 - min(tightening, 0.5))
+    return tightening < 0.5

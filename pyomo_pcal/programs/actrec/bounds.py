@@ -1,0 +1,89 @@
+"""From a solver's duals to a proven bound: the certificate where it applies, and otherwise weak duality."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...problem.certificate import Certificate, slack_certificate, upper_bound
+from ...problem.instance import Instance
+from ...problem.norms import MeanGap, limit_of
+from ...problem.types import Floats
+from ...solvers.base import Outcome
+from ...solvers.duality import dual_bound
+from ..common.incumbent import Incumbent
+from .attempts import MOST_SOLVES
+from .program import Program
+from .record import OVERALL
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def prove(program: Program, outcome: Outcome, best: Incumbent) -> None:
+    """Add the bound that this solve of the untightened model gives."""
+
+    def is_convex(row: Any) -> bool:
+        is_cone = row is not None and row.parent_block().parent_component() is program.model.errors
+        return is_cone or program.is_declared_convex
+
+    sense = int(program.objective.sense)
+    if program.is_integer:
+        if outcome.bound is not None and math.isfinite(outcome.bound):
+            best.prove(-sense * outcome.bound)
+    elif outcome.has_point and program.is_extended:
+        best.prove(-sense * dual_bound(program.model, outcome.duals, is_convex))
+    elif outcome.has_point:
+        certificate, bound = certify(program, outcome, best.value + best.aim)
+        best.prove(bound, certificate)
+
+
+def relax(program: Program, accuracy: float, best: Incumbent) -> bool:
+    """Solve the model for its bound alone. False if that leaves no point to go on from."""
+    for _ in range(MOST_SOLVES):
+        outcome = program.optimise(accuracy * program.scale)
+        if outcome.stop != "optimal" or not program.refine(accuracy):
+            break
+    best.note(outcome)
+    prove(program, outcome, best)
+    return outcome.has_point and outcome.stop != "time_limit"
+
+
+def certify(program: Program, outcome: Outcome, good_enough: float = -math.inf) -> tuple[Certificate, float]:
+    """The certificate in the duals, and its bound. Variations on them are tried until the bound is `good_enough`."""
+    instance, signals, limit = program.instance, program.signals, limit_of(program.instance)
+    slopes = np.zeros(len(instance.actions))
+    for (cell, _), row in program.record.errors[OVERALL].block.obedience.items():
+        slopes[signals.action[cell]] -= outcome.duals.get(row, 0.0)
+    price = max(sum(outcome.duals.get(row, 0.0) for row in program.model.calibration.values()), 0.0)
+    if limit.is_curved:
+        price *= instance.norm / instance.budget  # The row is (ECE / ε)^t ≤ 1.
+    else:
+        if isinstance(limit, MeanGap) and price > 0:  # An unused action's dual may be needlessly steep.
+            slopes = np.clip(slopes, -price, price)
+        joint = instance.prior[signals.event] * program.probabilities()
+        price = limit.price(np.abs(slopes), np.bincount(signals.entry_action, joint, len(slopes)).astype(float))
+
+    tried = [_with_bound(instance, Certificate(slopes, price))]
+    if tried[0][1] > good_enough or price < 1e-6 * instance.scale:  # A slack budget's duals are noise.
+        tried.insert(0, _with_bound(instance, slack_certificate(instance)))
+    if limit.is_curved and slopes.any() and min(bound for _, bound in tried) > good_enough:
+        tried.append(_best_price(instance, slopes))
+    return min(tried, key=lambda pair: pair[1])
+
+
+def _with_bound(instance: Instance, certificate: Certificate) -> tuple[Certificate, float]:
+    return certificate, upper_bound(instance, certificate)
+
+
+def _best_price(instance: Instance, slopes: Floats) -> tuple[Certificate, float]:
+    """The bound is convex in γ, so a golden-section search on its logarithm finds the least."""
+
+    def at(log_price: float) -> tuple[Certificate, float]:
+        return _with_bound(instance, Certificate(slopes, math.exp(log_price)))
+
+    high = math.log(np.abs(slopes).max()) + 1
+    low = high - 30
+    for _ in range(50):
+        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
+        low, high = (low, right) if at(left)[1] < at(right)[1] else (left, high)
+    return at(high)

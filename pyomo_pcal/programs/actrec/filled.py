@@ -1,0 +1,65 @@
+"""A filled P-ActRec model: what kind of program it is, and the point that it holds."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Var, value
+from pyomo.repn import generate_standard_repn
+
+from ...problem.instance import Instance
+from ...problem.types import Floats
+from ...solvers.base import active_objective, check_components
+from .extensions import added_rows
+from .record import record_of
+
+
+class FilledModel:
+    def __init__(self, model: Any, *, is_changed: bool) -> None:
+        """`is_changed` says that a user's code has had the model, and may have done no more than fix a variable."""
+        if is_changed:
+            check_components(model)
+        self.model, self.record, self.is_changed = model, record_of(model), is_changed
+        self.instance: Instance = model.instance
+        self.signals = self.record.signals
+        self.rows, self.objective = added_rows(model), active_objective(model)
+        self.maximises_payoff = self.objective.expr is model.payoff and not self.objective.is_minimizing()
+        self.is_extended = is_changed or len(self.record.errors) > 1
+        self.is_integer = any(variable.is_integer() for variable in model.component_data_objects(Var))
+        self.is_nonlinear = is_changed and any(
+            expression.polynomial_degree() not in (0, 1)
+            for expression in (self.objective, *(row.body for row in self.rows))
+        )
+        self.is_declared_convex = getattr(model, "is_convex", False) is True
+
+    @property
+    def allows_repair(self) -> bool:
+        """Whether a point that is just over budget may be moved towards the truth."""
+        return not (self.is_extended or self.is_integer or self.instance.margin)
+
+    @cached_property
+    def scale(self) -> float:
+        """What the objective's gap is measured against: its largest coefficient, per unit of joint mass."""
+        if self.maximises_payoff:
+            return self.instance.scale
+        priors = self.instance.prior[self.signals.event].tolist()
+        prior_of = dict(zip(map(id, self.record.probabilities), priors, strict=True))
+        parts = generate_standard_repn(self.objective.expr, quadratic=False)
+        terms = zip(parts.linear_coefs, parts.linear_vars, strict=True)
+        return max((abs(coefficient) / (prior_of.get(id(v)) or 1) for coefficient, v in terms), default=0) or 1.0
+
+    def set_budget(self, budget: float) -> None:
+        """Reuse the model. Between 1 and ∞, a model filled at budget 0 cannot take another."""
+        self.instance = self.instance.replace(budget=budget)
+        self.model.budget.set_value(budget)
+        self.model.allowance.set_value(1.0)
+
+    def probabilities(self) -> Floats:
+        """The variables' values for each of the signals' entries."""
+        variables = self.record.probabilities
+        values = np.clip(np.array([variable.value or 0.0 for variable in variables], dtype=float), 0, 1)
+        return values.round() if variables[0].is_integer() else values
+
+    def value(self) -> float:
+        """The objective at the variables' values, as maximised."""
+        return -int(self.objective.sense) * float(value(self.objective))

@@ -1,0 +1,48 @@
+"""The rows that depend on the kind of norm. With r_a = |b(a)| / ε:
+
+t = 1       Σ |b(a)| ≤ ε, which needs no more rows
+t = ∞       r_a ≤ M_a
+otherwise   M_a·(r_a / M_a)^t ≤ z_a, and Σ z_a ≤ 1
+"""
+
+import math
+from typing import Any
+
+from pyomo.environ import ConstraintList, Var
+
+from ...problem.norms import LargestGap, Limit, PowerMeanGap
+
+# No variable here passes 1. A bound that is never met takes no dual, yet lets weak duality prove a bound.
+LOOSE = 2.0
+
+
+def size(block: Any, cell: int) -> Any:
+    """r_a: at least the size of the bias, and equal to it wherever the budget binds."""
+    return block.over[cell] + block.under[cell]
+
+
+def add_norm_rows(block: Any, limit: Limit) -> None:
+    if isinstance(limit, LargestGap):
+
+        @block.Constraint(block.CELLS)
+        def largest_gap(b: Any, cell: int) -> Any:
+            """r_a ≤ M_a. The paper's ℓ∞ budget lacks the factor M_a."""
+            return size(b, cell) <= b.mass[cell]
+
+    if isinstance(limit, PowerMeanGap):
+        block.load = Var(block.CELLS, bounds=(0, LOOSE), initialize=0.9 / len(block.CELLS), doc="z_a")
+        block.tangents = ConstraintList()
+
+        @block.Constraint(block.CELLS)
+        def cone(b: Any, cell: int) -> Any:
+            """A perspective, and so convex. As a geometric mean it cannot overflow for a high t or M_a = 0."""
+            return size(b, cell) <= b.load[cell] ** (1 / limit.norm) * b.mass[cell] ** (1 - 1 / limit.norm)
+
+
+def add_tangent(block: Any, cell: int, gap: float, norm: float) -> None:
+    """The plane that touches the cone where r_a / M_a = k: t·k^(t−1)·r_a − (t − 1)·k^t·M_a ≤ z_a."""
+    slope = norm * gap ** (norm - 1)
+    scale = math.sqrt(max(slope, 1))  # Splits a steep slope between the two ends of the solver's range.
+    rise, fall = slope / scale, slope / scale * gap * (1 - 1 / norm)
+    along = rise * block.over[cell] + rise * block.under[cell] - fall * block.mass[cell]
+    block.tangents.add(along - (1 / scale) * block.load[cell] <= 0)

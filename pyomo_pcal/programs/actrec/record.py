@@ -1,0 +1,68 @@
+"""The arrays behind a filled P-ActRec model, from which its long sums are built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...problem.signals import Signals
+from ...problem.types import Floats, Indices, Name
+from ..common.sums import object_array
+
+OVERALL = "overall"
+
+
+@dataclass(frozen=True, eq=False)
+class Error:
+    """The ECE among some of the events."""
+
+    block: Any
+    members: Indices | None
+    """None for all events."""
+    limit: Any
+    """A number or a Param. None for an ℓ1 error, which is an expression that any row may limit."""
+    weight: Floats
+    """Each entry's prior, conditional on `members`."""
+    is_curved: bool
+
+
+@dataclass(eq=False)
+class Record:
+    model: Any
+    signals: Signals
+    errors: dict[Name, Error] = field(default_factory=dict)
+    """By their index in the model's `errors`; that of the instance's own budget is OVERALL."""
+
+    @classmethod
+    def attach(cls, m: Any, signals: Signals) -> None:
+        m._record = cls(m, signals)
+
+    @cached_property
+    def signal_names(self) -> list[Name]:
+        actions = [self.model.instance.actions[action] for action in self.signals.action]
+        return actions if self.signals.is_per_action else [f"{action} #{at}" for at, action in enumerate(actions)]
+
+    @cached_property
+    def probabilities(self) -> Any:
+        """The model's variables, in the order of the signals' entries."""
+        return object_array(self.model.probability.values())
+
+    @property
+    def subsets(self) -> list[Indices]:
+        """The sets of events, other than all of them, whose errors the model mentions."""
+        return [error.members for error in self.errors.values() if error.members is not None]
+
+    def entries_of(self, event: Name) -> slice:
+        return self._entries[event]
+
+    @cached_property
+    def _entries(self) -> dict[Name, slice]:
+        starts = np.searchsorted(self.signals.event, np.arange(len(self.model.EVENTS) + 1)).tolist()
+        return dict(zip(self.model.EVENTS, map(slice, starts, starts[1:]), strict=True))
+
+
+def record_of(m: Any) -> Record:
+    return m._record  # type: ignore[no-any-return]

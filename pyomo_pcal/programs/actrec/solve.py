@@ -1,0 +1,93 @@
+"""Solve a P-ActRec model that has one signal per action."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pyomo.environ import value
+
+from ...problem.certificate import slack_certificate, upper_bound
+from ...problem.measures import payoff
+from ...problem.recovery import truthful
+from ...problem.repair import repaired
+from ...problem.unmixing import unmixed
+from ..common.incumbent import Incumbent
+from .attempts import attempts
+from .bounds import certify, prove, relax
+from .favour import favour_agent
+from .program import Program
+from .solver_point import is_allowed
+
+_TINY_BUDGET = 1e-7
+
+
+def solve_program(program: Program) -> Incumbent:
+    """The model can be solved again afterwards, at another budget."""
+    best = program.new_incumbent()
+    best.close_gap(_rounds(program, best))
+    if not best.is_optimal:
+        _salvage(program, best)
+    if best.predictor and program.allows_repair and program.solver.nonlinear:
+        best.predictor = unmixed(program.instance, best.predictor)
+    if program.is_extended or program.is_integer:
+        best.certificate = None
+    if program.instance.budget == 0 and best.certificate is not None and best.stop == "optimal":
+        _flatten_slopes(program, best)
+    if program.run.favour_agent:
+        favour_agent(program, best)
+    return best
+
+
+def _rounds(program: Program, best: Incumbent) -> Iterator[None]:
+    for outcome, found in attempts(program, program.run.gap / 10):
+        best.solver = program.solver.name
+        best.note(outcome)
+        if found:
+            best.offer(*found)
+        elif outcome.has_point and program.is_integer and not program.is_extended and not program.instance.margin:
+            _offer_rounded_down(program, best)
+        if value(program.model.allowance) == 1:
+            prove(program, outcome, best)
+        elif outcome.stop == "infeasible":
+            best.stop, best.reason = "failed", "the constraints leave no room for round-off"
+        yield
+        if best.is_optimal and program.solver.nonlinear:  # Good enough not to change solver.
+            return
+
+
+def _offer_rounded_down(program: Program, best: Incumbent) -> None:
+    """An integer point just over budget, with whole events told the truth: worth having if time runs out."""
+    instance, signals = program.instance, program.signals
+    sent = np.flatnonzero(program.probabilities())
+    event = signals.event[sent]
+    predictor = repaired(instance, event, signals.entry_action[sent], instance.prior[event], whole=True)
+    if is_allowed(program, predictor):
+        best.offer(predictor, payoff(instance, predictor))
+
+
+def _salvage(program: Program, best: Incumbent) -> None:
+    """What can still be had when the gap is open."""
+    instance = program.instance
+    if program.is_nonlinear and best.stop == "optimal":
+        best.reason = "the extension is not known to be convex; if it is, set model.is_convex = True"
+    elif best.predictor and program.is_extended and program.solver.nonlinear and not program.is_nonlinear:
+        copy = Program(program.model.clone(), program.run, program.solver, is_changed=True)  # Ours keeps its point.
+        copy.set_budget(instance.budget)
+        copy.prove_by_simplex(best)
+        relax(copy, program.run.gap / 10, best)
+    if program.allows_repair or (best.stop == "time_limit" and not program.is_changed):
+        if (truth := truthful(instance)) is not None and (best.predictor or best.stop == "time_limit"):
+            best.offer(truth, payoff(instance, truth))
+        if best.stop == "infeasible":
+            best.stop = "failed"  # The truth is always feasible here.
+        best.prove(upper_bound(instance, slack_certificate(instance)), slack_certificate(instance))
+
+
+def _flatten_slopes(program: Program, best: Incumbent) -> None:
+    """At budget 0 any steep enough slopes prove optimality. Those of a tiny budget tell what it is worth."""
+    program.set_budget(_TINY_BUDGET)
+    outcome = program.optimise()
+    program.set_budget(0.0)
+    if outcome.stop == "optimal":
+        certificate, bound = certify(program, outcome)
+        if bound <= best.bound + 1e-3 * best.tolerance:
+            best.bound, best.certificate = bound, certificate

@@ -1,0 +1,140 @@
+"""HiGHS, handed a Pyomo model's matrix. A solve of the same model starts from the last basis."""
+
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsBasisStatus, HighsStatus
+
+from ..errors import InputError, quote, suggest
+from .base import Outcome, Solver, Stop
+from .matrix import Matrix
+
+_STOPS: dict[str, Stop] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnboundedOrInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "time_limit",
+}
+_DEFAULTS = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-8,
+    "mip_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "mip_rel_gap": 0.0,
+}
+
+
+class HighsSolver(Solver):
+    integer = True
+
+    def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
+        super().__init__("highs", checked_options(options), tee)
+        self._matrix: Matrix | None = None
+        self._basis: dict[int, HighsBasisStatus] = {}
+        """By the id of a variable or constraint of `_matrix`."""
+
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
+        deadline = time.monotonic() + time_limit
+        if self._matrix is not None and self._matrix.model is model:
+            self._matrix.update()
+        else:
+            self._matrix, self._basis = Matrix(model), {}
+        had_basis, settings = bool(self._basis), _DEFAULTS | {"mip_abs_gap": gap} | self.options
+        outcome = self._run(self._matrix, settings, deadline)
+        if outcome.stop == "failed" and had_basis:  # A stale basis can defeat the simplex method.
+            outcome = self._run(self._matrix, settings, deadline)
+        if outcome.stop == "infeasible":  # Presolve errs on tiny coefficients.
+            outcome = self._run(self._matrix, settings | {"presolve": "off"}, deadline)
+        return outcome
+
+    def _run(self, matrix: Matrix, settings: Mapping[str, Any], deadline: float) -> Outcome:
+        highs, time_left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
+        quiet = {"output_flag": self.tee or "log_file" in settings, "log_to_console": False}
+        for key, value in {
+            **quiet,
+            **settings,
+            "time_limit": min(time_left, settings.get("time_limit", np.inf)),
+        }.items():
+            highs.setOptionValue(key, value)
+        if self.tee:
+            highs.cbLogging.subscribe(lambda event: print(event.message, end="", file=sys.stderr, flush=True))
+        if _pass_model(highs, matrix) == HighsStatus.kError:
+            return Outcome("failed", message="a coefficient is too large")
+        self._start_from_basis(highs, matrix)
+        _run_interruptibly(highs)
+        return self._read(highs, matrix)
+
+    def _start_from_basis(self, highs: highspy.Highs, matrix: Matrix) -> None:
+        known, self._basis = self._basis, {}
+        if known:
+            basis = highspy.HighsBasis()
+            basis.col_status = [known.get(id(variable), HighsBasisStatus.kNonbasic) for variable in matrix.variables]
+            basis.row_status = [known.get(id(row), HighsBasisStatus.kBasic) for row in matrix.constraints]
+            basis.alien = basis.valid = True  # HiGHS then mends a basis that has too few or too many columns.
+            highs.setBasis(basis)
+
+    def _read(self, highs: highspy.Highs, matrix: Matrix) -> Outcome:
+        status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+        stop, message = _STOPS.get(status.name, "failed"), highs.modelStatusToString(status).lower()
+        is_milp = matrix.whole.any()
+        bound = info.mip_dual_bound if is_milp else None
+        is_feasible = stop != "unbounded" and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if stop != "optimal" and not is_feasible:
+            return Outcome(stop, message=message)
+        matrix.load(np.array(solution.col_value))
+        if stop == "optimal" and not is_milp and (basis := highs.getBasis()).valid:
+            items, statuses = (*matrix.variables, *matrix.constraints), (*basis.col_status, *basis.row_status)
+            self._basis = dict(zip(map(id, items), statuses, strict=True))
+        duals = dict(zip(matrix.constraints, solution.row_dual, strict=True)) if solution.dual_valid else {}
+        return Outcome(stop, True, duals, bound, message)
+
+
+def _pass_model(highs: highspy.Highs, matrix: Matrix) -> HighsStatus:
+    rows, by_row, minimise = len(matrix.constraints), int(highspy.MatrixFormat.kRowwise), 1
+    starts = np.searchsorted(matrix.row, np.arange(rows + 1)).astype(np.int32)
+    return highs.passModel(
+        len(matrix.variables), rows, len(matrix.entry), by_row, minimise, matrix.constant,
+        matrix.cost, matrix.floor, matrix.ceiling, matrix.lower, matrix.upper,
+        starts, matrix.column.astype(np.int32), matrix.entry, matrix.whole.astype(np.int32),
+    )  # fmt: skip
+
+
+def _run_interruptibly(highs: highspy.Highs) -> None:
+    """In a thread of its own, which leaves this one free to hear Ctrl-C, and gives HiGHS a fresh pool of threads."""
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    done, highs.HandleUserInterrupt = threading.Event(), True
+    worker = threading.Thread(target=work, daemon=True)
+    worker.start()
+    try:
+        while not done.wait(0.1):  # On Windows, only a wait with a timeout can be interrupted.
+            pass
+    finally:
+        highs.cancelSolve()
+        worker.join()
+        highs.HandleUserInterrupt = False  # Its callbacks are a cycle that would keep the model in memory.
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in the types that HiGHS wants. It would ignore a wrong one silently."""
+    highs, checked = highspy.Highs(), {}
+    for key, value in options.items():
+        highs.setOptionValue("output_flag", False)
+        if highs.getOptionType(key)[0] != HighsStatus.kOk:
+            known = [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
+            raise InputError(f"highs has no option {quote(key)}{suggest(key, known)}")
+        if highs.setOptionValue(key, str(value)) != HighsStatus.kOk:
+            raise InputError(f"highs does not accept {quote(value)} for its option {quote(key)}")
+        checked[key] = highs.getOptionValue(key)[1]
+    return checked
