@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(content, end="")
 
     check = None
-    if share and built.sample is not None and len(built.sample) > 1:
+    if share and built.sample is not None and built.sample.cases > 1:
         check = rehearse(built.sample, built.instance, options, share)
     findings = built, options.confidence, check
     report = dumps(build_record(*findings)) if arguments.json else render(build_sections(*findings))

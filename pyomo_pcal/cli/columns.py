@@ -12,6 +12,7 @@ def add_columns(parser: argparse.ArgumentParser) -> None:
     flags.add_argument("--outcome", default="outcome", metavar="COLUMN", help="what happened (default: outcome)")
     flags.add_argument("--positive", metavar="LABEL", help="the outcome that counts as 1")
     flags.add_argument("--weight", metavar="COLUMN", help="each row's weight")
+    flags.add_argument("--count", metavar="COLUMN", help="how many independent cases each row stands for")
     flags.add_argument("--group", action="append", metavar="COLUMN", help="a group for each value; may be repeated")
     flags.add_argument("--drop-missing", action="store_true", help="leave out rows with a missing value")
     parser.add_argument(
@@ -25,5 +26,5 @@ def add_seed_and_json(parser: argparse.ArgumentParser, randomness: str) -> None:
 
 
 def columns_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ("score", "outcome", "positive", "weight", "drop_missing")
+    names = ("score", "outcome", "positive", "weight", "count", "drop_missing")
     return {name: getattr(arguments, name) for name in names} | {"groups": arguments.group}

@@ -13,7 +13,7 @@ from .isotonic import Brier, decompose
 from .payoffs import Payoffs, payoffs_today
 from .pools import Pools, debiased_l2, pool
 from .sample import Sample, generator, load_sample
-from .types import Column, Groups, TableLike, Utilities
+from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from .uncertainty import binomial_interval, bootstrap_radius
 from .utilities import on_outcomes, read_utilities
 
@@ -81,6 +81,7 @@ def audit(
     action: Column | None = None,
     resamples: int = 1000,
     seed: int | None = 0,
+    **reading: Unpack[SampleOptions],
 ) -> Audit:
     """Return the ECE, (Σ_b M_b·|mean score − mean outcome|^t)^(1/t) over pools b, and what goes with it.
 
@@ -98,6 +99,7 @@ def audit(
         action: The column of what the agent did; by default, the best response to the score.
         resamples: For the bootstrap interval; 0 leaves it out.
         seed: For the bootstrap.
+        **reading: `count` is the column of how many independent cases each row stands for.
 
     Raises:
         InputError: An option or a cell is bad, or a column is missing.
@@ -114,7 +116,7 @@ def audit(
     game = None if utilities is None else on_outcomes(read_utilities(utilities))
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, action=action,
-        positive=positive, drop_missing=drop_missing,
+        positive=positive, drop_missing=drop_missing, **reading,
     )  # fmt: skip
     with ThreadPoolExecutor(1) as beside:  # The decomposition's sort takes as long as all the rest.
         brier = beside.submit(decompose, sample)
@@ -122,9 +124,9 @@ def audit(
         pools, index = pool(sample, edges.locate(sample.score))
         group_audits = _audit_groups(sample, index, len(pools.key), norm)
     ece = pools.ece(norm)
-    radius = bootstrap_radius(sample, index, norm, resamples, rng) if resamples and len(sample) > 1 else None
+    radius = bootstrap_radius(sample, index, norm, resamples, rng) if resamples and sample.cases > 1 else None
     return Audit(
-        rows=len(sample),
+        rows=sample.cases,
         pooling=str(edges),
         norm=norm,
         ece=ece,

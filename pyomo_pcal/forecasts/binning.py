@@ -90,9 +90,9 @@ def make_bins(sample: Sample, bins: int | str) -> Bins:
         return _EqualWidth(method, edges[:-1], edges[1:])
     if method == "distinct":
         scores = np.unique(sample.score) + 0.0
-        if len(scores) > max(len(sample) / 2, 1):
+        if len(scores) > max(sample.cases / 2, 1):
             warn(
-                f"nearly every score is distinct ({len(scores):,} in {len(sample):,} rows), so pooling by distinct "
+                f"nearly every score is distinct ({len(scores):,} in {sample.cases:,} rows), so pooling by distinct "
                 "score measures noise rather than calibration; use bins"
             )
         return Bins(method, scores, scores)

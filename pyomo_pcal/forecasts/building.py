@@ -17,7 +17,7 @@ from .event_table import load_events
 from .events import FEW_ROWS, PooledEvents, pool_events
 from .promise import Evidence, shrink
 from .sample import ColumnReader, Sample, generator, load_sample
-from .types import Column, Groups, TableLike, Utilities
+from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from .utilities import group_keywords, read_utilities
 
 _PILOT_SHARE = 0.1
@@ -76,6 +76,7 @@ def build(
     seed: int | None = 0,
     theta: Column | None = None,
     event: Column | None = None,
+    **reading: Unpack[SampleOptions],
 ) -> Instance:
     """Return the instance whose events pool a table's rows. The arguments not listed are as for `audit`.
 
@@ -96,7 +97,7 @@ def build(
         array([0.7, 0.3])
     """
     options = BuildOptions.of(utilities, bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget)
-    columns = {"score": score, "outcome": outcome, "weight": weight, "groups": groups}
+    columns = {"score": score, "outcome": outcome, "weight": weight, "groups": groups, **reading}
     return build_from(
         table, columns | {"positive": positive, "drop_missing": drop_missing}, theta, event, options
     ).instance
@@ -112,7 +113,7 @@ def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, o
         return _from_sample(load_sample(table, **columns), options)
     if options.confidence is not None:
         raise InputError("a confidence level needs the observed rows, and this table has one row per event")
-    given = {"theta": theta, "event": event, "weight": columns["weight"]}
+    given = {"theta": theta, "event": event, "weight": columns["weight"], "count": columns.get("count")}
     instance = load_events(ColumnReader(table, given, columns["groups"]), options.settings, columns["drop_missing"])
     return Built(instance, instance)
 
@@ -120,9 +121,9 @@ def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, o
 def _from_sample(sample: Sample, options: BuildOptions) -> Built:
     pilot = rest = sample
     if options.confidence is not None:
-        if sample.weight is not None:
+        if sample.has_weights:
             raise InputError("a confidence level needs rows of equal weight; leave out --weight or --confidence")
-        if parse_bins(options.bins)[0] in ("quantile", "isotonic") and len(sample) > 1:
+        if parse_bins(options.bins)[0] in ("quantile", "isotonic") and sample.cases > 1:
             # The bounds need edges that were not fitted to the rows between them.
             pilot, rest = sample.split(_PILOT_SHARE, generator(options.seed, "edges"))
     events = pool_events(rest, make_bins(pilot, options.bins))

@@ -17,7 +17,7 @@ from .events import locate_events, pool_events
 from .payoffs import Payoffs, payoffs_of, payoffs_today
 from .pools import pool
 from .sample import Sample, generator, load_sample
-from .types import Column, Groups, TableLike, Utilities
+from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from .utilities import on_outcomes, read_utilities
 
 
@@ -46,6 +46,7 @@ def evaluate(
     groups: Groups | None = None,
     positive: object = None,
     drop_missing: bool = False,
+    **reading: Unpack[SampleOptions],
 ) -> Evaluation:
     """Return a solution's ECE and payoffs on the rows of a table. The arguments are as for `apply` and `audit`.
 
@@ -61,8 +62,9 @@ def evaluate(
     score = pooling.score_column if score is None else score
     groups = pooling.group_columns if groups is None else groups
     sample = load_sample(
-        table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing
-    )
+        table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing,
+        **reading,
+    )  # fmt: skip
     return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
 
 
@@ -98,8 +100,8 @@ def _evaluate(solution: Solution, sample: Sample, game: Instance) -> Evaluation:
             group_ece[labels.name(code)] = calibration_error(mass, gap, solution.norm)
     mass, gap, frequency, actions = _signals(solution, sample, events)
     return Evaluation(
-        rows=len(sample),
-        fallback_rows=int(unseen.sum()),
+        rows=sample.cases,
+        fallback_rows=sample.take(unseen).cases,
         ece=calibration_error(mass, gap, solution.norm),
         group_ece=group_ece,
         payoffs=payoffs_of(game, actions, mass, frequency),

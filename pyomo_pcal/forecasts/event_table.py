@@ -20,6 +20,8 @@ def load_events(columns: ColumnReader, settings: Mapping[str, Any], drop: bool) 
             columns.ask(role, name)
     thetas = columns.read("theta", cells.probabilities)
     weights = columns.read("weight", cells.weights) if columns.asks("weight") else np.ones(len(thetas))
+    if columns.asks("count"):
+        weights = weights * columns.read("count", cells.counts)
     names = columns.labels("event") if columns.asks("event") else None
     utility = [
         columns.read(columns.ask(f"utility {name}", name), cells.numbers) for name in _utility(columns, settings)

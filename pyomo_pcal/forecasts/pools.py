@@ -15,6 +15,7 @@ class Pools:
 
     key: Indices
     rows: Indices
+    """Independent cases: a row with a count is that many."""
     weight: Floats
     effective_rows: Floats
     """(Σw)²/Σw²: how many equal rows would tell as much."""
@@ -37,10 +38,12 @@ def compact(keys: Indices) -> tuple[Indices, Indices, Indices]:
 def pool(sample: Sample, keys: Indices) -> tuple[Pools, Indices]:
     """The pools of rows that share a key, and each row's pool."""
     key, index, rows = compact(keys)
+    if sample.count is not None:
+        rows = np.bincount(index, sample.count).astype(np.intp)
     weight = effective = rows.astype(float)
     if sample.weight is not None:
         weight = np.bincount(index, sample.weight).astype(float)
-        effective = weight**2 / np.bincount(index, sample.weight**2)
+        effective = weight**2 / np.bincount(index, sample.weight**2 / (1 if sample.count is None else sample.count))
     score, outcome = (np.bincount(index, sample.weighted(values)) / weight for values in (sample.score, sample.outcome))
     return Pools(key, rows, weight, effective, score, np.minimum(outcome, 1.0)), index
 

@@ -1,6 +1,7 @@
 """Intervals: exact ones for a frequency, and the bootstrap for an ECE."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,21 +41,27 @@ def bootstrap_radius(
         warn(f"no bootstrap interval is computed for more than {_MOST_POOLS:,} pools")
         return None
     # Many rows are first dealt at random into bundles, which are independent as the rows are.
-    units = min(len(sample), _MOST_UNITS)
+    units = min(len(sample), _MOST_UNITS) if sample.count is None else len(sample)
     unit = np.arange(units) if units == len(sample) else rng.integers(units, size=len(sample))
     weight, error = (
         sparse.csr_array((sample.weighted(values), (index, unit)), shape=(count, units))
         for values in (np.ones(len(sample)), sample.score - sample.outcome)
     )
 
-    def scaled_gaps(times: Indices) -> Floats:
+    def scaled_gaps(times: Indices | Floats) -> Floats:
         mass = weight @ times
         gaps = np.divide(error @ times, mass, out=np.zeros(count), where=mass > 0)
         return np.asarray(gaps * (mass / mass.sum()) ** (1 / norm))
 
+    resampled: Iterator[Indices | Floats]
+    if sample.count is not None:  # Cases are drawn, not rows.
+        resampled = (
+            rng.multinomial(sample.cases, sample.count / sample.cases) / sample.count for _ in range(resamples)
+        )
+    else:
+        resampled = (np.bincount(rng.integers(units, size=units), minlength=units) for _ in range(resamples))
     observed = scaled_gaps(np.ones(units, dtype=int))
-    draws = (np.bincount(rng.integers(units, size=units), minlength=units) for _ in range(resamples))
-    return float(np.quantile([length(scaled_gaps(times) - observed, norm) for times in draws], LEVEL))
+    return float(np.quantile([length(scaled_gaps(times) - observed, norm) for times in resampled], LEVEL))
 
 
 def length(vector: Floats, norm: float) -> float:

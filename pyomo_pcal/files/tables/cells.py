@@ -11,6 +11,7 @@ from .library import pl
 from .table import Table, listing
 
 ROUND_OFF = 1e-6  # A little more than single precision leaves.
+_MOST_CASES = 1e15  # Sums of whole numbers stay exact.
 _MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "?", "."]
 _WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(["false", "f", "no", "n"], "0")
 _THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d*)?$"
@@ -29,6 +30,13 @@ def numbers(table: Table, column: pl.Series) -> Floats:
 def weights(table: Table, column: pl.Series) -> Floats:
     values = numbers(table, column)
     _refuse_first(table, column, values < 0, "it must be at least 0")
+    return values
+
+
+def counts(table: Table, column: pl.Series) -> Floats:
+    values = weights(table, column)
+    _refuse_first(table, column, values % 1 > 0, "a count must be a whole number; use --weight for weights")
+    _refuse_first(table, column, np.nancumsum(values) > _MOST_CASES, f"counts may add up to {_MOST_CASES:.0e} at most")
     return values
 
 
