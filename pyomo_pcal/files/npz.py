@@ -5,7 +5,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -94,10 +93,6 @@ def unpack_names(packed: Any) -> Names:
     return range(*packed["range"]) if isinstance(packed, dict) else packed
 
 
-def pooling_record(pooling: Pooling) -> dict[str, Any]:
-    return {field.name: getattr(pooling, field.name) for field in fields(pooling)}
-
-
 def pooling_from(record: Any, event_count: int | None) -> Pooling:
     """`event_count` is None where the file lists no events."""
     try:
@@ -120,7 +115,7 @@ def write_instance(instance: Instance, path: FilePath) -> None:
         record["groups"] = [[group.name, group.budget, len(group.members)] for group in instance.groups]
         record["members"] = np.concatenate([group.members for group in instance.groups])
     if instance.pooling:
-        record["pooling"] = pooling_record(instance.pooling)
+        record["pooling"] = vars(instance.pooling)
     if instance.extra:
         record["extra"] = {name: _pack_extra(value) for name, value in instance.extra.items()}
     save_record(path, "instance", record)

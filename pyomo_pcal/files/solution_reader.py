@@ -69,21 +69,19 @@ def _from_json(path: Path) -> Stored:
 
 
 def _parse(path: Path) -> Any:
-    text = read_text(path)
+    text, place = read_text(path), shown(path)
     if not text.strip():
-        raise InputError(f"{shown(path)}: is empty")
+        raise InputError(f"{place}: is empty")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_refuse_constant)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{shown(path)}:{error.lineno}: is not valid JSON: {error.msg}, column {error.colno}"
-        ) from None
+        raise InputError(f"{place}:{error.lineno}: is not valid JSON: {error.msg}, column {error.colno}") from None
     except InputError as error:
-        raise InputError(f"{shown(path)}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
     except RecursionError:
-        raise InputError(f"{shown(path)}: is nested too deeply to be a solution") from None
+        raise InputError(f"{place}: is nested too deeply to be a solution") from None
     except ValueError:
-        raise InputError(f"{shown(path)}: holds a number with too many digits") from None
+        raise InputError(f"{place}: holds a number with too many digits") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from ..problem.checks import name_list
 from ..problem.intervals import Intervals
 from ..problem.solution import Solution
 from .json_values import one_line, strict
-from .npz import FORMAT, pooling_record
+from .npz import FORMAT
 
 FIGURES = ("budget", "norm", "margin", "payoff", "objective", "upper_bound", "ece", "agent_payoff")
 _PARTS = ("actions", "intervals", "signals", "certificate", "pooling", "predictor")
@@ -37,7 +37,7 @@ def solution_record(solution: Solution) -> dict[str, Any]:
         slopes = dict(zip(actions, certificate.slopes, strict=True))
         record["certificate"] = strict({"slopes": slopes, "budget_price": certificate.budget_price})
     if solution.pooling is not None:
-        record["pooling"] = pooling_record(solution.pooling)
+        record["pooling"] = vars(solution.pooling)
     return record
 
 

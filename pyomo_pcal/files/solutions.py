@@ -106,12 +106,8 @@ def predictor_for(solution: Solution, instance: Instance) -> tuple[Predictor, di
     moved, given = np.array([ours.index(action) for action in theirs]), solution.predictor
     event = _positions(solution.events, instance.events)[given.event]
     order = np.argsort(event, kind="stable")
-    entries: dict[str, Any] = {
-        "event": event[order],
-        "signal": given.signal[order],
-        "probability": given.probability[order],
-    }
-    predictor = replace(given, actions=moved[given.actions], **entries)
+    entries = event[order], given.signal[order], given.probability[order]
+    predictor = Predictor(given.predictions, moved[given.actions], *entries, given.event_count)
     stated = ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
     claims = {name: getattr(solution, name) for name in stated}
     if solution.certificate:
