@@ -12,6 +12,7 @@ from ..errors import InputError, quote, warn
 from ..files.tables import cells
 from ..files.tables.library import pl
 from ..files.tables.sources import as_series, as_table
+from ..files.tables.spelling import standard_names
 from ..files.tables.table import Table
 from ..problem.types import Floats, Indices, Mask
 
@@ -23,23 +24,39 @@ class Labels:
     column: str
     values: list[str]
     codes: Indices
+    spellings: Sequence[str] = ()
+    """How the table itself wrote each value."""
 
     @classmethod
     def read(cls, table: Table, column: pl.Series) -> Labels:
         text = cells.labels(table, column)
-        values = text.drop_nulls().unique().sort()
-        codes = text.cast(pl.Enum(values)).to_physical().cast(pl.Int64).fill_null(-1)
-        return cls(column.name, values.to_list(), codes.to_numpy())
+        spellings = text.drop_nulls().unique().sort()
+        names = standard_names(spellings, table.dialect.decimal_mark if table.dialect else None)
+        codes = text.cast(pl.Enum(spellings)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        if not names.equals(spellings):
+            values = names.unique().sort()
+            renumbered = names.cast(pl.Enum(values)).to_physical().to_numpy()
+            first = np.unique(renumbered, return_index=True)[1]
+            names, spellings, codes = values, spellings.gather(first), np.append(renumbered.astype(int), -1)[codes]
+        return cls(column.name, names.to_list(), codes, spellings.to_list())
 
     def take(self, rows: Mask | Indices | slice) -> Labels:
         return replace(self, codes=self.codes[rows])
 
     def positions_in(self, known: Mapping[str, int]) -> Indices:
-        """For each row, the number that `known` gives its text, or −1."""
-        return np.array([*(known.get(value, -1) for value in self.values), -1])[self.codes]
+        """For each row, the number that `known` gives its text, in this or another spelling, or −1."""
+        found = np.array([known.get(text, -1) for text in self.spellings or self.values], dtype=int)
+        if (found < 0).any():
+            loose = dict(zip(_comparable(list(known)), known.values(), strict=True))
+            found = np.where(found < 0, [loose.get(text, -1) for text in _comparable(self.values)], found)
+        return np.append(found, -1)[self.codes]
 
     def name(self, code: int) -> str:
         return f"{self.column}={self.values[code]}"
+
+
+def _comparable(texts: list[str]) -> pl.Series:
+    return standard_names(pl.Series(texts, dtype=pl.String)).str.replace(r"^(-?\d+),(\d+)$", "$1.$2")
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,5 +66,6 @@ def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> di
     if not groups and "group_budget" in settings:
         warn("there is a group budget but no --group, so it has no effect")
     if isinstance(budgets, Mapping):
-        budgets = dict.fromkeys(groups, settings["budget"]) | dict(budgets)
+        spelled = {f"{c.column}={text}": c.name(code) for c in columns for code, text in enumerate(c.spellings)}
+        budgets = dict.fromkeys(groups, settings["budget"]) | {spelled.get(n, n): b for n, b in budgets.items()}
     return {"groups": groups, "group_budget": budgets if groups else None}

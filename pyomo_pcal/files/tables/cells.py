@@ -118,6 +118,8 @@ def _plain_numbers(column: pl.Series) -> Floats | None:
 
 
 def _text(table: Table, column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Time:  # A cast drops the fraction of a second.
+        return column.dt.to_string("%H:%M:%S%.f")
     try:
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:
