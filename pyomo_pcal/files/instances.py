@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, collected_warnings, quote, warn
 from ..problem import checks
 from ..problem.instance import Instance
-from ..programs.common.params_to_arrays import require_complete
+from ..programs.common.params_to_arrays import instance_from_keywords
 from .atomic import FilePath, write_text
 from .dat.writer import dat_text
 from .npz import is_npz, read_instance_keywords, write_instance
@@ -66,9 +66,7 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
 
     contents = read_contents(path, extension)
     with _located(contents.place):
-        keywords = keywords_of(contents) | overrides
-        require_complete(keywords)
-        return Instance(**keywords), contents.files
+        return instance_from_keywords(keywords_of(contents) | overrides), contents.files
 
 
 def read_keywords(path: FilePath) -> tuple[dict[str, Any], list[Path]]:
@@ -85,9 +83,7 @@ def read_keywords(path: FilePath) -> tuple[dict[str, Any], list[Path]]:
             raise InputError("MEMBERS is given, but the set EVENTS is missing", "MEMBERS")
         if "events" not in keywords:  # Check the players now, while the lines are known.
             players = {name: value for name, value in keywords.items() if not name.startswith("group")}
-            trial: dict[str, Any] = {"events": [0], "prior": [1], "theta": [0], "budget": 0} | players
-            require_complete(trial)
-            Instance(**trial)
+            instance_from_keywords({"events": [0], "prior": [1], "theta": [0], "budget": 0} | players)
     return keywords, contents.files
 
 

@@ -25,7 +25,7 @@ def table_statement(cursor: Cursor) -> Iterator[Statement]:
         cursor.expect(":=")
         labels = [str(column + 1) for column in range(width or 1)]
     if not labels or width not in (None, len(labels)) or not (sets or params):
-        raise cursor.source.error(cursor.start, "a table needs a set or a parameter, and a label for each column")
+        raise cursor.error("a table needs a set or a parameter, and a label for each column")
     rows = cursor.rows(len(labels), "one for each column")
 
     def columns(names: Sequence[str]) -> list[int]:
@@ -77,7 +77,7 @@ def load_statement(cursor: Cursor, path: Path) -> Iterator[Statement]:
     first = targets[0][0]
     if first.kind == "set" or layout.endswith("array"):
         if len(targets) > 1 or (index and first.kind == "set"):
-            raise cursor.source.error(cursor.start, "this form of load fills one set or parameter")
+            raise cursor.error("this form of load fills one set or parameter")
         yield _whole_file(_read_table(path, kind), first, layout)
     else:
         yield from _chosen_columns(_read_table(path, kind), index, keys, targets)
@@ -87,7 +87,7 @@ def require_file(cursor: Cursor, path: Path) -> None:
     """Refuse a statement whose second token names anything but an ordinary file."""
     if not os.path.isfile(path):
         name = cited(cursor.source.tokens[cursor.start + 1])
-        raise cursor.source.error(cursor.start, f"there is no file {name}; paths are relative to this file's folder")
+        raise cursor.error(f"there is no file {name}; paths are relative to this file's folder")
 
 
 def _load_options(cursor: Cursor, path: Path) -> tuple[str, str]:
@@ -102,11 +102,11 @@ def _load_options(cursor: Cursor, path: Path) -> tuple[str, str]:
         options[option] = text_of(cursor.word("the option's value"))
     layout, kind = options.values()
     if kind not in ("csv", "tab"):
-        raise cursor.source.error(
-            cursor.start, "load reads .csv and .tab files only, never a database or a workbook; export the table as CSV"
+        raise cursor.error(
+            "load reads .csv and .tab files only, never a database or a workbook; export the table as CSV"
         )
     if layout and layout not in _FORMATS:
-        raise cursor.source.error(cursor.start, f"load's format must be one of {', '.join(_FORMATS)}")
+        raise cursor.error(f"load's format must be one of {', '.join(_FORMATS)}")
     return layout, kind
 
 
@@ -148,20 +148,18 @@ def _column(source: Source, at: int, labels: list[str], token: str) -> int:
 
 def _read_table(path: Path, kind: str) -> Rows:
     """The rows under the header. The header's cells are the source's first tokens."""
-    tokens: list[str] = []
-    lines: list[int] = []
-    width = 0
+    source, width = Source(path, []), 0
     for line, cells in _split(path, kind):
         if not any(cells):
             continue
         width = width or len(cells)
         if len(cells) != width:
             raise InputError(f"{shown(path)}:{line}: the row has {len(cells)} cells, but the header has {width}")
-        tokens += map(_as_token, cells)
-        lines += [line] * width
-    if not tokens:
+        source.tokens += map(_as_token, cells)
+        source.lines += [line] * width
+    if not width:
         raise InputError(f"{shown(path)}: is empty")
-    return Rows(Source(path, tokens, known_lines=lines), width, len(tokens), width)
+    return Rows(source, width, len(source.tokens), width)
 
 
 def _split(path: Path, kind: str) -> Iterator[tuple[int, list[str]]]:

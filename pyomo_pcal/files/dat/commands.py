@@ -10,7 +10,7 @@ from .cursor import Cursor
 from .records import Statement
 from .schema import Schema
 from .statements import param_statement, set_statement
-from .tokens import COMMANDS, Source, cited, text_of, tokenize
+from .tokens import COMMANDS, cited, text_of, tokenize
 
 MAX_INCLUDE_DEPTH = 50
 _PARSERS = {"set": set_statement, "param": param_statement, "table": table_statement}
@@ -53,27 +53,22 @@ class Commands:
             yield from load_statement(cursor, path)
             self.files.append(path)
         elif command not in ("data", "end"):
-            raise cursor.source.error(cursor.start, _REFUSED.get(command) or _unknown(cursor.source, cursor.start))
+            hint = suggest(command, COMMANDS) or "; a .dat file holds statements such as 'set' and 'param'"
+            raise cursor.error(_REFUSED.get(command, f"unknown command {cited(command)}{hint}"))
 
     def _include(self, cursor: Cursor) -> Iterator[Statement]:
         name, path = cited(cursor.peek()), _named_file(cursor)
         require_file(cursor, path)
         real = os.path.realpath(path)
         if real in self._open:
-            raise cursor.source.error(cursor.start, f"{name} includes itself, directly or through a cycle of files")
+            raise cursor.error(f"{name} includes itself, directly or through a cycle of files")
         if real in self._included:
-            raise cursor.source.error(cursor.start, f"{name} is included twice")
+            raise cursor.error(f"{name} is included twice")
         if len(self._open) > MAX_INCLUDE_DEPTH:
-            raise cursor.source.error(cursor.start, f"includes are nested more than {MAX_INCLUDE_DEPTH} deep")
+            raise cursor.error(f"includes are nested more than {MAX_INCLUDE_DEPTH} deep")
         self._included.add(real)
         yield from self.read(path)
 
 
 def _named_file(cursor: Cursor) -> Path:
     return cursor.source.path.parent / text_of(cursor.word("a file's name"))
-
-
-def _unknown(source: Source, at: int) -> str:
-    token = source.tokens[at]
-    hint = suggest(token, COMMANDS) or "; a .dat file holds statements such as 'set' and 'param'"
-    return f"unknown command {cited(token)}{hint}"

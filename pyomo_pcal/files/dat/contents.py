@@ -24,7 +24,7 @@ class Contents:
         self.defaults: dict[str, Any] = {}
         # For each name, the keys (or members) that each statement gave, and their positions.
         self._given: dict[str, list[tuple[Statement, Sequence[Any], Sequence[int]]]] = {}
-        self._lookups: dict[str, dict[Any, Any]] = {}
+        self._lookups: dict[Axis, dict[Any, Any]] = {}
         commands = Commands(schema)
         statements = list(commands.read(path))
         self.files = commands.files
@@ -32,7 +32,7 @@ class Contents:
         for statement in sorted(statements, key=lambda statement: bool(statement.declaration.axes)):
             if isinstance(statement, SetStatement):
                 self._add_set(statement)
-            else:
+            elif isinstance(statement, ParamStatement):
                 self._add_param(statement)
 
     def members(self, axis: Axis) -> Sequence[Any] | None:
@@ -56,7 +56,7 @@ class Contents:
         if not declaration.takes(len(statement.subscript)):
             raise source.error(statement.at, f"{described(declaration)}, but here it has {len(statement.subscript)}")
         columns = [[_unwrapped(token)] for token in statement.subscript]
-        (key,) = self._keys(declaration, source, columns, [statement.at])
+        (key,) = self._keys(statement, columns, [statement.at])
         label, members = _label(declaration, key), _members(statement)
         if len(set(members)) < len(members) and not statement.repeats:
             second = _first_repeat(members)
@@ -73,7 +73,7 @@ class Contents:
     def _add_param(self, statement: ParamStatement) -> None:
         declaration, source, name = statement.declaration, statement.source, statement.declaration.name
         places: Sequence[int] = statement.places
-        keys = self._keys(declaration, source, statement.keys, places) if places else []
+        keys = self._keys(statement, statement.keys, places) if places else []
         tokens = list(map(source.tokens.__getitem__, places))
         if "." in tokens:  # No entry here.
             present = [token != "." for token in tokens]
@@ -91,34 +91,33 @@ class Contents:
             label, first = _label(declaration, keys[at]), self.place(name, keys[at])
             raise source.error(places[at], f"{label} is given twice; the first is at {first}")
         if statement.default is not None:
-            self._add_default(declaration, source, statement.default)
+            self._add_default(statement, statement.default)
 
-    def _add_default(self, declaration: Declaration, source: Source, at: int) -> None:
+    def _add_default(self, statement: Statement, at: int) -> None:
+        declaration, source = statement.declaration, statement.source
         (value,) = values_of([source.tokens[at]], declaration.kind)
         if value is None:
             raise _not_a_number(source, at, f"the default of {declaration.name}")
         if self.defaults.setdefault(declaration.name, value) != value:
             raise source.error(at, f"{declaration.name} is given two different defaults")
         for axis in declaration.axes:
-            self._require(axis, declaration, source, at)
+            self._require(axis, statement, at)
 
-    def _keys(
-        self, declaration: Declaration, source: Source, columns: list[list[str]], places: Sequence[int]
-    ) -> list[Any]:
+    def _keys(self, statement: Statement, columns: list[list[str]], places: Sequence[int]) -> list[Any]:
         """The keys that columns of tokens stand for, each part a member of its index set."""
         if not columns:
             return [None] * len(places)
-        if len(columns) != declaration.dimension:  # The declaration does not say which parts go with which set.
+        if len(columns) != statement.declaration.dimension:  # It does not say which parts go with which set.
             return _joined([list(map(name_of, column)) for column in columns])
         parts: list[list[Any]] = []
-        for axis in declaration.axes:
+        for axis in statement.declaration.axes:
             own = columns[len(parts) : len(parts) + (axis.width or 1)]
-            self._require(axis, declaration, source, places[0])
-            parts += self._axis_keys(axis, own, declaration, source, places)
+            self._require(axis, statement, places[0])
+            parts += self._axis_keys(axis, own, statement, places)
         return _joined(parts)
 
     def _axis_keys(
-        self, axis: Axis, columns: list[list[str]], declaration: Declaration, source: Source, places: Sequence[int]
+        self, axis: Axis, columns: list[list[str]], statement: Statement, places: Sequence[int]
     ) -> list[list[Any]]:
         members = self.members(axis)
         if members is None:
@@ -128,29 +127,28 @@ class Contents:
             known, keys = set(members), _joined(parts)
             found: list[Any] = [key if key in known else None for key in keys]
         else:
-            keys, lookup = columns[0], self._lookup(axis.name, members)
+            keys, lookup = columns[0], self._lookup(axis, members)
             meaning = {token: lookup.get(name_of(token), lookup.get(text_of(token))) for token in set(keys)}
             found = list(map(meaning.__getitem__, keys))
             parts = [found]
         if None in found:
             at = found.index(None)
             key = keys[at] if len(columns) > 1 else text_of(keys[at])
-            message = f"{declaration.name} names {_cited_key(key)}, which is not in {axis.name}"
-            raise source.error(places[at], message + suggest(key, members))
+            message = f"{statement.declaration.name} names {_cited_key(key)}, which is not in {axis.name}"
+            raise statement.source.error(places[at], message + suggest(key, members))
         return parts
 
-    def _lookup(self, name: str, members: Sequence[Any]) -> dict[Any, Any]:
+    def _lookup(self, axis: Axis, members: Sequence[Any]) -> dict[Any, Any]:
         """Members by value and by text, so that a key need not be quoted just as its member was."""
-        lookup = self._lookups.get(name)
-        if lookup is None:
-            lookup = {str(member): member for member in members} | {member: member for member in members}
-            if name in self.schema:  # Anonymous sets share their names.
-                self._lookups[name] = lookup
-        return lookup
+        if axis not in self._lookups:
+            self._lookups[axis] = {str(member): member for member in members} | {member: member for member in members}
+        return self._lookups[axis]
 
-    def _require(self, axis: Axis, declaration: Declaration, source: Source, at: int) -> None:
+    def _require(self, axis: Axis, statement: Statement, at: int) -> None:
         if self.members(axis) is None and axis.name in self.schema and axis.name not in self._open_sets:
-            raise source.error(at, f"{declaration.name} is given, but the set {axis.name} is missing")
+            raise statement.source.error(
+                at, f"{statement.declaration.name} is given, but the set {axis.name} is missing"
+            )
 
 
 def _members(statement: SetStatement) -> list[Any]:

@@ -1,5 +1,6 @@
 """Step through one statement's tokens, and explain what is wrong with them."""
 
+from bisect import bisect_left
 from itertools import groupby
 
 from ...errors import InputError, suggest
@@ -16,8 +17,7 @@ class Cursor:
 
     def __init__(self, source: Source, start: int, end: int, schema: Schema) -> None:
         self.source, self.start, self.at, self.end, self.schema = source, start, start + 1, end, schema
-        self._breaks = iter([at for at in range(self.at, end) if source.tokens[at] in _BREAKS])
-        self._next_break = start
+        self._breaks = [at for at in range(self.at, end) if source.tokens[at] in _BREAKS] + [end]
 
     def peek(self, ahead: int = 0) -> str:
         return self.source.tokens[self.at + ahead] if self.at + ahead < self.end else ";"
@@ -40,9 +40,7 @@ class Cursor:
 
     def words(self) -> range:
         """The positions from here to the next punctuation."""
-        while self._next_break < self.at:
-            self._next_break = next(self._breaks, self.end)
-        start, self.at = self.at, self._next_break
+        start, self.at = self.at, self._breaks[bisect_left(self._breaks, self.at)]
         return range(start, self.at)
 
     def labels(self) -> list[str]:
@@ -83,6 +81,10 @@ class Cursor:
         if is_set is not None and (self.schema[name].kind == "set") != is_set:
             raise self.source.error(at, f"{name} is a {'parameter' if is_set else 'set'}, not a {noun}")
         return self.schema[name]
+
+    def error(self, message: str) -> InputError:
+        """Blame the statement as a whole."""
+        return self.source.error(self.start, message)
 
     def unexpected(self, wanted: str) -> InputError:
         if (lost := self._lost_semicolon()) is not None:

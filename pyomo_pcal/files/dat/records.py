@@ -10,10 +10,14 @@ from .tokens import Source, cited
 
 
 @dataclass
-class SetStatement:
+class Statement:
     declaration: Declaration
     source: Source
     at: int
+
+
+@dataclass
+class SetStatement(Statement):
     subscript: Sequence[str] = ()
     members: list[Sequence[str]] = field(default_factory=list)
     places: list[int] = field(default_factory=list)
@@ -23,10 +27,7 @@ class SetStatement:
 
 
 @dataclass
-class ParamStatement:
-    declaration: Declaration
-    source: Source
-    at: int
+class ParamStatement(Statement):
     keys: list[list[str]] = field(default_factory=list)
     """One column of tokens for each part of the key."""
     places: "array[int]" = field(default_factory=lambda: array("q"))
@@ -41,9 +42,6 @@ class ParamStatement:
         for column, more in zip(self.keys, keys, strict=True):
             column += more
         self.places.extend(places)
-
-
-Statement = SetStatement | ParamStatement
 
 
 class Rows(NamedTuple):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from math import prod
 from typing import Any, Literal
 
 from pyomo.environ import Any as AnyValue
@@ -85,7 +84,7 @@ def _width(members: Any) -> int | None:
     if domain is None or domain is members or domain is AnyValue:
         return None
     parts = [_width(part) or 0 for part in domain.subsets()]
-    return sum(parts) if prod(parts) else None
+    return sum(parts) if all(parts) else None
 
 
 def _members(members: Any) -> tuple[Any, ...] | None:

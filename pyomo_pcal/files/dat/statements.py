@@ -103,7 +103,7 @@ def _param_table(cursor: Cursor) -> Iterator[Statement]:
         cursor.expect(":")
     params = [cursor.declaration(label, is_set=False) for label in cursor.labels()]
     if not params:
-        raise cursor.source.error(cursor.start, "the table names no parameter before its ':='")
+        raise cursor.error("the table names no parameter before its ':='")
     parts = params[0].dimension
     layout = f"a key{f' of {parts} parts' * (parts > 1)}, then {', '.join(param.name for param in params)}"
     rows = cursor.rows(parts + len(params), layout)

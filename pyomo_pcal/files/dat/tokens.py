@@ -36,17 +36,14 @@ _NUMERAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 @dataclass(eq=False)
 class Source:
-    """A file's tokens. A table comes with each token's line, and a .dat file with the text to count them in."""
+    """A file's tokens. A .dat file comes with the text to count their `lines` in; a table sets them itself."""
 
     path: Path
     tokens: list[str]
     text: str = ""
-    known_lines: list[int] | None = None
 
     @cached_property
     def lines(self) -> list[int]:
-        if self.known_lines is not None:
-            return self.known_lines
         lines, line, counted = [], 1, 0
         for match in _TOKEN.finditer(self.text):
             if match[1]:

@@ -29,7 +29,7 @@ def dat_text(instance: Instance, *, header: str = "", notes: Sequence[str] | Non
         _set("ACTIONS", actions),
         _agent(instance, actions),
         _principal(instance, events, actions),
-        _groups(instance, events),
+        _groups(instance, events) if instance.groups else (),
         _pooling(instance.pooling, events) if instance.pooling else (),
         (line for name, value in instance.extra.items() for line in _extra(name, value)),
     ]
@@ -82,8 +82,6 @@ def _principal(instance: Instance, events: list[str], actions: list[str]) -> Ite
 
 
 def _groups(instance: Instance, events: list[str]) -> Iterator[str]:
-    if not instance.groups:
-        return
     names = _tokens(group.name for group in instance.groups)
     yield "# Groups of events, each with a budget of its own."
     yield from _table("param: GROUPS: group_budget :=", [names, _numbers([group.budget for group in instance.groups])])

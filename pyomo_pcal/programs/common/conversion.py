@@ -10,7 +10,7 @@ from pyomo.environ import Param, Set
 from ...problem.checks import name_list
 from ...problem.instance import Instance
 from ...problem.types import Name
-from .params_to_arrays import SCALARS, array_axes, instance_keywords, require_complete
+from .params_to_arrays import SCALARS, array_axes, instance_from_keywords, instance_keywords
 
 
 def model_data(instance: Instance, complete: bool) -> dict[str, Any]:
@@ -54,9 +54,7 @@ def instance_from_model(m: Any) -> Instance:
         data[name] = {key: value for key, value in entries.items() if value is not None and value is not Param.NoValue}
         if component.default() is not Param.NoValue:
             defaults[name] = component.default()
-    keywords = instance_keywords(data, defaults)
-    require_complete(keywords)
-    return Instance(**keywords)
+    return instance_from_keywords(instance_keywords(data, defaults))
 
 
 def _entries(values: Any, axes: Sequence[Sequence[Name]]) -> dict[Any, Any]:

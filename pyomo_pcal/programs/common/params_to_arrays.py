@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, quote
 from ...problem.checks import OUTCOMES, check_size
-from ...problem.instance import PRINCIPAL_FORMS
+from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.pooling import Pooling
 from ...problem.types import Floats, Name
 
@@ -46,14 +46,15 @@ def instance_keywords(data: Data, defaults: Mapping[str, Any]) -> dict[str, Any]
     return keywords | _principal(given, axes) | _groups(given) | _pooling(given, events)
 
 
-def require_complete(keywords: Mapping[str, Any]) -> None:
-    """Refuse keywords that lack what every Instance needs."""
+def instance_from_keywords(keywords: Mapping[str, Any]) -> Instance:
+    """What is missing is named as the Set or Param that would give it."""
     for name in ("EVENTS", "ACTIONS"):
         if name.lower() not in keywords:
             raise InputError(f"the set {name} is missing or empty", name)
     for name in ("prior", "theta", "budget"):
         if name not in keywords:
             raise InputError(f"{name} is missing" + "; add 'param budget := 0.05;', say" * (name == "budget"), name)
+    return Instance(**keywords)
 
 
 class _Given:
