@@ -113,14 +113,11 @@ def optimality_test(
     return apply_test(problem, predictor, _best_envelope(problem, run), tolerance)
 
 
-def why_not_covered(instance: Instance, run: Run) -> str | None:
-    if run.deterministic:
-        return "the predictor must be free to randomise"
-    return "there must be no extension" if run.extensions else why_no_envelope(instance)
-
-
 def check_covered(instance: Instance, run: Run, subject: str = "the structure theorem") -> None:
-    if reason := why_not_covered(instance, run):
+    reason = "there must be no extension" if run.extensions else why_no_envelope(instance)
+    if run.deterministic:
+        reason = "the predictor must be free to randomise"
+    if reason:
         raise InputError(f"{subject} does not apply: {reason}")
 
 

@@ -60,8 +60,9 @@ class OptimalityTest:
 def apply_test(instance: Instance, predictor: Predictor, envelope: Envelope, tolerance: float) -> OptimalityTest:
     """Hold a well-formed predictor against Γ. The conditions together may cost `tolerance` in payoff."""
     measures, convex = measure(instance, predictor), envelope.convex_hull()
+    broken = next(iter(violations(instance, predictor, measures)), "")
     checks = [
-        Check("feasible", "the agent obeys, and the ECE is within budget", _broken(instance, predictor, measures)),
+        Check("feasible", "the agent obeys, and the ECE is within budget", broken),
         Check("convex", "Gamma is convex", _bulge(envelope, convex, tolerance)),
         Check("above", "Gamma is nowhere below U", _dip(instance, envelope, tolerance)),
     ]
@@ -71,10 +72,6 @@ def apply_test(instance: Instance, predictor: Predictor, envelope: Envelope, tol
         fails = is_short and loss > tolerance / len(losses)
         checks.append(Check(name, _CLAIMS[name], f"{place}; it accounts for a gap of {loss:.6g}" if fails else ""))
     return OptimalityTest(tuple(checks), envelope)
-
-
-def _broken(instance: Instance, predictor: Predictor, measures: Measures) -> str:
-    return next(iter(violations(instance, predictor, measures)), "")
 
 
 def _bulge(envelope: Envelope, convex: Envelope, tolerance: float) -> str:

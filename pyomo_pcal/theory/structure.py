@@ -98,9 +98,6 @@ def _support_checks(instance: Instance, solution: Solution) -> Iterator[Check]:
     sent = np.bincount(solution.predictor.event)
     busiest = f"event {quote(instance.events[int(sent.argmax())])} has {sent.max()}"
     yield Check("per_event", "at most 4 predictions per event", busiest * bool(sent.max() > 4))
-    yield Check("per_true_mean", "at most 2 predictions per true mean", _crowded(solution.true_means))
-
-
-def _crowded(means: Floats) -> str:
-    run = max(equal_runs(means, SAME_MEAN), key=len)
-    return f"{len(run)} have the true mean {short(means[run[0]])}" if len(run) > 2 else ""
+    run = max(equal_runs(solution.true_means, SAME_MEAN), key=len)
+    crowded = f"{len(run)} have the true mean {short(solution.true_means[run[0]])}"
+    yield Check("per_true_mean", "at most 2 predictions per true mean", crowded * (len(run) > 2))
