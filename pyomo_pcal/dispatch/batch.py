@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
@@ -39,7 +40,7 @@ def solve_many(
     Returns:
         The answers in order. One that failed is the exception that it raised, so the others are not lost.
     """
-    return run_all(partial(_read_and_solve, **keywords), instances, executor)
+    return list(run_each(partial(_read_and_solve, **keywords), instances, executor))
 
 
 def _read_and_solve(instance: Any, **keywords: Any) -> Solution:
@@ -49,12 +50,6 @@ def _read_and_solve(instance: Any, **keywords: Any) -> Solution:
     if isinstance(instance, str | os.PathLike):
         instance = read(instance, extend=keywords.get("extend"))
     return solve(instance, **keywords)
-
-
-def run_all(
-    function: Callable[[Item], Answer], items: Iterable[Item], executor: Executor | None
-) -> list[Answer | Exception]:
-    return list(run_each(function, items, executor))
 
 
 def run_each(
@@ -112,7 +107,5 @@ def executor_for(jobs: int) -> Iterator[Executor | None]:
 
 
 def _prepare_worker() -> None:
-    import logging
-
     logging.disable(logging.ERROR)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent reports it, once.

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dispatch.batch import run_all
+from ..dispatch.batch import run_each
 from ..dispatch.request import Progress, SolverKeywords, as_solved, changed
 from ..errors import InputError, quote, suggest, warn
 from ..problem import checks
@@ -118,7 +118,7 @@ def _rows(
         size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(chooser.instance, chooser.run) else 1
         shares = [budgets[start : start + size] for start in range(0, len(budgets), size)]
         answers = []
-        for share, done in zip(shares, run_all(task, shares, executor), strict=True):
+        for share, done in zip(shares, run_each(task, shares, executor), strict=True):
             answers += [done] * len(share) if isinstance(done, Exception) else done
     refusals = [answer for answer in answers if isinstance(answer, InputError)]
     if refusals and all(isinstance(a, InputError) or b == 0 for b, a in zip(budgets, answers, strict=True)):
