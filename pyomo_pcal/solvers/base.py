@@ -1,13 +1,16 @@
 """What every solver looks like from outside, whichever of Pyomo's interfaces is behind it."""
 
 import math
+import re
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Block, Objective, Var
 from pyomo.repn import generate_standard_repn
 
@@ -23,6 +26,9 @@ _ALGEBRAIC = (
     *("Var", "Constraint", "Objective", "Expression", "Block", "Suffix", "ExternalFunction"),
     *("Set", "RangeSet", "SetOf", "Param", "BuildAction", "BuildCheck"),
 )
+# Options by which a solver passes over solutions without allowing for them in its bound.
+_CUTOFF = re.compile("cutoff|objdifference|objective_bound|^inc", re.IGNORECASE)
+_SOLVERS_INFINITY = 1e19
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,9 @@ class Outcome:
     duals: Mapping[Any, float] = field(default_factory=dict)
     """Per constraint, the optimal objective's slope in that constraint's bound, for either sense."""
     bound: float | None = None
-    """For a MILP, the solver's bound on the objective."""
+    """For a MILP, the solver's own bound on the objective, if it has one. Never just the value of its point."""
     message: str = ""
+    is_out_of_iterations: bool = False
 
 
 class Solver(ABC):
@@ -54,20 +61,42 @@ class Solver(ABC):
         """Optimise the model's objective and load the result. `gap` is absolute, and only matters to a MILP."""
         if time_limit <= 0:
             return Outcome("time_limit")
-        objective = active_objective(model)
+        objective, deadline = active_objective(model), time.monotonic() + time_limit
         # Kept between solves: on meeting a new objective, a persistent solver forgets its basis.
         if self._scaled is None or not self._scaled.stands_for(objective):
             self._scaled = _ScaledMinimisation(objective)
         with SOLVER_LOCK, self._scaled.in_place(model) as factor:
             outcome = self._minimise(model, time_limit, gap * abs(factor))
+        if outcome.stop == "unbounded":
+            outcome = self._unbounded_or_infeasible(model, objective, deadline)
+        if outcome.stop == "failed" and time.monotonic() >= deadline:  # Some interfaces have no word for it.
+            outcome = replace(outcome, stop="time_limit")
+        bound = outcome.bound if outcome.bound is not None and abs(outcome.bound) < _SOLVERS_INFINITY else None
+        if cutoff := next(filter(_CUTOFF.search, self.options), None):
+            bound = None
+            if outcome.stop == "infeasible":
+                return Outcome("failed", message=f"no solution within its {cutoff}")
         return replace(
             outcome,
             duals={row: dual / factor for row, dual in outcome.duals.items()},
-            bound=None if outcome.bound is None else outcome.bound / factor,
+            bound=None if bound is None else bound / factor,
         )
 
     @abstractmethod
-    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome: ...
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
+        """Here "unbounded" stands for "infeasible or unbounded" too, which is all that many solvers mean by it."""
+
+    def _unbounded_or_infeasible(self, model: Any, objective: Any, deadline: float) -> Outcome:
+        """Tell which, by looking for any point at all."""
+        with SOLVER_LOCK, _ScaledMinimisation(objective, weight=0).in_place(model):
+            search = self._minimise(model, max(deadline - time.monotonic(), 1e-3), 0.0)
+        if search.stop != "optimal":
+            stop: Stop = "infeasible" if search.stop == "unbounded" else search.stop
+            return Outcome(stop, message=stop if stop == "infeasible" else search.message)
+        variables = identify_variables(objective.expr, include_fixed=False)
+        if self.nonlinear or any(None in variable.bounds for variable in variables):
+            return Outcome("unbounded", message="unbounded")
+        return Outcome("failed", message="infeasible or unbounded, though the model is neither")
 
 
 def check_components(model: Any) -> None:
@@ -87,7 +116,7 @@ def active_objective(model: Any) -> Any:
 class _ScaledMinimisation:
     """Stands in for an objective while a solver runs."""
 
-    def __init__(self, objective: Any) -> None:
+    def __init__(self, objective: Any, weight: int = 1) -> None:
         self.original, self.expression, self.sense = objective, objective.expr, objective.sense
         parts = generate_standard_repn(objective.expr)
         size = max(map(abs, (*parts.linear_coefs, *parts.quadratic_coefs)), default=0)
@@ -95,8 +124,8 @@ class _ScaledMinimisation:
             size = max(size, _OBJECTIVE_SIZE)
         self.factor = int(objective.sense) * _OBJECTIVE_SIZE / size
         self._component = block = Block(concrete=True)
-        block.objective = Objective(expr=self.factor * objective.expr)
-        if parts.is_constant():  # Pyomo misreads CBC's answer to an objective without variables.
+        block.objective = Objective(expr=self.factor * objective.expr if weight else 0)
+        if parts.is_constant() or not weight:  # Pyomo misreads CBC's answer to an objective without variables.
             block.zero = Var(bounds=(0, 1))
             block.objective.expr += block.zero
 

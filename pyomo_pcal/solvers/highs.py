@@ -1,5 +1,6 @@
 """HiGHS, handed a Pyomo model's matrix. A solve of the same model starts from the last basis."""
 
+import os
 import sys
 import threading
 import time
@@ -17,11 +18,11 @@ from .matrix import Matrix
 _STOPS: dict[str, Stop] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
-    "kUnboundedOrInfeasible": "infeasible",
+    "kUnboundedOrInfeasible": "unbounded",
     "kUnbounded": "unbounded",
     "kTimeLimit": "time_limit",
 }
-_DEFAULTS = {
+DEFAULTS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
     "mip_feasibility_tolerance": 1e-9,
@@ -45,17 +46,18 @@ class HighsSolver(Solver):
             self._matrix.update()
         else:
             self._matrix, self._basis = Matrix(model), {}
-        had_basis, settings = bool(self._basis), _DEFAULTS | {"mip_abs_gap": gap} | self.options
+        had_basis, settings = bool(self._basis), DEFAULTS | {"mip_abs_gap": gap} | self.options
         outcome = self._run(self._matrix, settings, deadline)
         if outcome.stop == "failed" and had_basis:  # A stale basis can defeat the simplex method.
             outcome = self._run(self._matrix, settings, deadline)
-        if outcome.stop == "infeasible":  # Presolve errs on tiny coefficients.
+        if outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
             outcome = self._run(self._matrix, settings | {"presolve": "off"}, deadline)
         return outcome
 
     def _run(self, matrix: Matrix, settings: Mapping[str, Any], deadline: float) -> Outcome:
         highs, time_left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
-        quiet = {"output_flag": self.tee or "log_file" in settings, "log_to_console": False}
+        quiet: dict[str, Any] = {"output_flag": self.tee or "log_file" in settings, "log_to_console": False}
+        quiet |= {"log_file": os.devnull} if self.tee else {}  # Some versions call back only if they write a log.
         for key, value in {
             **quiet,
             **settings,
