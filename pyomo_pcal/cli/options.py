@@ -25,10 +25,22 @@ def number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{quote(text)} is not a number{hint}") from None
 
 
+def _group_budget(text: str) -> tuple[str, float]:
+    name, _, budget = text.rpartition("=")
+    return name, number(budget)
+
+
 def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True) -> None:
     group = parser.add_argument_group("the problem")
     if budget:
         group.add_argument("--budget", type=number, metavar="E", help="the largest ECE allowed, in place of the file's")
+    group.add_argument(
+        "--group-budget",
+        type=_group_budget,
+        action="append",
+        metavar="[NAME=]E",
+        help="every group's budget, or this group's, in place of the file's; may be repeated",
+    )
     group.add_argument(
         "--norm", type=number, metavar="T", help="the ECE's norm, 1 or more or inf, in place of the file's"
     )
@@ -56,7 +68,7 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `solve` for both groups of flags, except budget and norm, which `read_instance` applies."""
+    """The keywords of `solve` for both groups of flags, except budgets and norm, which `read_instance` applies."""
     options = {}
     for option in arguments.solver_option or ():
         key, equals, value = option.partition("=")
@@ -72,11 +84,15 @@ def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> "tuple[Instance, list[Path]]":
     """The instance as the flags change it, and every file that the command reads and so must not write."""
+    from ..dispatch.request import changed
     from ..files.instances import read_with_sources
 
+    by_group = dict(arguments.group_budget or ())
     flags = {name: getattr(arguments, name, None) for name in ("budget", "norm", "delta")}
+    flags["group_budget"] = by_group.pop("", None)
     overrides = defaults | {name: value for name, value in flags.items() if value is not None}
     instance, sources = read_with_sources(path, extend=arguments.extend, **overrides)
+    instance = changed(instance, group_budget=by_group or None)
     return instance, [*sources, *map(Path, filter(None, [arguments.config, *(arguments.extend or ())]))]
 
 

@@ -18,6 +18,7 @@ METHODS = ("actrec", "twostep-plus", "fptas", "twostep")
 _GAP_WITH_OVERLAPS = 1e-4
 
 Config: TypeAlias = Mapping[str, object] | str | os.PathLike[str]
+GroupBudget: TypeAlias = float | Mapping[Any, float]
 Progress: TypeAlias = Callable[[int, float], object]
 
 
@@ -43,16 +44,21 @@ class RunKeywords(SolverKeywords, total=False):
 class SolveKeywords(RunKeywords, total=False):
     method: str
     budget: float | None
+    group_budget: GroupBudget | None
     norm: float | None
     margin: float
     delta: float | None
     grid: str | None
 
 
-def changed(instance: Instance, **overrides: float | None) -> Instance:
-    """The instance with those of the overrides that are not None."""
+def changed(instance: Instance, **overrides: Any) -> Instance:
+    """The instance with those of the overrides that are not None. A group that is not named keeps its budget."""
     if not isinstance(instance, Instance):
         raise InputError(f"expected an Instance, not {quote(type(instance).__name__)}; pcal.read(path) makes one")
+    if isinstance(given := overrides.get("group_budget"), Mapping):
+        own = {group.name: group.budget for group in instance.groups}
+        names = {str(name): name for name in own}
+        overrides["group_budget"] = own | {names.get(str(name), name): budget for name, budget in given.items()}
     return instance.replace(**{name: value for name, value in overrides.items() if value is not None})
 
 

@@ -11,7 +11,7 @@ from ..programs.actrec.extensions import Extend
 from ..programs.common.conclusion import conclude
 from ..programs.common.run import problem_class
 from .comparisons import add_costs
-from .request import Config, Progress, as_solved, changed, check_method, make_run
+from .request import Config, GroupBudget, Progress, as_solved, changed, check_method, make_run
 from .routes import Request
 
 
@@ -26,6 +26,7 @@ def solve(
     time_limit: float | None = None,
     tee: bool | None = None,
     budget: float | None = None,
+    group_budget: GroupBudget | None = None,
     norm: float | None = None,
     margin: float = 0.0,
     delta: float | None = None,
@@ -48,6 +49,7 @@ def solve(
         time_limit: In seconds. The best predictor so far is then returned, with its true gap.
         tee: Show the solver's log on standard error.
         budget: In place of the instance's.
+        group_budget: In place of the instance's: one for every group, or for some groups by name. 1 lifts it.
         norm: In place of the instance's.
         margin: How far predictions keep from the agent's thresholds.
         delta: For "fptas": earn at least 1 − delta of the optimum.
@@ -70,7 +72,7 @@ def solve(
     >>> solve(court)
     <Solution: optimal, payoff 0.7, upper bound 0.7, ECE 0.05, 2 signals>
     """
-    asked = changed(instance, budget=budget, norm=norm, delta=delta)
+    asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm, delta=delta)
     check_method(method, groups=asked.groups, extensions=extend, determinism=deterministic)
     if method != "fptas" and (delta is not None or grid is not None):
         raise InputError("delta and grid belong to the method fptas")

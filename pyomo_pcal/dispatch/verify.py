@@ -19,7 +19,7 @@ from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
-from .request import RunKeywords, as_solved, changed, make_run
+from .request import GroupBudget, RunKeywords, as_solved, changed, make_run
 from .routes import Request
 
 if TYPE_CHECKING:
@@ -68,6 +68,7 @@ def verify(
     solution: Solution | Predictor | str | os.PathLike[str],
     *,
     budget: float | None = None,
+    group_budget: GroupBudget | None = None,
     norm: float | None = None,
     margin: float = 0.0,
     **keywords: Unpack[RunKeywords],
@@ -78,7 +79,7 @@ def verify(
     the solve.
 
     Args:
-        instance: The problem. `budget`, `norm` and `margin` change it as they do for `solve`.
+        instance: The problem. `budget`, `group_budget`, `norm` and `margin` change it as they do for `solve`.
         solution: What to judge.
         **keywords: Those of `solve`, except `method`, `delta` and `grid`.
 
@@ -88,7 +89,7 @@ def verify(
     Raises:
         InputError: The solution cannot be read, or is for other events or actions.
     """
-    asked = changed(instance, budget=budget, norm=norm)
+    asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm)
     run, problem = make_run(asked, **keywords), as_solved(asked, margin)
     predictor, claims = unpack(solution, problem)
     if fault := malformed(problem, predictor):
@@ -149,6 +150,11 @@ def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> t
         for name in ("budget", "norm", "margin")
         if claims.get(name) not in (None, getattr(instance, name))
     ]
+    budgets = {str(group.name): group.budget for group in instance.groups}
+    stated = claims.get("details", {}).get("groups")
+    stated = [group for group in stated if isinstance(group, dict)] if isinstance(stated, list) else []
+    if any(budgets.get(str(group.get("name"))) not in (None, group.get("budget")) for group in stated):
+        notes.append("it was solved with other budgets for the groups; see --group-budget")
     if "determinism_cost" in claims.get("details", {}) and not run.deterministic:
         notes.append("it was solved as deterministic, but is judged against all predictors; see --deterministic")
     return tuple(notes)

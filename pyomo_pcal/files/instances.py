@@ -51,9 +51,10 @@ def write(instance: Instance, path: FilePath) -> None:
 
 
 def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any) -> tuple[Instance, list[Path]]:
-    """The instance, and every file that was read. A `budget`, `norm` or `delta` that is not None wins."""
+    """The instance, and every file that was read. A keyword of the Instance that is not None wins."""
     path = as_path(path)
-    overrides = {name: getattr(checks, name)(value) for name, value in overrides.items() if value is not None}
+    check = {"group_budget": lambda value: checks.budget(value, "group_budget")}
+    overrides = {n: (check.get(n) or getattr(checks, n))(value) for n, value in overrides.items() if value is not None}
     extension = _declarations(extend)
     if is_npz(path):
         keywords = read_instance_keywords(path)
