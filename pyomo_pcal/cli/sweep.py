@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     budgets.add_argument("--max-budget", type=options.number, metavar="E", help="stop at this budget")
     budgets.add_argument("--points", type=int, metavar="N", help="use this many evenly spaced budgets")
     budgets.add_argument("--budgets", type=_numbers, metavar="E,E,...", help="use exactly these")
+    budgets.add_argument("--all-budgets", action="store_true", help="give every group each budget too")
     output = parser.add_argument_group("the output")
     printed = output.add_mutually_exclusive_group()
     printed.add_argument("--csv", action="store_true", help="print the rows as CSV")
@@ -45,10 +46,12 @@ def run(arguments: argparse.Namespace) -> int:
     from ..tradeoff.curves import check_question
     from ..tradeoff.sweeping import sweep
 
+    if arguments.all_budgets and arguments.group_budget:
+        raise InputError("--all-budgets moves the groups' budgets, and --group-budget fixes them; give one of the two")
     instance, sources = options.read_instance(arguments.file, arguments, budget=1.0)
     _check_outputs(arguments, sources)
     keywords = options.solve_keywords(arguments)
-    keywords |= {name: getattr(arguments, name) for name in ("budgets", "points", "max_budget")}
+    keywords |= {name: getattr(arguments, name) for name in ("budgets", "points", "max_budget", "all_budgets")}
     if arguments.agent_loss is not None:
         check_question(arguments.agent_loss, instance.agent_utility is not None)
         keywords["budgets"] = arguments.budgets and [0.0, *arguments.budgets]

@@ -24,6 +24,7 @@ def _table(sweep: Sweep) -> Section:
         "principal": lambda row: _figure(row.payoff),
         "agent": lambda row: _figure(row.agent_payoff),
         "ECE used": lambda row: _figure(row.ece),
+        "worst group": lambda row: _figure(row.worst_group_ece),
         "breakpoint": _breaks,
         "status": lambda row: None if row.status == "optimal" else row.status.replace("_", " "),
     }

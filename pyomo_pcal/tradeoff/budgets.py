@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,12 @@ from pyomo.repn import generate_standard_repn
 from ..dispatch.routes import CLUSTERS, Request
 from ..errors import SolveError, warn
 from ..problem.groups import limited
-from ..problem.instance import Instance
 from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.record import OVERALL
 from ..programs.common.run import Run
 from .breakpoints import Breakpoints, find_breakpoints
 from .curves import Row
-from .rows import direct_program, problem_at, solve_rows, sweep_run
+from .rows import Problems, direct_program, solve_rows, sweep_run
 
 DEFAULT_POINTS = 21
 _JUST_ABOVE_ZERO = 1e-9
@@ -34,19 +33,18 @@ class Budgets:
 
 @dataclass
 class BudgetChooser:
-    instance: Instance
-    margin: float
+    problems: Problems
     keywords: Mapping[str, Any]
     progress: Callable[[int, float], object] | None
     run: Run = field(init=False)
 
     def __post_init__(self) -> None:
-        self.run = sweep_run(self.instance, {**self.keywords, "progress": self.progress})
+        self.run = sweep_run(self.problems.instance, {**self.keywords, "progress": self.progress})
 
     def choose(self, points: int | None, max_budget: float | None) -> Budgets:
         if points is not None:
             return self._grid(points, max_budget, "as asked")
-        if not len(self._problem(1.0).intervals.usable):
+        if not len(self.problems.at(1.0).intervals.usable):
             return self._grid(2, max_budget, "since the margin leaves no action")
         reason = self._obstacle()
         if reason is None:
@@ -57,15 +55,13 @@ class BudgetChooser:
                 reason = "the search for breakpoints failed"
         return self._grid(DEFAULT_POINTS, max_budget, f"since {reason}")
 
-    def _problem(self, budget: float) -> Instance:
-        return problem_at(self.instance, budget, self.margin)
-
     def _extended(self, budget: float) -> FilledModel:
-        return FilledModel(Request(self._problem(budget), self.run).model, is_changed=True)
+        problem = replace(self.problems, all_budgets=False).at(budget)  # The groups' own rows are no extension's.
+        return FilledModel(Request(problem, self.run).model, is_changed=True)
 
     def _obstacle(self) -> str | None:
         """Why the breakpoints cannot be had, if they cannot."""
-        instance, run = self.instance, self.run
+        instance, run = self.problems.instance, self.run
         if instance.norm != 1:
             return "only the l1 norm has piecewise linear curves"
         if run.deterministic:
@@ -84,15 +80,15 @@ class BudgetChooser:
         return "the extension depends on the budget" if self._extension_reads_budget() else None
 
     def _extension_reads_budget(self) -> bool:
-        if not self.run.extensions or not len(self._problem(1.0).intervals.usable):
+        if not self.run.extensions or not len(self.problems.at(1.0).intervals.usable):
             return False
         large, small = (_added_numbers(self._extended(budget)) for budget in (1.0, 1e-6))
         return large != small
 
     def _exact(self, max_budget: float | None) -> Budgets:
-        problem = self._problem(1.0)
+        problem = self.problems.at(1.0)
         found = find_breakpoints(direct_program(problem, self.run))
-        if len(self._problem(0.0).intervals.usable) < len(problem.intervals.usable):
+        if len(self.problems.at(0.0).intervals.usable) < len(problem.intervals.usable):
             found = Breakpoints(*([_JUST_ABOVE_ZERO, *budgets] for budgets in (found.principal, found.agent)))
         inner = sorted({*found.principal, *found.agent})
         top = 1.0 if max_budget is None else max_budget
@@ -107,12 +103,13 @@ class BudgetChooser:
         return Budgets(budgets, f"{len(budgets)} evenly spaced budgets from 0 to {top:g}, {reason}", complete)
 
     def _enough(self) -> float | None:
-        """A round budget past which nothing changes: the ECE of the optimum that has no limit."""
-        (row,) = solve_rows(self.instance, self.margin, self.keywords, [1.0])
-        if not (isinstance(row, Row) and row.status == "optimal" and row.ece > 1e-9) or self._extension_reads_budget():
+        """A round budget past which nothing changes: the largest ECE of the optimum that has no limit."""
+        (row,) = solve_rows(self.problems, self.keywords, [1.0])
+        used = float(np.fmax(row.ece, row.worst_group_ece)) if isinstance(row, Row) and row.status == "optimal" else 0
+        if used <= 1e-9 or self._extension_reads_budget():
             return None
-        unit = 10 ** (math.floor(math.log10(row.ece)) - 1)
-        return min(float(f"{math.ceil(row.ece / unit - 1e-9) * unit:.2g}"), 1.0)
+        unit = 10 ** (math.floor(math.log10(used)) - 1)
+        return min(float(f"{math.ceil(used / unit - 1e-9) * unit:.2g}"), 1.0)
 
 
 def _added_numbers(program: FilledModel) -> list[Any]:

@@ -27,6 +27,8 @@ class Row:
     agent_breaks: bool = False
     """Whether the curve bends or jumps here; never set on a grid."""
     message: str = ""
+    worst_group_ece: float = math.nan
+    """Only where the groups' budgets move too."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

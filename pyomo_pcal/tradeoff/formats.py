@@ -14,8 +14,9 @@ FORMAT = 1
 
 def _columns(sweep: Sweep) -> list[str]:
     left_out = set() if sweep.has_agent else {"agent_payoff", "agent_breaks"}
-    if all(math.isnan(row.objective) for row in sweep.rows):
-        left_out.add("objective")
+    for name in ("objective", "worst_group_ece"):
+        if all(math.isnan(getattr(row, name)) for row in sweep.rows):
+            left_out.add(name)
     return [field.name for field in fields(Row) if field.name not in left_out]
 
 

@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..dispatch.request import as_solved, make_run
+from ..dispatch.request import as_solved, changed, make_run
 from ..dispatch.routes import DIRECT, Request
 from ..errors import InputError, SolveError, collected_warnings
 from ..problem.instance import Instance
+from ..problem.measures import measure
 from ..programs.actrec.program import Program
 from ..programs.actrec.solve import solve_program
 from ..programs.common.conclusion import conclude
@@ -22,9 +23,19 @@ def sweep_run(instance: Instance, keywords: Mapping[str, Any]) -> Run:
     return make_run(instance, favour="principal" if instance.agent_utility is None else "agent", **keywords)
 
 
-def problem_at(instance: Instance, budget: float, margin: float) -> Instance:
-    with collected_warnings():  # What a margin drops is said once, not for each budget.
-        return as_solved(instance.replace(budget=budget), margin)
+@dataclass(frozen=True)
+class Problems:
+    """The problem at each budget of a sweep."""
+
+    instance: Instance
+    margin: float
+    all_budgets: bool
+    """Whether every group's budget moves too."""
+
+    def at(self, budget: float) -> Instance:
+        with collected_warnings():  # What a margin drops is said once, not for each budget.
+            asked = changed(self.instance, budget=budget, group_budget=budget if self.all_budgets else None)
+            return as_solved(asked, self.margin)
 
 
 def direct_program(problem: Instance, run: Run) -> Program:
@@ -37,18 +48,17 @@ def can_reuse_model(instance: Instance, run: Run) -> bool:
 
 
 def solve_rows(
-    instance: Instance,
-    margin: float,
+    problems: Problems,
     keywords: Mapping[str, Any],
     budgets: Sequence[float],
     progress: Callable[[int, float], object] | None = None,
 ) -> list[Row | Exception]:
     """A row or a failure for each budget. Each has the time limit to itself."""
-    solver = _BudgetSolver(sweep_run(instance, keywords))
+    solver = _BudgetSolver(sweep_run(problems.instance, keywords))
     answers: list[Row | Exception] = []
     for budget in budgets:
         try:
-            row = solver.row(problem_at(instance, budget, margin))
+            row = solver.row(problems.at(budget), problems.all_budgets)
         except Exception as error:
             solver.program = None
             answers.append(error)
@@ -69,7 +79,7 @@ class _BudgetSolver:
         self.run = run
         self.program: Program | None = None
 
-    def row(self, problem: Instance) -> Row:
+    def row(self, problem: Instance, all_budgets: bool) -> Row:
         self.run.deadline = time.monotonic() + (self.run.config.time_limit or math.inf)
         with collected_warnings() as messages:
             solution = conclude(problem, "actrec", self._solve(problem))
@@ -79,6 +89,8 @@ class _BudgetSolver:
         figures = {
             name: getattr(solution, name) for name in ("payoff", "agent_payoff", "ece", "upper_bound", "objective")
         }
+        if all_budgets:
+            figures["worst_group_ece"] = max(measure(problem, solution.predictor).group_ece)
         return replace(row, **{name: figure for name, figure in figures.items() if figure is not None})
 
     def _solve(self, problem: Instance) -> Incumbent:

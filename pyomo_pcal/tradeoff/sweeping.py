@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,14 +16,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dispatch.batch import run_each
-from ..dispatch.request import Progress, SolverKeywords, as_solved, changed
+from ..dispatch.request import GroupBudget, Progress, SolverKeywords, as_solved, changed
 from ..errors import InputError, quote, suggest, warn
 from ..problem import checks
 from ..problem.instance import Instance
 from .breakpoints import agent_tolerance
 from .budgets import BudgetChooser, Budgets
 from .curves import Row, Sweep
-from .rows import can_reuse_model, failed_row, solve_rows
+from .rows import Problems, can_reuse_model, failed_row, solve_rows
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -38,6 +39,8 @@ def sweep(
     budgets: ArrayLike | None = None,
     points: int | None = None,
     max_budget: float | None = None,
+    all_budgets: bool = False,
+    group_budget: GroupBudget | None = None,
     norm: float | None = None,
     margin: float = 0.0,
     executor: Executor | None = None,
@@ -53,9 +56,10 @@ def sweep(
         budgets: Exactly the budgets to try.
         points: How many evenly spaced budgets to try.
         max_budget: Where to stop.
+        all_budgets: Give every group each budget too. Otherwise the groups' budgets stay fixed.
         executor: Solves the budgets side by side.
-        **keywords: Like `norm`, `margin` and `progress`, those of `solve` that constrain the predictor or choose
-            the solver.
+        **keywords: Like `group_budget`, `norm`, `margin` and `progress`, those of `solve` that constrain the predictor
+            or choose the solver.
 
     Returns:
         Both payoffs at each budget. A budget that fails is a row that says so.
@@ -68,11 +72,15 @@ def sweep(
     >>> sweep(court).principal_breakpoints
     [0.2]
     """
-    asked = changed(instance, budget=1.0, norm=norm)
+    asked = changed(instance, budget=1.0, group_budget=group_budget, norm=norm)
+    if all_budgets and group_budget is not None:
+        raise InputError("all_budgets moves the groups' budgets, and group_budget fixes them; give one or the other")
+    if all_budgets := bool(all_budgets and asked.groups):
+        asked = changed(asked, group_budget=0.0)  # Every group can bind, whatever the instance says.
     for name in keywords.keys() - set(_KEYWORDS):
-        known = (*_KEYWORDS, "budgets", "points", "max_budget", "norm", "margin", "executor")
+        known = (*_KEYWORDS, *inspect.signature(sweep).parameters)
         raise InputError(f"sweep has no keyword {quote(name)}{suggest(name, known)}")
-    chooser = BudgetChooser(asked, margin, keywords, progress)
+    chooser = BudgetChooser(Problems(asked, margin, all_budgets), keywords, progress)
     as_solved(asked, margin)  # Checks the margin, and warns of what it drops.
     plan = _plan(chooser, budgets, points, max_budget)
     rows = _rows(chooser, plan.budgets, keywords, executor)
@@ -88,7 +96,7 @@ def sweep(
         has_agent=asked.agent_utility is not None,
         exact=found is not None,
         complete=plan.complete,
-        basis=plan.basis,
+        basis=plan.basis + "; each is every group's budget too" * all_budgets,
         agent_tolerance=agent_tolerance(asked, 1e-6),
     )
 
@@ -111,11 +119,11 @@ def _plan(chooser: BudgetChooser, budgets: ArrayLike | None, points: int | None,
 def _rows(
     chooser: BudgetChooser, budgets: list[float], keywords: Mapping[str, Any], executor: Executor | None
 ) -> list[Row]:
-    task = partial(solve_rows, chooser.instance, chooser.margin, keywords)
+    task = partial(solve_rows, chooser.problems, keywords)
     if executor is None:
         answers = task(budgets, chooser.progress)
     else:
-        size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(chooser.instance, chooser.run) else 1
+        size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(chooser.problems.instance, chooser.run) else 1
         shares = [budgets[start : start + size] for start in range(0, len(budgets), size)]
         answers = []
         for share, done in zip(shares, run_each(task, shares, executor), strict=True):
