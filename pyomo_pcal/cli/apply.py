@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags = parser.add_argument_group("columns")
     flags.add_argument("--score", metavar="COLUMN", help="the forecast probability (default: as in build)")
     flags.add_argument("--group", action="append", metavar="COLUMN", help="once for each (default: as in build)")
+    flags.add_argument("--stake", metavar="COLUMN", help="each row's stake (default: as in fit)")
     flags.add_argument("--event", metavar="COLUMN", help="each row's event, for an instance not built from scores")
     flags.add_argument("--drop-missing", action="store_true", help="give no prediction where a value is missing")
     add_seed_and_json(parser, "a random predictor's draws; give each batch of rows its own")
@@ -37,7 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
         check_suffix(arguments.output, "a table", *writer.SUFFIXES)
     elif arguments.json:
         raise InputError("--json prints the report, so the table needs a file; give -o FILE")
-    options = {name: getattr(arguments, name) for name in ("score", "event", "drop_missing", "prefix", "seed")}
+    names = ("score", "stake", "event", "drop_missing", "prefix", "seed")
+    options = {name: getattr(arguments, name) for name in names}
     applied = apply_to(as_solution(arguments.solution), arguments.table, groups=arguments.group, **options)
     if not arguments.output:
         dialect = applied.table.dialect or Dialect()

@@ -101,8 +101,12 @@ def pooling_from(record: Any, event_count: int | None) -> Pooling:
         cells = tuple(tuple(map(str, row)) for row in record["group_value"])
         event_count = event_count or len(low)
         fits = low.shape == high.shape == rows.shape == (event_count,) and np.all(low <= high)
-        if fits and list(map(len, cells)) == ([len(columns)] * event_count if columns else []):
-            return Pooling(str(record["method"]), str(record["score_column"]), low, high, rows, columns, cells)
+        stake = None if record.get("stake_column") is None else str(record["stake_column"])
+        least, most = (tuple(map(float, record.get(name, ()))) for name in ("stake_low", "stake_high"))
+        staked = len(least) == len(most) == (0 if stake is None else event_count)
+        if fits and staked and list(map(len, cells)) == ([len(columns)] * event_count if columns else []):
+            method, score = str(record["method"]), str(record["score_column"])
+            return Pooling(method, score, low, high, rows, columns, cells, stake, least, most)
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
     raise InputError("pooling must give score_low, score_high, rows and group_value for each event")

@@ -41,6 +41,7 @@ def apply(
     *,
     score: Column | None = None,
     groups: Groups | None = None,
+    stake: Column | None = None,
     event: Column | None = None,
     drop_missing: bool = False,
     prefix: str = "",
@@ -48,8 +49,8 @@ def apply(
 ) -> Frame | dict[str, ArrayLike]:
     """Return a copy of the table with the columns `prediction` and `action`, drawn at random where the predictor is.
 
-    A row in an unseen bin or group keeps its own score, and a warning counts such rows. `score` and `groups` are as
-    for `audit`, and default to the columns that the solution was built from.
+    A row in an unseen bin or group gets `fit`'s fallback, or else keeps its own score, and a warning counts such rows.
+    `score`, `groups` and `stake` are as for `fit`, and default to the columns that the solution was built from.
 
     Args:
         solution: A Solution, or the path of a saved one.
@@ -64,7 +65,7 @@ def apply(
     """
     applied = apply_to(
         as_solution(solution), table, score=score, groups=groups, event=event, drop_missing=drop_missing,
-        prefix=prefix, seed=seed,
+        prefix=prefix, seed=seed, stake=stake,
     )  # fmt: skip
     if isinstance(table, str | os.PathLike | pl.DataFrame | pl.LazyFrame):
         return as_frame(applied.table, applied.added)
@@ -86,14 +87,15 @@ def as_solution(solution: Solution | FilePath) -> Solution:
 
 
 def apply_to(
-    solution: Solution, table: Any, *, score: Any, groups: Any, event: Any, drop_missing: bool, prefix: str, seed: Any
-) -> Applied:
+    solution: Solution, table: Any, *, score: Any, groups: Any, event: Any, drop_missing: bool, prefix: str, seed: Any,
+    stake: Any = None,
+) -> Applied:  # fmt: skip
     rng = generator(seed, "signals")
     if solution.pooling is None or event is not None:
         columns, events, own = _by_name(solution, table, event)
         unseen = "an unknown event, and get the base rate"
     else:
-        columns, events, own = _by_score(solution.pooling, table, score, groups)
+        columns, events, own = _by_score(solution.pooling, table, score, groups, stake)
         unseen = "an unseen bin or group, and keep their own score"
     names = f"{prefix}prediction", f"{prefix}action"
     for name in filter(columns.table.has, names):
@@ -107,6 +109,9 @@ def apply_to(
     predictions[known], actions[known] = solution.predictions[signals], solution.predictor.actions[signals]
     if fallback.any():
         actions[fallback] = fallback_actions(solution, own[fallback])
+    elif solution.pooling is not None:
+        fallback, unseen = known & solution.pooling.is_fallback[events], "an unseen group, and get the fallback"
+    if fallback.any():
         first = columns.table.row_name(int(np.argmax(fallback)))
         warn(f"{fallback.sum():,} of {used.sum():,} rows are in {unseen}; the first is {first}")
     added = pl.Series(names[0], predictions, nan_to_null=True), _action_names(solution).gather(actions).alias(names[1])
@@ -138,11 +143,20 @@ def in_pooling_order(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labe
     return tuple(named[name] for name in wanted) if sorted(named) == sorted(wanted) else groups
 
 
-def _by_score(pooling: Pooling, table: Any, score: Any, groups: Any) -> tuple[ColumnReader, Indices, Floats]:
-    given = {"score": pooling.score_column if score is None else score}
+def stake_column(pooling: Pooling, given: Any) -> Any:
+    if given is not None and pooling.stake_column is None:
+        raise InputError("a stake is given, but the predictor was fitted without one")
+    return pooling.stake_column if given is None else given
+
+
+def _by_score(
+    pooling: Pooling, table: Any, score: Any, groups: Any, stake: Any
+) -> tuple[ColumnReader, Indices, Floats]:
+    given = {"score": pooling.score_column if score is None else score, "stake": stake_column(pooling, stake)}
     columns = ColumnReader(table, given, pooling.group_columns if groups is None else groups)
     scores = columns.read("score", cells.probabilities)
-    return columns, locate_events(pooling, scores, in_pooling_order(pooling, columns.groups())), scores
+    stakes = columns.read("stake", cells.weights) if columns.asks("stake") else None
+    return columns, locate_events(pooling, scores, in_pooling_order(pooling, columns.groups()), stakes), scores
 
 
 def _by_name(solution: Solution, table: Any, event: Any) -> tuple[ColumnReader, Indices, Floats]:

@@ -9,12 +9,12 @@ from ..files.atomic import FilePath
 from ..problem.instance import Instance
 from ..problem.measures import calibration_error
 from ..problem.solution import Solution
-from ..problem.types import Floats, Indices
-from .applying import as_solution, fallback_actions, in_pooling_order
+from ..problem.types import Floats, Indices, Mask
+from .applying import as_solution, fallback_actions, in_pooling_order, stake_column
 from .binning import make_bins
 from .building import BuildOptions, instance_of
 from .events import locate_events, pool_events
-from .payoffs import Payoffs, payoffs_of, payoffs_today
+from .payoffs import Payoffs, payoffs_of, payoffs_today, staked
 from .pools import pool
 from .sample import Sample, generator, load_sample
 from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
@@ -44,6 +44,7 @@ def evaluate(
     outcome: Column = "outcome",
     weight: Column | None = None,
     groups: Groups | None = None,
+    stake: Column | None = None,
     positive: object = None,
     drop_missing: bool = False,
     **reading: Unpack[SampleOptions],
@@ -63,7 +64,7 @@ def evaluate(
     groups = pooling.group_columns if groups is None else groups
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing,
-        **reading,
+        stake=stake_column(pooling, stake), **reading,
     )  # fmt: skip
     return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
 
@@ -88,7 +89,7 @@ def rehearse(sample: Sample, instance: Instance, options: BuildOptions, share: f
 
 def _evaluate(solution: Solution, sample: Sample, game: Instance) -> Evaluation:
     assert solution.pooling is not None
-    events = locate_events(solution.pooling, sample.score, sample.groups)
+    events = locate_events(solution.pooling, sample.score, sample.groups, sample.stake)
     unseen = events < 0
     if unseen.any():  # These rows keep their scores, and form one more signal for each action.
         events[unseen] = len(solution.events) + fallback_actions(solution, sample.score[unseen])
@@ -98,13 +99,18 @@ def _evaluate(solution: Solution, sample: Sample, game: Instance) -> Evaluation:
             members = labels.codes == code
             mass, gap, _, _ = _signals(solution, sample.take(members), events[members])
             group_ece[labels.name(code)] = calibration_error(mass, gap, solution.norm)
-    mass, gap, frequency, actions = _signals(solution, sample, events)
+    mass, gap, _, _ = _signals(solution, sample, events)
+
+    def payoffs(rows: Sample, kept: Mask | slice) -> Payoffs:
+        mass, _, frequency, actions = _signals(solution, rows, events[kept])
+        return payoffs_of(game, actions, mass, frequency)
+
     return Evaluation(
         rows=sample.cases,
-        fallback_rows=sample.take(unseen).cases,
+        fallback_rows=sample.take(unseen | solution.pooling.is_fallback[np.where(unseen, 0, events)]).cases,
         ece=calibration_error(mass, gap, solution.norm),
         group_ece=group_ece,
-        payoffs=payoffs_of(game, actions, mass, frequency),
+        payoffs=staked(sample, payoffs),
         today=payoffs_today(sample, events, game),
     )
 

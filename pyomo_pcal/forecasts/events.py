@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError, quote
 from ..problem.numbers import short
 from ..problem.pooling import Pooling
 from ..problem.types import Floats, Indices, Mask
@@ -39,7 +40,7 @@ class PooledEvents:
 
     @property
     def names(self) -> list[str]:
-        ranges = _bin_names(self.bins)
+        ranges = range_names(self.bins.low, self.bins.high)
         return [
             " ".join([ranges[at], *(labels.name(labels.codes[event]) for labels in self.groups)])
             for event, at in enumerate(self.bin)
@@ -48,7 +49,7 @@ class PooledEvents:
 
 def pool_events(sample: Sample, bins: Bins) -> PooledEvents:
     in_bin = bins.locate(sample.score)
-    pools, index = pool(sample, _combined([in_bin, *(labels.codes for labels in sample.groups)]))
+    pools, index = pool(sample, combined([in_bin, *(labels.codes for labels in sample.groups)]))
     example = np.empty(len(pools.key), dtype=int)
     example[index] = np.arange(len(sample))
     groups = tuple(labels.take(example) for labels in sample.groups)
@@ -64,22 +65,33 @@ def pool_events(sample: Sample, bins: Bins) -> PooledEvents:
     return PooledEvents(bins, pools, in_bin[example], groups, pooling)
 
 
-def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels]) -> Indices:
-    """Each row's event, or −1 where the pooling has none. `groups` follows `pooling.group_columns`."""
+def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels], stakes: Floats | None = None) -> Indices:
+    """Each row's event, which may be a fallback event, or else −1. `groups` follows `pooling.group_columns`."""
     low, first, event_bin = np.unique(pooling.score_low, return_index=True, return_inverse=True)
     row_bin = Bins(pooling.method, low, pooling.score_high[first]).locate(scores)
     columns = [np.concatenate([event_bin, row_bin]) + 1]
+    if pooling.stake_column is not None:
+        if stakes is None:
+            raise InputError(f"the predictor needs each row's stake, as in the column {quote(pooling.stake_column)}")
+        both = np.concatenate([pooling.stake_low, stakes])
+        columns.append(np.searchsorted(np.unique(pooling.stake_low), both, side="right"))
+    fallback = _matching(combined(columns), pooling.is_fallback) if pooling.is_fallback.any() else -1
     for at, labels in enumerate(groups):
         values = [cells[at] for cells in pooling.group_value]
         code = {value: number for number, value in enumerate(values)}
         columns.append(np.concatenate([[code[value] for value in values], labels.positions_in(code)]) + 1)
-    keys = _combined(columns)
-    event_of = np.full(keys.max() + 1, -1)
-    event_of[keys[: len(event_bin)]] = np.arange(len(event_bin))
-    return event_of[keys[len(event_bin) :]]
+    events = _matching(combined(columns), ~pooling.is_fallback)
+    return np.where(events < 0, fallback, events)
 
 
-def _combined(columns: Sequence[Indices]) -> Indices:
+def _matching(keys: Indices, among: Mask) -> Indices:
+    """`keys` has the events' and then the rows'. For each row, the event among these that has its key, or −1."""
+    event_of, events = np.full(keys.max() + 1, -1), np.flatnonzero(among)
+    event_of[keys[events]] = events
+    return event_of[keys[len(among) :]]
+
+
+def combined(columns: Sequence[Indices]) -> Indices:
     """One small key for each combination of values, in their lexical order."""
     keys = columns[0]
     for column in columns[1:]:
@@ -87,9 +99,9 @@ def _combined(columns: Sequence[Indices]) -> Indices:
     return keys
 
 
-def _bin_names(bins: Bins) -> list[str]:
+def range_names(lows: Floats, highs: Floats) -> list[str]:
     for spell in (short, repr):
-        edges = zip(bins.low.tolist(), bins.high.tolist(), strict=True)
+        edges = zip(lows.tolist(), highs.tolist(), strict=True)
         names = [spell(low) if low == high else f"{spell(low)}-{spell(high)}" for low, high in edges]
         if len(set(names)) == len(names):
             break

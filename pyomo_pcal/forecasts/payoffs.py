@@ -1,13 +1,14 @@
 """What both players get from observed rows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..problem.instance import Instance
 from ..problem.intervals import best_response
 from ..problem.measures import expected_agent_utility
-from ..problem.types import Floats, Indices
+from ..problem.types import Floats, Indices, Mask
 from .pools import pool
 from .sample import Sample
 from .utilities import named_actions
@@ -33,8 +34,23 @@ def payoffs_today(sample: Sample, index: Indices, game: Instance) -> Payoffs:
     else:
         actions = named_actions(sample.action, game)
     # A pool is split where the action changes, or the raw scores could beat hindsight.
-    pools, _ = pool(sample, index * len(game.actions) + actions)
-    return payoffs_of(game, pools.key % len(game.actions), pools.weight, pools.mean_outcome)
+    keys = index * len(game.actions) + actions
+
+    def payoffs(rows: Sample, kept: Mask | slice) -> Payoffs:
+        pools, _ = pool(rows, keys[kept])
+        return payoffs_of(game, pools.key % len(game.actions), pools.weight, pools.mean_outcome)
+
+    return staked(sample, payoffs)
+
+
+def staked(sample: Sample, payoffs: Callable[[Sample, Mask | slice], Payoffs]) -> Payoffs:
+    """The payoffs with the principal's multiplied by each row's stake. `payoffs` takes rows, and where they were."""
+    plain = payoffs(sample, slice(None))
+    if sample.stake is None:
+        return plain
+    weight, mean = sample.weighted(sample.stake), float(np.average(sample.stake, weights=sample.weight))
+    kept = weight > 0
+    return replace(plain, payoff=mean and mean * payoffs(replace(sample, weight=weight).take(kept), kept).payoff)
 
 
 def payoffs_of(game: Instance, actions: Indices, weight: Floats, frequency: Floats) -> Payoffs:

@@ -76,6 +76,8 @@ class Sample:
     """At least 1. None where every row is one case."""
     has_weights: bool = False
     """Whether the user gave weights, which void the finite-sample bounds. Counts alone do not."""
+    stake: Floats | None = None
+    """What the principal's utility for each row is multiplied by."""
 
     def __len__(self) -> int:
         return len(self.score)
@@ -96,6 +98,7 @@ class Sample:
             groups=tuple(group.take(rows) for group in self.groups),
             action=self.action and self.action.take(rows),
             count=None if self.count is None else self.count[rows],
+            stake=None if self.stake is None else self.stake[rows],
         )
 
     def split(self, share: float, rng: np.random.Generator) -> tuple[Sample, Sample]:
@@ -194,12 +197,13 @@ def load_sample(
     count: Any = None,
     groups: Any = None,
     action: Any = None,
+    stake: Any = None,
     positive: object = None,
     drop_missing: bool = False,
 ) -> Sample:
     # Weights stay text: what "1.200" means depends on the rest of the table.
     numeric = ("score", "outcome") if positive is None else ("score",)
-    given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action}
+    given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
     columns = ColumnReader(table, given, groups, numeric)
     sample = Sample(
         score=columns.read("score", cells.probabilities),
@@ -210,6 +214,7 @@ def load_sample(
         action=None if action is None else columns.labels("action"),
         binary=True,
         has_weights=weight is not None,
+        stake=None if stake is None else columns.read("stake", cells.weights),
     )
     counts = None if count is None else columns.read("count", cells.counts)
     sample = sample.take(used := columns.complete_rows(drop_missing))
