@@ -7,8 +7,10 @@ import numpy as np
 from .library import pl
 
 _DAY, _CLOCK = r"\d{4}-\d\d-\d\d", r"\d\d:\d\d"
-_DECIMAL = r"^-?(?:0|[1-9]\d*)\.\d+$"  # With a leading zero it is an identifier.
-_EXPONENT = r"^-?\d(?:\.\d+)?(?:[eE][-+]\d{1,3}|e\d\d)$"  # As programs write it: 12E3 is an identifier.
+_DECIMAL = r"(?-u)^-?(?:0|[1-9]\d*)\.\d+$"  # With a leading zero it is an identifier.
+_EXPONENT = r"(?-u)^-?\d(?:\.\d+)?(?:[eE][-+]\d{1,3}|e\d\d)$"  # As programs write it: 12E3 is an identifier.
+_NUMBER = r"(?-u)^-?(?:(?:0|[1-9]\d{0,14})(?:\.\d*)?%?|\.\d+%?|(?i:inf|nan))$"  # 15 digits fit a float.
+_NO_NUMBER = ["", "NA", "N/A", "#N/A", "<NA>", "null", "NULL"]
 
 
 def standard(texts: pl.Series, decimal_mark: str | None = None) -> pl.Series:
@@ -31,13 +33,30 @@ def are_codes(spellings: pl.Series) -> bool:
     return fractions.str.strip_chars_end("0").n_unique() < fractions.n_unique()
 
 
+def typed(texts: pl.Series, decimal_mark: str | None) -> pl.Series:
+    """A column of text as numbers, if every cell is a number or missing, and none can be an identifier or a code."""
+    digits = _pointed(texts.str.strip_chars(), decimal_mark)
+    digits = digits.set(digits.is_in(_NO_NUMBER).fill_null(False), None)
+    given = digits.drop_nulls()
+    if given.str.contains(r"^(?:0|-?[1-9]\d*)$").all():
+        whole = digits.cast(pl.Int64, strict=False)
+        return whole if len(given) and whole.null_count() == digits.null_count() else texts
+    if given.str.contains(f"{_NUMBER}|{_EXPONENT}").all() and not are_codes(given):
+        return digits.str.replace("%", "e-2", literal=True).cast(pl.Float64)
+    return texts
+
+
+def _pointed(texts: pl.Series, decimal_mark: str | None) -> pl.Series:
+    """Beside decimal commas, the point in 2.000 stands between thousands, so the two marks change places."""
+    return texts.str.replace_many([",", "."], [".", ","]) if decimal_mark == "," else texts
+
+
 def _numbers(texts: pl.Series, decimal_mark: str | None) -> pl.Series:
     is_exponent = texts.str.contains(_EXPONENT)
     if len(found := texts.filter(is_exponent).unique()):
         sizes = zip(found, found.cast(pl.Float64), strict=True)
         texts = texts.replace({text: np.format_float_positional(x, trim="-") for text, x in sizes if np.isfinite(x)})
-    # Beside decimal commas, the point in 2.000 stands between thousands.
-    pointed = texts.str.replace_many([",", "."], [".", ","]) if decimal_mark == "," else texts
+    pointed = _pointed(texts, decimal_mark)
     short = pointed.str.strip_chars_end("0").str.strip_chars_end(".")
     return short.zip_with(pointed.str.contains(_DECIMAL), texts).replace("-0", "0")
 

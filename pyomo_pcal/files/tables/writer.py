@@ -13,6 +13,7 @@ from pathlib import Path
 from ...errors import quote
 from ..atomic import FilePath, replacing
 from .library import pl
+from .spelling import typed
 from .table import Dialect, Table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
@@ -29,10 +30,13 @@ def defused(label: str) -> str:
 
 
 def as_frame(table: Table, added: Sequence[pl.Series]) -> pl.DataFrame:
+    """With a text file's columns of numbers as numbers."""
     names = [name or f"column_{at + 1}" for at, name in enumerate(table.names)]
     for name in (name for at, name in enumerate(names) if name in names[:at]):
         raise table.error(f"two columns are named {quote(name)}, which only a text table allows; rename one")
     own = (column.alias(name) for name, column in zip(names, table.columns, strict=True))
+    if dialect := table.dialect:
+        own = (typed(column, dialect.decimal_mark) if column.dtype == pl.String else column for column in own)
     frame = pl.DataFrame([*own, *added])
     return frame.filter(~table.blank) if table.blank.any() else frame
 
