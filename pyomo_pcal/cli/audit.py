@@ -3,34 +3,45 @@
 import argparse
 
 from ..files.json_values import dumps
-from ..reports.text import render
+from ..reports.text import Section, render
 from .columns import add_columns, add_seed_and_json, columns_of
+
+_OPTIONS = ("bins", "norm", "tolerance", "confidence", "utilities", "action", "resamples", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_columns(parser)
     parser.add_argument("--norm", default="1", metavar="T", help="any t >= 1, or inf (default: 1)")
+    parser.add_argument(
+        "--tolerance", metavar="E", help="say whether each true ECE is at most E, and exit with 1 unless all are"
+    )
+    parser.add_argument("--confidence", default="0.95", metavar="P", help="of intervals and verdicts (default: 0.95)")
     parser.add_argument("--utilities", metavar="FILE", help="a .dat file of actions and utilities, for the payoffs")
     parser.add_argument("--action", metavar="COLUMN", help="what the agent did (default: the best response)")
     parser.add_argument(
-        "--resamples", type=int, default=1000, metavar="N", help="for the interval; 0 leaves it out (default: 1000)"
+        "--resamples",
+        type=int,
+        default=1000,
+        metavar="N",
+        help="draws for the ECE if calibrated; 0 leaves it out, and the intervals too (default: 1000)",
     )
     parser.add_argument("--plot", metavar="FILE", help="save the reliability diagram as .png, .svg or .pdf")
-    add_seed_and_json(parser, "the bootstrap")
+    add_seed_and_json(parser, "those draws")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..forecasts.auditing import audit
-    from ..reports.audit import audit_record, audit_sections
+    from ..reports.audit import audit_answer, audit_record, audit_sections
     from ..reports.plots import figure
     from ..reports.plots.audit import SIZE, draw_audit
 
     inputs = list(filter(None, [arguments.table, arguments.utilities]))
     if arguments.plot:
         figure.check_plot(arguments.plot, inputs)
-    options = {name: getattr(arguments, name) for name in ("bins", "norm", "utilities", "action", "resamples", "seed")}
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
     result = audit(arguments.table, **columns_of(arguments), **options)
     if arguments.plot:
         figure.save(draw_audit(result, figure.file_axes(SIZE)).figure, arguments.plot, inputs)
-    print(dumps(audit_record(result)) if arguments.json else render(audit_sections(result)))
-    return 0
+    answer = Section(sentences=[audit_answer(result)] if result.verdict else [])
+    print(dumps(audit_record(result)) if arguments.json else render([answer, *audit_sections(result)]))
+    return int(result.verdict not in (None, "within"))

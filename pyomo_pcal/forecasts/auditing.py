@@ -1,69 +1,26 @@
 """How calibrated observed forecasts are."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..problem import checks
-from ..problem.types import Floats, Indices
+from ..problem.types import Indices
 from .binning import Bins, make_bins, parse_bins
-from .isotonic import Brier, decompose
-from .payoffs import Payoffs, payoffs_today
+from .findings import Audit as Audit
+from .findings import GroupAudit, Reliability
+from .isotonic import decompose
+from .payoffs import payoffs_today
 from .pools import Pools, debiased_l2, pool
 from .sample import Sample, generator, load_sample
+from .tolerance import Question, Tally
 from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from .uncertainty import binomial_interval, bootstrap_radius
+from .uncertainty import LEVEL, binomial_interval
 from .utilities import on_outcomes, read_utilities
 
-
-@dataclass(frozen=True, eq=False)
-class Reliability:
-    """A reliability diagram's data: one entry for each bin that holds a row."""
-
-    score_low: Floats
-    score_high: Floats
-    rows: Indices
-    mass: Floats
-    mean_score: Floats
-    mean_outcome: Floats
-    outcome_low: Floats
-    """With `outcome_high`, the exact binomial 95% interval."""
-    outcome_high: Floats
-
-
-@dataclass(frozen=True)
-class GroupAudit:
-    """One group's number of rows, and the ECE among them."""
-
-    rows: int
-    ece: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Audit:
-    """What `audit` found: the ECE of all `rows`, the same by group, and each bin's figures."""
-
-    rows: int
-    pooling: str
-    """In words, such as "10 equal-width bins". Every figure but `brier` depends on it."""
-    norm: float
-    ece: float
-    interval: tuple[float, float] | None
-    """A 95% bootstrap interval for the ECE."""
-    debiased_l2: float
-    brier: Brier
-    groups: dict[str, GroupAudit]
-    payoffs: Payoffs | None
-    bins: Reliability
-
-    @property
-    def worst_group(self) -> str | None:
-        return max(self.groups, key=lambda name: self.groups[name].ece, default=None)
-
-    def __repr__(self) -> str:
-        return f"<Audit: {self.rows:,} rows, ECE {self.ece:.6g} (norm {self.norm:g}, {self.pooling})>"
+_MOST_DRAWS = 2_000_000  # for all the pools of one column
 
 
 def audit(
@@ -81,6 +38,8 @@ def audit(
     action: Column | None = None,
     resamples: int = 1000,
     seed: int | None = 0,
+    tolerance: float | None = None,
+    confidence: float = LEVEL,
     **reading: Unpack[SampleOptions],
 ) -> Audit:
     """Return the ECE, (Σ_b M_b·|mean score − mean outcome|^t)^(1/t) over pools b, and what goes with it.
@@ -97,8 +56,10 @@ def audit(
         norm: t, which is at least 1, or "inf".
         utilities: A .dat file, an Instance or a dict of its keywords. They add the payoffs.
         action: The column of what the agent did; by default, the best response to the score.
-        resamples: For the bootstrap interval; 0 leaves it out.
-        seed: For the bootstrap.
+        resamples: The most draws for `ece_if_calibrated`; 0 leaves it out, and the intervals too.
+        seed: For those draws.
+        tolerance: Give a verdict on whether the true ECE is at most this, for all rows and for each group.
+        confidence: Of the intervals and the verdicts.
         **reading: `count` is the column of how many independent cases each row stands for.
 
     Raises:
@@ -109,7 +70,7 @@ def audit(
         <Audit: 5 rows, ECE 0.29 (norm 1, 2 equal-width bins)>
     """
     parse_bins(bins)
-    norm, rng = checks.norm(norm), generator(seed, "bootstrap")
+    question, rng = Question.of(norm, tolerance, confidence, weighted=weight is not None), generator(seed, "chance")
     resamples = int(checks.number("resamples", resamples, 0, 1e6, "between 0 and 1,000,000"))
     if action is not None and utilities is None:
         raise InputError("a column of actions serves only the payoffs; give --utilities as well")
@@ -121,39 +82,75 @@ def audit(
     with ThreadPoolExecutor(1) as beside:  # The decomposition's sort takes as long as all the rest.
         brier = beside.submit(decompose, sample)
         edges = make_bins(sample, bins)
-        pools, index = pool(sample, edges.locate(sample.score))
-        group_audits = _audit_groups(sample, index, len(pools.key), norm)
-    ece = pools.ece(norm)
-    radius = bootstrap_radius(sample, index, norm, resamples, rng) if resamples and sample.cases > 1 else None
+        pools, index = pool(sample, located := edges.locate(sample.score))
+        auditor = _Auditor(sample, edges, question, resamples, rng)
+        (overall,) = auditor.groups(pools, index).values()
+        by_group = {
+            labels.name(code): group
+            for labels in sample.groups
+            for code, group in auditor.groups(*pool(sample, labels.codes * len(edges) + located)).items()
+        }
+    if (caveat := _caveat(sample, edges)) and tolerance is not None:
+        warn(caveat)
+    assert overall.bins is not None
     return Audit(
         rows=sample.cases,
         pooling=str(edges),
-        norm=norm,
-        ece=ece,
-        interval=None if radius is None else (max(ece - radius, 0.0), min(ece + radius, 1.0)),
+        norm=question.norm,
+        ece=overall.ece,
+        interval=overall.interval,
         debiased_l2=debiased_l2(sample, pools, index),
         brier=brier.result(),
-        groups=group_audits,
+        groups=by_group,
         payoffs=None if game is None else payoffs_today(sample, index, game),
-        bins=_reliability(edges, pools),
+        bins=overall.bins,
+        overall=overall,
+        tolerance=question.tolerance,
+        confidence=question.confidence,
+        caveat=caveat,
     )
 
 
-def _audit_groups(sample: Sample, index: Indices, count: int, norm: float) -> dict[str, GroupAudit]:
-    audits = {}
-    for labels in sample.groups:
-        pools, _ = pool(sample, labels.codes * count + index)
-        codes, starts = np.unique(pools.key // count, return_index=True)
-        for code, among in zip(codes, map(slice, starts, [*starts[1:], None]), strict=True):
-            audits[labels.name(code)] = GroupAudit(int(pools.rows[among].sum()), pools.ece(norm, among))
-    return audits
+@dataclass(frozen=True)
+class _Auditor:
+    sample: Sample
+    edges: Bins
+    question: Question
+    resamples: int
+    rng: np.random.Generator
+
+    def groups(self, pools: Pools, index: Indices) -> dict[int, GroupAudit]:
+        """By code, from pools whose keys are code·bins + bin."""
+        question, bins = self.question, _reliability(self.edges, pools)
+        codes, starts = np.unique(pools.key // len(self.edges), return_index=True)
+        audits = [
+            GroupAudit(int(pools.rows[among].sum()), pools.ece(question.norm, among), bins=bins.part(among))
+            for among in map(slice, starts, [*starts[1:], None])
+        ]
+        if self.resamples or question.tolerance is not None:
+            draws = min(self.resamples, max(_MOST_DRAWS // len(pools.key), 10))
+            verdicts = 1 + sum(len(labels.values) for labels in self.sample.groups)
+            for at, tally in enumerate(Tally.by_pool(self.sample, pools, index, starts)):
+                audits[at] = replace(
+                    audits[at],
+                    interval=question.interval(tally) if draws else None,
+                    ece_if_calibrated=tally.ece_if_calibrated(question.norm, draws, self.rng) if draws else None,
+                    **question.answer(tally, verdicts),
+                )
+        return dict(zip(codes.tolist(), audits, strict=True))
+
+
+def _caveat(sample: Sample, edges: Bins) -> str | None:
+    if edges.method in ("quantile", "isotonic"):
+        return "the bounds are not guaranteed, since the bins were fitted to these rows; fix the edges beforehand"
+    return "the bounds are not guaranteed, since the rows have weights" if sample.has_weights else None
 
 
 def _reliability(edges: Bins, pools: Pools) -> Reliability:
     low, high = binomial_interval(pools.mean_outcome * pools.effective_rows, pools.effective_rows)
     return Reliability(
-        score_low=edges.low[pools.key],
-        score_high=edges.high[pools.key],
+        score_low=edges.low[pools.key % len(edges)],
+        score_high=edges.high[pools.key % len(edges)],
         rows=pools.rows,
         mass=pools.weight / pools.weight.sum(),
         mean_score=pools.mean_score,

@@ -17,9 +17,9 @@ class _Late:
 
 if TYPE_CHECKING:
     import polars as pl
-    from scipy import optimize, sparse, special
+    from scipy import optimize, special
 else:
     pl = _Late("polars")
-    optimize, sparse, special = _Late("scipy.optimize"), _Late("scipy.sparse"), _Late("scipy.special")
+    optimize, special = _Late("scipy.optimize"), _Late("scipy.special")
 
-__all__ = ["optimize", "pl", "sparse", "special"]
+__all__ = ["optimize", "pl", "special"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...forecasts.auditing import Audit, Reliability
+from ...forecasts.findings import Audit, Reliability
 from ..text import norm_name
 from .figure import Axes, axes
 
