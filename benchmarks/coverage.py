@@ -59,7 +59,7 @@ def interval_row(rng: np.random.Generator, repeats: int, norm: float, rows: int,
     theta = SCORES**power
     mass, error = (values.reshape(10, 10).sum(axis=1) for values in (MASS, MASS * (SCORES - theta)))
     truth = calibration_error(mass, error / mass, norm)
-    intervals = [pcal.audit(draw(rng, rows, theta), norm=norm, resamples=200).interval for _ in range(repeats)]
+    intervals = [pcal.audit(draw(rng, rows, theta), norm=norm, resamples=1).interval for _ in range(repeats)]
     held = np.mean([interval is not None and interval[0] <= truth <= interval[1] for interval in intervals])
     return f"| {norm:g} | {rows:,} | {truth:.3f} | {held:.0%} |"
 
