@@ -36,7 +36,7 @@ def main() -> None:
         for seed in range(arguments.seeds):
             instance, start = overlapping(seed, norm), time.perf_counter()
             solution = pcal.solve(instance, gap=1e-3, time_limit=arguments.time_limit)
-            seconds, gap = time.perf_counter() - start, solution.gap / instance.scale
+            seconds, gap = time.perf_counter() - start, solution.gap / instance.stake
             print(
                 f"| {norm:g} | {seed} | {seconds:.0f} | {gap:.1e} | {solution.status} | {len(solution.masses)} |",
                 flush=True,

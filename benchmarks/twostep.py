@@ -28,7 +28,7 @@ def _measure(case: tuple[Any, ...], options: dict[str, Any], repeats: int) -> tu
         solution = pcal.solve(instance, **options)
         times.append(time.perf_counter() - start)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return min(times), solution.gap / instance.scale, peak / 1e6
+    return min(times), solution.gap / instance.stake, peak / 1e6
 
 
 def measure(case: tuple[Any, ...], options: dict[str, Any], repeats: int) -> tuple[float, float, float]:

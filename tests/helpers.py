@@ -108,6 +108,12 @@ def certified_bound(instance, solution):
 def assert_optimal(instance, solution, gap=1e-7):
     assert_feasible(instance, solution)
     assert solution.status == "optimal"
-    assert solution.gap <= gap * instance.scale
+    usable = instance.utility[:, instance.intervals.usable]
+    stake, round_off = instance.prior @ np.ptp(usable, axis=1), 4e-15 * instance.prior @ np.abs(usable).max(axis=1)
+    assert solution.gap <= gap * stake + round_off
     if solution.certificate is not None:  # The stated bound is never below the payoff, so recompute it.
-        assert -1e-8 * instance.scale <= certified_bound(instance, solution) - solution.payoff <= gap * instance.scale
+        assert (
+            -1e-8 * stake - round_off
+            <= certified_bound(instance, solution) - solution.payoff
+            <= gap * stake + round_off
+        )

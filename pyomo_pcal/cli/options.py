@@ -61,7 +61,7 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--solver", metavar="NAME", help="highs, ipopt, glpk, cbc or any other that Pyomo knows")
     group.add_argument("--solver-option", action="append", metavar="K=V", help="one of its options; may be repeated")
     group.add_argument("--config", metavar="FILE", help="a TOML file of solver settings, which flags override")
-    group.add_argument("--gap", type=number, metavar="G", help="the gap to reach, as a share of the largest utility")
+    group.add_argument("--gap", type=number, metavar="G", help="the gap to reach, as a share of the stake")
     group.add_argument("--time-limit", type=number, metavar="SECONDS", help="stop then, with the best so far")
     group.add_argument("--tee", action="store_true", default=None, help="show the solver's log on standard error")
     group.add_argument("--direct", action="store_true", help="build the full model even when there are many events")

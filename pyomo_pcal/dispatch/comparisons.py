@@ -29,7 +29,7 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
     run.config.lp.options = {}  # They may be meant for the solver of another norm.
     with collected_warnings():
         best = Request(calibrated, run).solve()
-    if best.gap <= 1e-6 * best.scale:
+    if best.gap <= 1e-6 * best.scale + best.round_off:
         found["with the best calibrated ones"] = best.value
     return found
 

@@ -45,7 +45,7 @@ def solve(
         solver: A name, or a Pyomo solver object.
         solver_options: The solver's own options.
         config: A TOML file of solver settings, or the same as a dictionary. Other keywords override it.
-        gap: The gap to reach, as a share of the largest utility.
+        gap: The gap to reach, as a share of the instance's `stake`.
         time_limit: In seconds. The best predictor so far is then returned, with its true gap.
         tee: Show the solver's log on standard error.
         budget: In place of the instance's.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, quote, warn
 from . import checks
 from .checks import LARGEST_UTILITY, OUTCOMES
+from .extent import Extent, extent_of
 from .groups import Group, make_groups
 from .intervals import Intervals, response_intervals
 from .pooling import Pooling
@@ -140,17 +141,29 @@ class Instance:
             given["group_budget"] = {group.name: group.budget for group in self.groups}
         return {name: value for name, value in given.items() if value is not None and name not in without}
 
-    @cached_property
+    @property
+    def stake(self) -> float:
+        """What gaps are measured against: Σ_i λ_i·(max_a w_ia − min_a w_ia) over usable actions, or 1 if that is 0."""
+        return self._extent.stake or 1.0
+
+    @property
     def scale(self) -> float:
-        """The largest absolute utility that the principal can meet: what gaps are measured against."""
-        rows = slice(None) if self.prior.min() > 0 else self.prior > 0
-        columns = (self.utility[rows, action] for action in self.intervals.usable)
-        return float(max((max(column.max(), -column.min()) for column in columns), default=0)) or 1.0
+        """The largest absolute utility that the principal can meet, or 1 if that is 0."""
+        return self._extent.largest or 1.0
+
+    @cached_property
+    def _extent(self) -> Extent:
+        return extent_of(self.prior, self.utility, self.intervals.usable)
+
+    @property
+    def _negligible(self) -> float:
+        """A difference between two utilities or payoffs that counts as none."""
+        return 1e-12 * self._extent.stake + self._extent.round_off
 
     @cached_property
     def event_independent(self) -> bool:
         """Whether each usable action is worth the same to the principal in every event."""
-        return all(np.ptp(self.utility[:, a]) <= 1e-12 * self.scale for a in self.intervals.usable)
+        return all(np.ptp(self.utility[:, a]) <= self._negligible for a in self.intervals.usable)
 
     def _with_margin(self, margin: float) -> Instance:
         """The problem that a solve with this margin works on."""
@@ -166,11 +179,20 @@ class Instance:
             warn(f"action {quote(self.actions[action])} is always tied with another; no margin makes it strict")
         return self._sharing(intervals=narrowed, margin=margin)
 
+    def _without_constants(self) -> tuple[Instance, float]:
+        """The same choices with utilities about as large as their differences, and what every payoff loses by that."""
+        if self._extent.largest <= 4 * self._extent.widest:  # Not worth a copy.
+            return self, 0.0
+        rows = self.utility[:1] if self.utility.strides[0] == 0 else self.utility
+        best = reduce(np.maximum, (rows[:, action] for action in self.intervals.usable))
+        net = self._sharing(utility=np.broadcast_to(rows - best[:, None], self.utility.shape))
+        return net, float(np.sum(self.prior * best))
+
     def _sharing(self, **fields: Any) -> Instance:
         """A copy with some attributes swapped, unchecked, that shares every other array."""
         twin = copy.copy(self)
         if fields.keys() & {"utility", "prior", "intervals"}:
-            for cached in ("scale", "event_independent"):
+            for cached in ("_extent", "event_independent"):
                 vars(twin).pop(cached, None)
         vars(twin).update(fields)
         return twin

@@ -45,12 +45,12 @@ def without_light_signals(instance: Instance, signals: Signals, probability: Flo
 
 def within_budget(instance: Instance, event: Indices, action: Indices, probability: Floats) -> Predictor:
     """The tidiest predictor for these entries, one signal per action, that repair leaves as good as any."""
-    joint_size = float(np.abs(instance.utility[event, action]) @ (instance.prior[event] * np.abs(probability)))
     options = [
         repaired(instance, event, action, instance.prior[event] * clean) for clean in without_specks(event, probability)
     ]
     payoffs = [payoff(instance, option) for option in options] if len(options) > 1 else [0.0]
-    best = next(o for o, earned in zip(options, payoffs, strict=True) if earned >= max(payoffs) - 3e-9 * joint_size)
+    least = max(payoffs) - 3e-9 * min(abs(max(payoffs)), instance.stake) - instance._extent.round_off / 8
+    best = next(option for option, earned in zip(options, payoffs, strict=True) if earned >= least)
     return off_open_ends(instance, best)
 
 

@@ -62,7 +62,7 @@ def _slivers(
     truthful = truthful_actions(instance, event[helpful])
     loss = instance.utility[event[helpful], action[helpful]] - instance.utility[event[helpful], truthful]
     # The added constant makes entries that cost nothing go in the order of their effect.
-    order = helpful[np.argsort((np.maximum(loss, 0) / instance.scale + 1e-9) / np.maximum(relief[helpful], 1e-200))]
+    order = helpful[np.argsort((np.maximum(loss, 0) / instance.stake + 1e-9) / np.maximum(relief[helpful], 1e-200))]
     effect = joint[order] * relief[order]
     share = np.clip((surplus - (np.cumsum(effect) - effect)) / np.maximum(effect, 1e-200), 0, 1)
     taken = np.zeros(len(joint))

@@ -20,6 +20,7 @@ def unmixed(instance: Instance, predictor: Predictor) -> Predictor:
         return predictor
     joint = instance.prior[event] * predictor.probability
     utility = instance.utility[event, predictor.actions[signal]]
+    utility = utility - utility[np.searchsorted(event, event)]  # An event's constant would only add round-off.
     working = np.empty(0, dtype=int)
     for split_event in np.flatnonzero(np.bincount(event) > 1):
         working = np.concatenate([working, np.flatnonzero(event == split_event)])

@@ -47,5 +47,6 @@ def _solution_in(model: Any, results: Any) -> Solution:
         predictor = found[0]
     else:
         raise SolveError("The solver's point is not quite feasible; use --solver=pcal_actrec or pyomo-pcal solve.")
-    best = Incumbent(Run(make_config()), "the solver", instance.scale, predictor=predictor)
+    best = Incumbent.of(instance, Run(make_config()), "the solver")
+    best.predictor = predictor
     return conclude(instance, method, best, gap_is_planned=True)

@@ -164,7 +164,7 @@ def _structure_of(instance: Instance, solution: Solution, run: Run) -> Structure
 def _instead(problem: Instance, run: Run, solution: Solution, predictor: Predictor) -> Solution | None:
     """The solution with this predictor, if recomputation shows it to be feasible and as good."""
     measures: Any = measure(problem, predictor)
-    spare = max(run.tolerance(problem) - solution.gap, 1e-12 * problem.scale)
+    spare = max(run.tolerance(problem) - solution.gap, problem._negligible)
     if violations(problem, predictor, measures) or measures.payoff < solution.payoff - spare:
         return None
     if run.favour_agent and not (

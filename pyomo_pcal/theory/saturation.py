@@ -13,7 +13,7 @@ def least_error_favourite(instance: Instance) -> Predictor:
     """That predictor, whatever the budget. It needs only the nearest favourite on either side of the mean."""
     usable, intervals = instance.intervals.usable, predictable(instance)
     values = action_values(instance)[usable]
-    favourites = usable[values >= values.max() - 1e-12 * instance.scale]
+    favourites = usable[values >= values.max() - instance._negligible]
     mean = float(instance.prior @ instance.theta)
     nearest = np.clip(mean, intervals.low[favourites], intervals.high[favourites])
     below, above = np.flatnonzero(nearest <= mean), np.flatnonzero(nearest >= mean)

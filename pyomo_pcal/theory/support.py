@@ -54,7 +54,7 @@ def reduced(instance: Instance, predictor: Predictor) -> Predictor:
     An event's predictions lie on the one or two linear pieces of Γ that meet at its theta, and no piece keeps
     more than two.
     """
-    signals = _contracted(_distinct(instance, predictor), _COLLINEAR * instance.scale)
+    signals = _contracted(_distinct(instance, predictor), _COLLINEAR * instance.stake + instance._extent.round_off)
     runs = equal_runs(np.array([signal.mean(instance) for signal in signals]), SAME_MEAN)
     groups = ([signals[at] for at in run] for run in runs)
     signals = [signal for group in groups for signal in (_basic(instance, group) if len(group) > 2 else group)]

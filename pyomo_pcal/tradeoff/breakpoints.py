@@ -57,7 +57,7 @@ class _CornerSearch:
 
     def principal_curve(self) -> list[Point]:
         """Its corners, from the least feasible budget to 1; none if no budget is feasible."""
-        payoff, least = self._model.payoff, self._extreme_budget(-1, 0, 1)
+        payoff, least = self._program.net.expression, self._extreme_budget(-1, 0, 1)
         if least is None:
             return []
         tolerance = self._program.run.tolerance(self._program.instance) / 10
@@ -70,7 +70,9 @@ class _CornerSearch:
         can_be_ruined = bool(forbid_ruin(model))
         agent, tolerance = finite_agent_payoff(model), agent_tolerance(program.instance, program.run.gap)
         model._price, model._level = (Param(within=Reals, mutable=True, initialize=0.0) for _ in range(2))
-        model._on_piece = Constraint(expr=model.payoff / program.scale - model._price * model._spent >= model._level)
+        model._on_piece = Constraint(
+            expr=program.net.expression / program.scale - model._price * model._spent >= model._level
+        )
         curve: list[Point] = []
         for left, right in pairwise(principal):
             finite = self._keep_to_piece(left, right, can_be_ruined)

@@ -64,7 +64,7 @@ def certify(program: Program, outcome: Outcome, good_enough: float = -math.inf) 
         price = limit.price(np.abs(slopes), np.bincount(signals.entry_action, joint, len(slopes)).astype(float))
 
     tried = [_with_bound(instance, Certificate(slopes, price))]
-    if tried[0][1] > good_enough or price < 1e-6 * instance.scale:  # A slack budget's duals are noise.
+    if tried[0][1] > good_enough or price < 1e-6 * instance.stake:  # A slack budget's duals are noise.
         tried.insert(0, _with_bound(instance, slack_certificate(instance)))
     if limit.is_curved and slopes.any() and min(bound for _, bound in tried) > good_enough:
         tried.append(_best_price(instance, slopes))

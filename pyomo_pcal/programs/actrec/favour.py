@@ -23,7 +23,7 @@ def favour_agent(program: Program, best: Incumbent) -> None:
     before: Any = measure(instance, best.predictor).agent_payoff
     with _agent_as_objective(program) as floor:
         for concession in CONCESSIONS:
-            floor.set_value(best.value / best.scale - concession)
+            floor.set_value((best.value - program.net.constant - best.round_off / 4) / program.scale - concession)
             for _, found in attempts(program, program.run.gap / 10):
                 if found and found[1] >= least:
                     if measure(instance, found[0]).agent_payoff >= before:
@@ -39,9 +39,7 @@ def _agent_as_objective(program: Program) -> Iterator[Any]:
     model = program.model
     ruinous = forbid_ruin(model)
     model._floor = Param(within=Reals, mutable=True, initialize=0.0)
-    model._optimal = Constraint(
-        expr=program.objective.expr * (-int(program.objective.sense) / program.scale) >= model._floor
-    )
+    model._optimal = Constraint(expr=program.net.expression / program.scale >= model._floor)
     model._agent = Objective(expr=finite_agent_payoff(model), sense=maximize)
     program.objective.deactivate()
     try:

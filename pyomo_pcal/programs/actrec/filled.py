@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 from pyomo.environ import Var, value
-from pyomo.repn import generate_standard_repn
 
 from ...problem.instance import Instance
 from ...problem.types import Floats
 from ...solvers.base import active_objective, check_components
 from .extensions import added_rows
+from .net_objective import NetObjective
 from .record import record_of
 
 
@@ -38,15 +38,13 @@ class FilledModel:
         return not (self.is_extended or self.is_integer or self.instance.margin)
 
     @cached_property
+    def net(self) -> NetObjective:
+        return NetObjective(self.model, self.objective)
+
+    @property
     def scale(self) -> float:
-        """What the objective's gap is measured against: its largest coefficient, per unit of joint mass."""
-        if self.maximises_payoff:
-            return self.instance.scale
-        priors = self.instance.prior[self.signals.event].tolist()
-        prior_of = dict(zip(map(id, self.record.probabilities), priors, strict=True))
-        parts = generate_standard_repn(self.objective.expr, quadratic=False)
-        terms = zip(parts.linear_coefs, parts.linear_vars, strict=True)
-        return max((abs(coefficient) / (prior_of.get(id(v)) or 1) for coefficient, v in terms), default=0) or 1.0
+        """What the objective's gap is measured against."""
+        return self.instance.stake if self.maximises_payoff else self.net.stake
 
     def set_budget(self, budget: float) -> None:
         """Reuse the model. Between 1 and ∞, a model filled at budget 0 cannot take another."""
@@ -62,4 +60,4 @@ class FilledModel:
 
     def value(self) -> float:
         """The objective at the variables' values, as maximised."""
-        return -int(self.objective.sense) * float(value(self.objective))
+        return float(value(self.net.expression)) + self.net.constant

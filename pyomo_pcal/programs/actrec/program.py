@@ -1,5 +1,6 @@
 """A filled P-ActRec model together with its solver."""
 
+from contextlib import nullcontext
 from typing import Any
 
 from ...errors import InputError, SolveError, quote
@@ -20,10 +21,15 @@ class Program(FilledModel):
         self._use(solver or self._choose_solver())
 
     def new_incumbent(self) -> Incumbent:
-        return Incumbent(self.run, self.solver.name, self.scale, has_own_objective=not self.maximises_payoff)
+        if self.maximises_payoff:
+            return Incumbent.of(self.instance, self.run, self.solver.name)
+        return Incumbent(self.run, self.solver.name, self.scale, has_own_objective=True, round_off=self.net.round_off)
 
     def optimise(self, gap: float = 0.0) -> Outcome:
-        outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap)
+        is_own = self.objective.active  # Otherwise a second objective has taken its place.
+        with self.net.in_place() if is_own else nullcontext():
+            outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap)
+        outcome = self.net.restated(outcome) if is_own else outcome
         if outcome.stop == "unbounded" and self.is_extended:
             raise SolveError("the extension's objective is unbounded; bound its variables")
         if outcome.stop == "infeasible" and self.is_nonlinear and not self.is_declared_convex:

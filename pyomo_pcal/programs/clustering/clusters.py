@@ -112,7 +112,7 @@ class Clusters:
             utility=np.tile(instance.utility[0], (len(self), 1)) if is_shared else np.transpose(utility),
             principal_event_utility=None,
             pooling=None,
-            scale=instance.scale,
+            _extent=instance._extent,
         )
 
     def _totals(self, prior: Floats, *columns: Floats) -> Floats:

@@ -35,7 +35,7 @@ class ClusterSearch:
         self.instance, self.run, self.blueprint = instance, run, Blueprint()
         # Unless the user has chosen Ipopt: on clusters, a sequence of LPs is several times faster.
         self.solver = run.linear_solver() if problem_class(instance) == "nlp" else run.solver("lp")
-        self.best = Incumbent(run, self.solver.name, instance.scale)
+        self.best = Incumbent.of(instance, run, self.solver.name)
         self.solved = Clusters.whole(instance)
         self._many = _CLUSTERS_PER_ACTION * max(len(instance.intervals.usable), 5)
         self._band = 0.0
@@ -91,7 +91,7 @@ class ClusterSearch:
         if pooled.budget == 0:  # Any cluster may have to lend a sliver to a signal that sits on an open end.
             allowed = allowed | intervals.open_low | intervals.open_high
         utility = np.where(allowed, pooled.utility, _RULED_OUT * pooled.scale)
-        limited = pooled._sharing(utility=utility, scale=pooled.scale)
+        limited = pooled._sharing(utility=utility, _extent=pooled._extent)
         return solve_program(Program(self.blueprint.fill(limited, one_per_action(limited, allowed)), run, self.solver))
 
     def _first_clusters(self) -> Clusters:

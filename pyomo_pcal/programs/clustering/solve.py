@@ -21,8 +21,11 @@ def why_not_clustered(instance: Instance, run: Run) -> str | None:
 
 
 def solve_clustered(instance: Instance, run: Run) -> Incumbent:
-    search = ClusterSearch(instance, run)
+    net, constant = instance._without_constants()
+    search = ClusterSearch(net, run)
     search.close_gap()
     if run.favour_agent:
         favour_agent_in_clusters(search)
-    return search.finish()
+    best = search.finish()
+    best.restore_constants(instance, constant)
+    return best

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ...errors import SolveError, warn
+from ...problem.certificate import upper_bound
 from ...problem.instance import Instance
-from ...problem.measures import Measures, malformed, measure, violations
+from ...problem.measures import THRESHOLD_SLACK, Measures, malformed, measure, violations
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution, Status
 from .incumbent import Incumbent
+from .run import DEFAULT_GAP
 
 
 def conclude(instance: Instance, method: str, best: Incumbent, *, gap_is_planned: bool = False) -> Solution:
@@ -18,6 +20,7 @@ def conclude(instance: Instance, method: str, best: Incumbent, *, gap_is_planned
     An open gap draws a warning, unless `gap_is_planned`, as it is for the FPTAS.
     """
     measures, status = _checked_measures(instance, best), _status(best)
+    _check_bound(instance, best, measures)
     if status == "approximate" and not gap_is_planned:
         warn(f"the gap is still {best.gap:.3g}: {best.reason}")
     return Solution(
@@ -59,6 +62,19 @@ def _checked_measures(instance: Instance, best: Incumbent) -> Measures:
     if not best.has_own_objective:
         best.value = measures.payoff
     return measures
+
+
+def _check_bound(instance: Instance, best: Incumbent, measures: Measures) -> None:
+    """A feasible predictor that beats the bound disproves it, unless round-off in its error explains that."""
+    least = best.value - DEFAULT_GAP * best.scale - best.round_off
+    if best.bound >= least:
+        return
+    spent = instance._sharing(budget=max(instance.budget, measures.ece) + THRESHOLD_SLACK)
+    if best.certificate is None or instance.groups or upper_bound(spent, best.certificate) < least:
+        raise SolveError(
+            f"{best.solver} gave the bound {best.bound:.10g}, but a feasible predictor earns {best.value:.10g}; "
+            "try another solver"
+        )
 
 
 def _status(best: Incumbent) -> Status:

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ...problem.certificate import Certificate
+from ...problem.instance import Instance
 from ...problem.predictor import Predictor
 from ...solvers.base import Outcome, Stop
 from .run import DEFAULT_GAP, Run
@@ -22,7 +23,7 @@ class Incumbent:
     run: Run
     solver: str
     scale: float
-    """What the gap is measured against."""
+    """What the gap is measured against: the objective's stake."""
     has_own_objective: bool = False
     """Whether an extension has replaced the payoff."""
     predictor: Predictor | None = None
@@ -34,6 +35,13 @@ class Incumbent:
     reason: str = "the solver's precision allows no better"
     """Why the gap may still be open."""
     details: dict[str, Any] = field(default_factory=dict)
+    round_off: float = 0.0
+    """What floating point may add to the value or take from it."""
+
+    @classmethod
+    def of(cls, instance: Instance, run: Run, solver: str) -> "Incumbent":
+        """An empty one, for the instance's payoff."""
+        return cls(run, solver, instance.stake, round_off=instance._extent.round_off)
 
     @property
     def gap(self) -> float:
@@ -42,7 +50,7 @@ class Incumbent:
     @property
     def tolerance(self) -> float:
         """The largest gap that counts as optimal."""
-        return self.run.gap * self.scale
+        return self.run.gap * self.scale + self.round_off
 
     @property
     def is_optimal(self) -> bool:
@@ -53,12 +61,12 @@ class Incumbent:
         """The gap at which work stops. At full accuracy, a small payoff gets as many digits as any other."""
         if self.run.gap > DEFAULT_GAP:
             return 0.9 * self.tolerance
-        return 0.2 * self.tolerance * min(max(abs(self.value) / self.scale, 1e-4), 1)
+        return 0.2 * self.run.gap * min(max(abs(self.value), 1e-4 * self.scale), self.scale) + self.round_off / 2
 
     @property
     def least_value(self) -> float:
         """What another predictor must earn to take this one's place in a tie."""
-        return self.value - max((self.tolerance - self.gap) / 2, 2 * CONCESSIONS[0] * self.scale)
+        return self.value - max((self.tolerance - self.gap) / 2, 2 * CONCESSIONS[0] * self.scale + self.round_off / 2)
 
     def offer(self, predictor: Predictor, value: float) -> None:
         if value > self.value:
@@ -67,6 +75,14 @@ class Incumbent:
     def prove(self, bound: float, certificate: Certificate | None = None) -> None:
         if bound < self.bound:
             self.bound, self.certificate = bound, certificate
+
+    def restore_constants(self, instance: Instance, constant: float) -> None:
+        """Turn a result for `instance._without_constants()` into one for the instance."""
+        self.value, self.bound, self.round_off = (
+            self.value + constant,
+            self.bound + constant,
+            instance._extent.round_off,
+        )
 
     def note(self, outcome: Outcome) -> None:
         """Record why the solver stopped."""

@@ -39,7 +39,7 @@ class Run:
 
     @property
     def gap(self) -> float:
-        """The gap to reach, as a share of the largest absolute utility."""
+        """The gap to reach, as a share of the stake."""
         return float(self.config.gap or self.default_gap)
 
     @property
@@ -47,7 +47,8 @@ class Run:
         return self.deadline - time.monotonic()
 
     def tolerance(self, instance: Instance) -> float:
-        return self.gap * instance.scale
+        """The largest gap in the payoff that counts as optimal."""
+        return self.gap * instance.stake + instance._extent.round_off
 
     def report(self, round_number: int, gap: float) -> None:
         """Tell whoever is watching the round and the absolute gap of a long solve."""

@@ -24,7 +24,9 @@ def favour_agent(master: Master, optimum: MasterPoint, best: Incumbent) -> None:
     scale, least = instance.scale, best.least_value
     before: Any = measure(instance, best.predictor).agent_payoff if best.predictor else -math.inf
     for concession in CONCESSIONS:
-        plan = _agents_best(master, optimum.columns, min(best.value / scale, optimum.value) - concession)
+        plan = _agents_best(
+            master, optimum.columns, min((best.value - best.round_off / 4) / scale, optimum.value) - concession
+        )
         predictor = None if plan is None else predictor_from(instance, plan.joint)
         if predictor is not None and (earned := payoff(instance, predictor)) >= least:
             if measure(instance, predictor).agent_payoff >= before:

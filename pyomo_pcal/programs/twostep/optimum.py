@@ -20,7 +20,7 @@ _UNPLACED = 1e-9  # Less mass than this is a solver's noise.
 def find_optimum(master: Master) -> tuple[Incumbent, MasterPoint | None]:
     """The best predictor and bound, and the plan behind the predictor."""
     instance, run = master.instance, master.run
-    best, plan = Incumbent(run, run.solver("lp").name, instance.scale), None
+    best, plan = Incumbent.of(instance, run, run.solver("lp").name), None
     best.prove(float(instance.prior @ instance.utility[:, instance.intervals.usable].max(axis=1)))
 
     def rounds(columns: Columns) -> Iterator[None]:

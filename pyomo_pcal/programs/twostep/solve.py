@@ -18,10 +18,12 @@ def solve_two_step(instance: Instance, run: Run, method: str, grid: str | None) 
     if method == "fptas" and run.favour_agent:
         raise InputError("fptas does not find the principal's optima, so it cannot choose among them; use twostep-plus")
     points = fptas_grid(instance, "continued" if grid is None else grid) if method == "fptas" else None
-    master = Master(instance, run, by_pair=method != "twostep", grid=points)
+    net, constant = instance._without_constants()
+    master = Master(net, run, by_pair=method != "twostep", grid=points)
     best, plan = find_optimum(master)
-    if points is not None:
-        describe_grid(points, best)
     if run.favour_agent and plan is not None:
         favour_agent(master, plan, best)
+    best.restore_constants(instance, constant)
+    if points is not None:
+        describe_grid(points, best)
     return best

@@ -1,0 +1,66 @@
+"""A model's objective without each event's constant, which changes no decision but would drown a solver's digits."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Objective, maximize
+from pyomo.repn import generate_standard_repn
+
+from ...problem.extent import ROUND_OFF
+from ...solvers.base import Outcome
+from ..common.sums import weighted_sum
+from .record import record_of
+
+
+class NetObjective:
+    """Wherever `supply` holds, the objective as maximised is `expression` + `constant`."""
+
+    def __init__(self, model: Any, objective: Any) -> None:
+        self._model, self._original, self._sign = model, objective, -int(objective.sense)
+        record, count = record_of(model), len(model.EVENTS)
+        parts = generate_standard_repn(objective.expr, quadratic=False)
+        terms = {id(v): (self._sign * c, v) for c, v in zip(parts.linear_coefs, parts.linear_vars, strict=True)}
+        is_free = np.array([not entry.fixed for entry in record.probabilities], bool)
+        free, event = record.probabilities[is_free], record.signals.event[is_free]
+        worth = np.array([terms.pop(id(entry), (0.0,))[0] for entry in free], float)
+        others = np.array([coefficient for coefficient, _ in terms.values()], float)
+
+        high, low = np.full(count, -np.inf), np.full(count, np.inf)
+        np.maximum.at(high, event, worth)
+        np.minimum.at(low, event, worth)
+        high, low = (np.where(np.isinf(end), 0.0, end) for end in (high, low))
+        self._taken = high * [row.active for row in model.supply.values()]
+        fixed = [entry.value for entry in record.probabilities[~is_free]]
+        unfixed = 1 - np.bincount(record.signals.event[~is_free], fixed, count)
+
+        self.constant = math.fsum(self._taken * unfixed) + self._sign * float(parts.constant)
+        variables = [*free, *(variable for _, variable in terms.values())]
+        self.expression = weighted_sum(np.append(worth - self._taken[event], others), variables)
+        if parts.nonlinear_expr is not None:
+            self.expression = self.expression + self._sign * parts.nonlinear_expr
+        self.stake = float(np.sum(high - low) + np.abs(others).max(initial=0.0)) or 1.0
+        """As an Instance's, from the coefficients. The extension's own variables count as ranging over 1."""
+        self.round_off = ROUND_OFF * float(np.maximum(high, -low).sum() + abs(parts.constant))
+        self._stand_in = Objective(expr=self.expression, sense=maximize)
+
+    @contextmanager
+    def in_place(self) -> Iterator[None]:
+        self._original.deactivate()
+        self._model._net_objective = self._stand_in
+        try:
+            yield
+        finally:
+            self._model.del_component("_net_objective")
+            self._original.activate()
+
+    def restated(self, outcome: Outcome) -> Outcome:
+        """The duals and the bound that the model's own objective would have had."""
+        duals = {row: self._sign * dual for row, dual in outcome.duals.items()}
+        for row, taken in zip(self._model.supply.values(), self._taken.tolist(), strict=True):
+            duals[row] = duals.get(row, 0.0) + self._sign * taken
+        bound = None if outcome.bound is None else self._sign * (outcome.bound + self.constant)
+        return replace(outcome, duals=duals if outcome.duals else {}, bound=bound)
