@@ -11,6 +11,7 @@ from typing import Any
 
 _LONGEST_QUOTE = 40
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+in_command = ContextVar("in_command", default=False)
 
 
 class InputError(ValueError):
@@ -60,6 +61,15 @@ def quote(text: object) -> str:
     """One token of users' text, for a message."""
     token = str(text)
     return f"'{printable(token[:_LONGEST_QUOTE])}{'...' if len(token) > _LONGEST_QUOTE else ''}'"
+
+
+def option(keyword: str) -> str:
+    """An option as the reader of a message writes it: the command's flag, or else Python's keyword.
+
+    >>> option("drop_missing")
+    'drop_missing='
+    """
+    return f"--{'group' if keyword == 'groups' else keyword.replace('_', '-')}" if in_command.get() else f"{keyword}="
 
 
 def suggest(word: object, known: Iterable[object]) -> str:

@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import InputError, PcalWarning, SolveError, printable, suggest
+from ..errors import InputError, PcalWarning, SolveError, in_command, printable, suggest
 from .interrupt import prompt_interruption
 
 # Each module has `add_arguments(parser)` and `run(arguments) -> exit status`, and imports late.
@@ -39,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     logging.disable(logging.ERROR)  # Pyomo logs to standard output, and repeats the errors that it raises.
+    outside = in_command.set(True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", PcalWarning)
@@ -58,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on exit.
         return 1
     finally:
+        in_command.reset(outside)
         logging.disable(logging.NOTSET)
 
 

@@ -1,15 +1,18 @@
 """The one place where bytes become text."""
 
 import codecs
+import hashlib
+import io
 import os
 import re
-import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, Protocol
 
-from ..errors import InputError, printable, warn
+from ..errors import InputError, option, printable, quote, warn
 from .atomic import FilePath
 
 MAX_TEXT_BYTES = 500_000_000
@@ -25,9 +28,35 @@ _MARKS = {
 }
 
 
+class Readable(Protocol):
+    """An open file, of text or of bytes."""
+
+    def read(self, size: int, /) -> Any: ...
+
+
+class Piped(os.PathLike[str]):
+    """A pipe's path, or "-" for standard input. What it gave is kept, so that it can be opened again like a file."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+
+    def __fspath__(self) -> str:
+        return "/dev/stdin" if self._path == "-" else self._path
+
+    def __str__(self) -> str:
+        return "standard input" if self._path == "-" else self._path
+
+    @cached_property
+    def content(self) -> bytes:
+        if self._path == "-":
+            return read_limited(getattr(sys.stdin, "buffer", sys.stdin or io.BytesIO()), str(self))
+        with open(self._path, "rb") as file:
+            return read_limited(file, shown(self))
+
+
 def shown(path: FilePath) -> str:
     """A path, for a message."""
-    return printable(os.fspath(path))
+    return printable(path if isinstance(path, Piped) else os.fspath(path))
 
 
 def as_path(path: FilePath) -> Path:
@@ -70,12 +99,38 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
     if os.path.isdir(as_path(path)):
         raise InputError(f"{shown(path)}: is a folder; name a file")
     try:
-        with open(path, "rb") as file:
+        with io.BytesIO(path.content) if isinstance(path, Piped) else open(path, "rb") as file:
             yield file
     except FileNotFoundError:
         raise InputError(f"{shown(path)}: no such file") from None
     except OSError as error:
         raise InputError(f"{shown(path)}: cannot be read: {error.strerror or error}") from None
+
+
+def checksum(path: FilePath) -> str:
+    """The SHA-256 of an input's bytes, in hexadecimal."""
+    digest = hashlib.sha256()
+    with opened(path) as file:
+        while piece := file.read(2**20):
+            digest.update(piece)
+    return digest.hexdigest()
+
+
+def read_limited(file: Readable, source: str) -> bytes:
+    """The rest of a stream, which may have no end. Text comes back in UTF-8."""
+    data = io.BytesIO()
+    while piece := file.read(2**20):
+        data.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+        _check_size(data.tell(), source)
+    return data.getvalue()
+
+
+def codec_named(encoding: str) -> str:
+    try:
+        "".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{quote(encoding)} is no known encoding; try utf-8, cp1250, cp1251 or shift_jis") from None
+    return codecs.lookup(encoding).name
 
 
 def read_text(path: FilePath) -> str:
@@ -87,28 +142,35 @@ def read_text(path: FilePath) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
-def decode(data: bytes, source: str, wanted: str) -> tuple[str, str]:
-    """Any input's text, and the codec to write it back in. `wanted` names the formats that the reader takes."""
+def decode(
+    data: bytes, source: str, wanted: str, encoding: str | None = None, offer_encoding: bool = False
+) -> tuple[str, str]:
+    """Any input's text, and the codec to write it back in. `wanted` names the formats that the reader takes.
+
+    A byte-order mark outranks the `encoding` given. `offer_encoding` says that the user could give one.
+    """
     if data.startswith(_ARCHIVES):
         raise InputError(f"{source}: is a workbook or an archive; save it as {wanted}")
-    if (encoding := detect_encoding(data)) != "cp1252":
+    remedy = f"give {option('encoding')}" if offer_encoding else "save it as UTF-8"
+    given = None if data.startswith(tuple(_MARKS)) else encoding
+    if (encoding := given or detect_encoding(data)) != "cp1252" or given:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(f"{source}:{line}: holds bytes that are not text; save the file in UTF-8") from None
+            raise InputError(f"{source}:{line}: holds bytes that are not text in {encoding}; {remedy}") from None
     elif b"\0" in data:
         raise InputError(f"{source}: is not a text file; save it as {wanted}")
     else:
-        text, encoding = _decode_legacy(data, source)
+        text, encoding = _decode_legacy(data, source, remedy)
     return text.rstrip("\x1a"), encoding  # DOS tools end a file with Ctrl-Z.
 
 
-def _decode_legacy(data: bytes, source: str) -> tuple[str, str]:
+def _decode_legacy(data: bytes, source: str, remedy: str) -> tuple[str, str]:
     """Windows-1252, but for the lines that are UTF-8: one pasted line must not garble the others."""
     marked = data.decode(errors="replace")
     first = marked.count("\n", 0, marked.index("\ufffd")) + 1
-    warn(f"{source}:{first}: is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if a name looks wrong")
+    warn(f"{source}:{first}: is not UTF-8, so it is read as Windows-1252; {remedy} if a name looks wrong")
     stray, unusual = marked.count("\ufffd"), len(marked) - len(marked.encode("ascii", "ignore"))
     if stray == unusual:
         return data.decode(legacy := _code_page(data)), legacy
@@ -133,9 +195,12 @@ def _code_page(data: bytes) -> str:
 
 def _read_bytes(path: FilePath) -> bytes:
     with opened(path) as file:
-        status = os.fstat(file.fileno())
-        if status.st_size <= MAX_TEXT_BYTES:
-            data = file.read() if stat.S_ISREG(status.st_mode) else file.read(MAX_TEXT_BYTES + 1)
-            if len(data) <= MAX_TEXT_BYTES:
-                return data
-    raise InputError(f"{shown(path)}: is larger than the limit of {MAX_TEXT_BYTES // 10**6} MB for a text file")
+        _check_size(os.fstat(file.fileno()).st_size, shown(path))
+        return read_limited(file, shown(path))
+
+
+def _check_size(size: int, source: str) -> None:
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{source}: is larger than the limit of {MAX_TEXT_BYTES // 10**6} MB for a text file or a pipe"
+        )

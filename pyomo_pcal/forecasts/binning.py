@@ -1,19 +1,23 @@
-"""The four ways to pool scores."""
+"""The ways to pool scores."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..errors import InputError, quote, suggest, warn
-from ..problem.types import Floats, Indices
+from ..problem.types import Floats, Indices, Mask
 from .isotonic import isotonic_blocks
 from .sample import Sample
 
+BinChoice: TypeAlias = int | str | Sequence[float] | Floats
 MAX_BINS = 1_000_000
 _BLOCK = 65536  # rows that stay in cache
 _NAMES = {
     "width": "equal-width bin",
+    "edges": "chosen bin",
     "quantile": "quantile bin",
     "isotonic": "isotonic block",
     "distinct": "distinct score",
@@ -36,6 +40,11 @@ class Bins:
 
     def locate(self, scores: Floats) -> Indices:
         """Each score's bin, or −1 where it has none."""
+        edges = np.union1d(self.low, self.high)
+        # A fitted edge is a score itself, and is told from its neighbours unless it is a round number.
+        if self.method not in ("width", "edges"):
+            edges = edges[(edges.round(6) == edges) & ~np.isin(edges.astype(np.float32), edges)]
+        scores = _onto_edges(edges, scores)
         index = _last_at_or_below(self.low, scores)
         if self.low[0] == 0 and self.high[-1] == 1 and np.array_equal(self.low[1:], self.high[:-1]):
             return index
@@ -50,9 +59,26 @@ class _EqualWidth(Bins):
         low = np.append(self.low, np.inf)
         for start in range(0, len(scores), _BLOCK):
             block = scores[start : start + _BLOCK]
-            guess = (block * (len(self) * (1 + 1e-12))).astype(np.intp)
-            index[start : start + _BLOCK] = guess - (block < low[guess])
+            guess = (block * (len(self) * (1 + 2e-7))).astype(np.intp)
+            below = np.flatnonzero(block < low[guess])
+            guess[below] -= ~_is_widened(block[below], low[guess[below]])
+            index[start : start + _BLOCK] = guess
         return index
+
+
+def _is_widened(scores: Floats, edges: Floats) -> Mask:
+    """Whether each score is its edge in single precision, as 0.699999988 is 0.7, though a file cut its digits."""
+    single = edges.astype(np.float32).astype(float)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(2 * np.abs(scores - single) < np.abs(edges - single))
+
+
+def _onto_edges(edges: Floats, scores: Floats) -> Floats:
+    edges = edges[edges.astype(np.float32) != edges]
+    if not len(edges):
+        return scores
+    near = edges[_last_at_or_below(edges * (1 - 2e-7), scores)]
+    return np.where(_is_widened(scores, near), near, scores)
 
 
 def _last_at_or_below(edges: Floats, scores: Floats) -> Indices:
@@ -65,26 +91,47 @@ def _last_at_or_below(edges: Floats, scores: Floats) -> Indices:
     return index.astype(np.intp)
 
 
-def parse_bins(bins: int | str) -> tuple[str, int]:
+def parse_bins(bins: BinChoice) -> tuple[str, int]:
     """The method and the number of bins that a user's choice stands for.
 
     >>> parse_bins(20), parse_bins("quantile:5")
     (('width', 20), ('quantile', 5))
     """
+    if (edges := _own_edges(bins)) is not None:
+        return "edges", len(edges) - 1
     choice = str(bins).strip().lower()
     if choice in ("distinct", "isotonic", "quantile"):
         return choice, 10
     match = re.fullmatch(r"(quantile:)?([0-9]{1,7})", choice)
     if not match or not 1 <= int(match[2]) <= MAX_BINS:
         raise InputError(
-            f"bins is {quote(bins)}; it must be a number N from 1 to {MAX_BINS:,}, quantile:N, isotonic or distinct"
-            + suggest(choice, ["quantile:10", "isotonic", "distinct"])
+            f"bins is {quote(bins)}; it must be a number N from 1 to {MAX_BINS:,}, quantile:N, isotonic, distinct, "
+            "or edges such as 0,0.1,0.5,1" + suggest(choice, ["quantile:10", "isotonic", "distinct"])
         )
     return "quantile" if match[1] else "width", int(match[2])
 
 
-def make_bins(sample: Sample, bins: int | str) -> Bins:
+def _own_edges(bins: Any) -> Floats | None:
+    """With 0 and 1 added if they are not there. None for a choice that is not a list of edges."""
+    if not np.iterable(bins) or isinstance(bins, str):
+        if not re.search(r",|^\s*0?\.\d", str(bins)):
+            return None
+        cells = str(bins).strip("[]() ").split(",")
+    else:
+        cells = list(bins)
+    try:
+        edges = np.array(cells, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.ndim != 1 or not edges.size or not (edges[0] >= 0 and edges[-1] <= 1 and (np.diff(edges) > 0).all()):
+        raise InputError(f"bins is {quote(bins)}; edges must be numbers that rise within 0 to 1, such as 0,0.1,0.5,1")
+    return np.union1d(edges + 0.0, [0, 1])
+
+
+def make_bins(sample: Sample, bins: BinChoice) -> Bins:
     method, count = parse_bins(bins)
+    if (edges := _own_edges(bins)) is not None:
+        return Bins(method, edges[:-1], edges[1:])
     if method == "width":
         edges = np.arange(count + 1) / count
         return _EqualWidth(method, edges[:-1], edges[1:])

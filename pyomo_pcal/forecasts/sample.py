@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, quote, warn
 from ..files.tables import cells
+from ..files.tables.arrays import as_series
 from ..files.tables.library import pl
-from ..files.tables.sources import as_series, as_table
+from ..files.tables.sources import as_table
 from ..files.tables.spelling import standard_names
 from ..files.tables.table import Table
 from ..problem.types import Floats, Indices, Mask
+
+MISSING_GROUP = "(missing)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +79,8 @@ class Sample:
     """At least 1. None where every row is one case."""
     has_weights: bool = False
     """Whether the user gave weights, which void the finite-sample bounds. Counts alone do not."""
+    input_columns: dict[str, str | list[str]] = field(default_factory=dict)
+    """The name of the column that was read for each keyword."""
     stake: Floats | None = None
     """What the principal's utility for each row is multiplied by."""
 
@@ -120,15 +125,31 @@ class Sample:
 class ColumnReader:
     """A table and the columns asked of it. Each is given by its name, or as an array with one value per row."""
 
-    def __init__(self, table: Any, given: Mapping[str, Any], groups: Any = None, numeric: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        table: Any,
+        given: Mapping[str, Any],
+        groups: Any = None,
+        numeric: Sequence[str] = (),
+        *,
+        missing: object = None,
+        missing_group: bool = False,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> None:
         self._given = {role: column for role, column in given.items() if column is not None}
         self._groups = dict(_named_groups(groups))
         names = [column for column in (*self._given.values(), *self._groups.values()) if isinstance(column, str)]
         if table is None and names:
             raise InputError(f"no table is given to hold the column {quote(names[0])}; pass one, or arrays by keyword")
         numbers = [name for name in map(self._given.get, numeric) if isinstance(name, str)]
-        self.table = as_table({} if table is None else table, names, numbers)
+        self.table = as_table({} if table is None else table, names, numbers, encoding, sheet)
+        self.names: dict[str, Any] = {}
+        """Of the table's columns that have been read, by keyword."""
         self._missing: dict[str, Mask] = {}
+        self._spelt_missing = [] if missing is None else [str(value) for value in np.array(missing, object).ravel()]
+        self._missing_group = missing_group
+        self._indexed: tuple[str, Any] | None = None
 
     def ask(self, role: str, name: str) -> str:
         """Use that column for the role, unless the caller gave one."""
@@ -139,10 +160,13 @@ class ColumnReader:
         return role in self._given
 
     def name(self, role: str) -> str:
-        return self._series(role).name if isinstance(self._given[role], str) else role
+        return str(self.names.get(role, role))
 
     def _series(self, role: str) -> pl.Series:
-        return self._resolve(role, self._given[role], f"--{role}")
+        series = self._resolve(role, self._given[role], role)
+        if isinstance(self._given[role], str):
+            self.names[role] = series.name
+        return series
 
     def read(self, role: str, reader: Any, *options: Any) -> Floats:
         column = self._series(role)
@@ -154,8 +178,17 @@ class ColumnReader:
         return self._labels(self._series(role))
 
     def groups(self) -> tuple[Labels, ...]:
-        columns = (self._resolve(name, column, "--group") for name, column in self._groups.items())
-        return tuple(map(self._labels, {column.name: column for column in columns}.values()))
+        found = (self._resolve(name, column, "groups") for name, column in self._groups.items())
+        columns = {column.name: column for column in found}
+        if columns:
+            self.names["groups"] = list(columns)
+        return tuple(self._labels(self._filled(column)) for column in columns.values())
+
+    def _filled(self, column: pl.Series) -> pl.Series:
+        if not self._missing_group:
+            return column
+        text = cells.labels(self.table, column)
+        return text.scatter(np.flatnonzero(text.is_null().to_numpy() & ~self.table.blank), MISSING_GROUP)
 
     def complete_rows(self, drop_missing: bool, fate: str = "left out") -> Mask | slice:
         """The rows that have a value in every column read so far."""
@@ -166,12 +199,29 @@ class ColumnReader:
         self._missing[column.name] = labels.codes < 0
         return labels
 
-    def _resolve(self, name: str, column: Any, flag: str) -> pl.Series:
-        series = self.table.column(column, flag) if isinstance(column, str) else as_series(name, column).alias(name)
+    def _resolve(self, name: str, column: Any, keyword: str) -> pl.Series:
+        if isinstance(column, str):
+            series, originals = self.table.column(column, keyword), self.table.originals
+            column = originals[self.table.position(column, keyword)] if originals else None
+        else:
+            series = as_series(name, column).alias(name)
         for other, mask in self._missing.items():
             if len(mask) != len(series):
                 raise InputError(f"{quote(series.name)} has {len(series):,} entries, but {quote(other)} {len(mask):,}")
-        return series
+        self._compare_index(series.name, getattr(column, "index", None))
+        return cells.without(self.table, series, self._spelt_missing)
+
+    def _compare_index(self, name: str, index: Any) -> None:
+        """pandas would match the rows by their labels, so its users may count on that."""
+        if not hasattr(index, "isin"):
+            return
+        first, known = self._indexed = self._indexed or (name, index)
+        alike = index.nlevels == known.nlevels and len(index) == len(known)
+        if alike and not index.equals(known) and index.isin(known).all() and known.isin(index).all():
+            warn(
+                f"the index of {quote(name)} is in another order than that of {quote(first)}, but rows are matched "
+                "by position; align them with .reindex(), or pass .to_numpy()"
+            )
 
 
 def _named_groups(groups: Any) -> Iterator[tuple[str, Any]]:
@@ -180,6 +230,8 @@ def _named_groups(groups: Any) -> Iterator[tuple[str, Any]]:
         yield groups, groups
     elif hasattr(groups, "to_dict") and hasattr(groups, "columns"):
         yield from ((str(name), groups[name]) for name in groups.columns)
+    elif hasattr(groups, "column_names"):
+        yield from zip(groups.column_names, groups.columns, strict=True)
     elif isinstance(groups, Mapping):
         yield from ((str(name), column) for name, column in groups.items())
     elif isinstance(groups, list | tuple) and all(isinstance(name, str) for name in groups):
@@ -200,11 +252,12 @@ def load_sample(
     stake: Any = None,
     positive: object = None,
     drop_missing: bool = False,
+    **reading: Any,
 ) -> Sample:
     # Weights stay text: what "1.200" means depends on the rest of the table.
     numeric = ("score", "outcome") if positive is None else ("score",)
     given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
-    columns = ColumnReader(table, given, groups, numeric)
+    columns = ColumnReader(table, given, groups, numeric, **reading)
     sample = Sample(
         score=columns.read("score", cells.probabilities),
         score_column=columns.name("score"),
@@ -214,6 +267,7 @@ def load_sample(
         action=None if action is None else columns.labels("action"),
         binary=True,
         has_weights=weight is not None,
+        input_columns=columns.names,
         stake=None if stake is None else columns.read("stake", cells.weights),
     )
     counts = None if count is None else columns.read("count", cells.counts)

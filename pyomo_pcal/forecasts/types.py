@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeAlias, TypedDict
 from numpy.typing import ArrayLike
 
 from ..files.atomic import FilePath
+from ..files.text import Readable
 from ..problem.instance import Instance
 
 if sys.version_info >= (3, 11):
@@ -16,7 +17,7 @@ else:
 
 
 class Frame(Protocol):
-    """A pandas or polars frame."""
+    """A pandas or polars frame, or a pyarrow table."""
 
     @property
     def columns(self) -> object: ...
@@ -24,13 +25,22 @@ class Frame(Protocol):
     def __getitem__(self, key: Any, /) -> Any: ...
 
 
-TableLike: TypeAlias = FilePath | Frame | Mapping[str, ArrayLike]
+TableLike: TypeAlias = FilePath | Readable | Frame | Mapping[str, ArrayLike]
 Column: TypeAlias = str | ArrayLike
 Groups: TypeAlias = Column | Sequence[str] | Mapping[str, Column] | Frame
 Utilities: TypeAlias = FilePath | Instance | Mapping[str, object]
 
 
-class SampleOptions(TypedDict, total=False):
-    """How to read observed forecasts. A function takes `**reading: Unpack[SampleOptions]` for `load_sample`."""
+class TableOptions(TypedDict, total=False):
+    """How to read any table. A function takes `**reading: Unpack[TableOptions]`, and hands it to `ColumnReader`."""
+
+    missing: str | float | Sequence[str | float] | None
+    missing_group: bool
+    encoding: str | None
+    sheet: str | int | None
+
+
+class SampleOptions(TableOptions, total=False):
+    """The same for observed forecasts, and for `load_sample`."""
 
     count: Column | None

@@ -1,1 +1,1 @@
-"""Tables as people save them: CSV, TSV, Parquet, and pandas or polars frames."""
+"""Tables as people save them: delimited text, workbooks, JSON Lines, Parquet, frames and arrays."""

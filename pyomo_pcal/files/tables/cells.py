@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...errors import InputError, quote, warn
+from ...errors import InputError, option, quote, warn
 from ...problem.types import Floats, Mask
 from .delimited import decimal_mark
 from .library import pl
@@ -35,7 +37,7 @@ def weights(table: Table, column: pl.Series) -> Floats:
 
 def counts(table: Table, column: pl.Series) -> Floats:
     values = weights(table, column)
-    _refuse_first(table, column, values % 1 > 0, "a count must be a whole number; use --weight for weights")
+    _refuse_first(table, column, values % 1 > 0, f"a count must be a whole number, unlike {option('weight')}")
     _refuse_first(table, column, np.nancumsum(values) > _MOST_CASES, f"counts may add up to {_MOST_CASES:.0e} at most")
     return values
 
@@ -87,6 +89,19 @@ def labels(table: Table, column: pl.Series) -> pl.Series:
     return text if tidy.equals(spellings) else text.replace(spellings, tidy)
 
 
+def without(table: Table, column: pl.Series, missing: Sequence[str]) -> pl.Series:
+    """Null for the user's own spellings of a missing value. A number counts however it is written."""
+    if not missing:
+        return column
+    codes = _plain_text(table, pl.Series(missing))
+    values, found = _plain_numbers(column), np.asarray(False)
+    if values is None or column.dtype == pl.Boolean:
+        text = _plain_text(table, column)
+        values, found = _to_float(text).to_numpy(), text.is_in(codes.to_list()).fill_null(False).to_numpy()
+    found = found | np.isin(values, _to_float(codes).to_numpy())
+    return pl.select(pl.when(~pl.Series(found)).then(column)).to_series().alias(column.name)
+
+
 def complete_rows(table: Table, missing: dict[str, Mask], drop: bool, fate: str) -> Mask | slice:
     """Which rows to use, given where each column has no value. Empty rows are passed over."""
     absent = np.logical_or.reduce(list(missing.values()))
@@ -104,7 +119,7 @@ def complete_rows(table: Table, missing: dict[str, Mask], drop: bool, fate: str)
             f"first in {table.row_name(faulty[0])}, column {quote(name)}"
         )
         if not drop:
-            raise table.error(f"{found}; fill in, or leave out with --drop-missing")
+            raise table.error(f"{found}; fill in, or leave out with {option('drop_missing')}")
         warn(f"{found}; {fate}")
     return np.asarray(~absent)
 
@@ -127,13 +142,18 @@ def _text(table: Table, column: pl.Series) -> pl.Series:
 
 
 def _tidy(table: Table, column: pl.Series) -> pl.Series:
-    """Lower case, in plain characters, and null where a cell says that it has no value."""
+    """Plain text, and null where a cell says that it has no value."""
+    text = _plain_text(table, column)
+    return text.set(text.is_in(_MISSING).fill_null(False), None)
+
+
+def _plain_text(table: Table, column: pl.Series) -> pl.Series:
+    """Lower case, in plain characters."""
     text = _text(table, column)
     if text.str.contains("[^!-~]").any():
         text = text.str.normalize("NFKC").str.replace_all("[−‐–—]", "-").str.strip_chars().str.strip_chars("\0")
         text = text.str.replace_all(r"(\d)[ ’](\d{3}|%)", "$1$2").str.replace_all(r"(\d)[ ’](\d{3})", "$1$2")
-    text = text.str.to_lowercase()
-    return text.set(text.is_in(_MISSING).fill_null(False), None)
+    return text.str.to_lowercase()
 
 
 def _to_float(text: pl.Series) -> pl.Series:
@@ -162,15 +182,27 @@ def _named_outcomes(table: Table, column: pl.Series, positive: object) -> Floats
     text = _tidy(table, labels(table, column))
     wanted = _tidy(table, labels(table, pl.Series([str(positive)])))[0]
     found = text.drop_nulls().unique(maintain_order=True).head(9).to_list()
-    is_positive = text == (wanted or "")
+    spellings = text.drop_nulls().unique()
+    meant, *meanings = _meanings(wanted or "", spellings)
+    is_positive = text.is_in([own for own, meaning in zip(spellings, meanings, strict=True) if meaning == meant])
     if not is_positive.any():
         absent = f"no outcome is {quote(positive)}; column {quote(column.name)} holds {listing(found)}"
         if len(found) > 1:
             raise table.error(absent)
         warn(absent)
-    elif len(found) > 2:
+    elif len(set(meanings)) > 2:
         warn(f"column {quote(column.name)} holds {listing(found)}; all but {quote(positive)} count as 0")
     return is_positive.cast(pl.Float64).to_numpy()
+
+
+def _meanings(wanted: str, spellings: pl.Series) -> list[str | float]:
+    """For the label wanted and for each spelling, a value that is equal where they name one outcome."""
+    texts = pl.Series([wanted, *spellings])
+    truths = _to_float(texts.replace(_WORDS))
+    is_class = len(wanted) == 1 and wanted in _WORDS and wanted in spellings  # The classes t and y are two.
+    if is_class or not set(truths) <= {-1, 0, 1}:
+        return [text if number is None else number for text, number in zip(texts, _to_float(texts), strict=True)]
+    return (truths.clip(0, 1) if wanted in _WORDS and 0 not in truths[1:] else truths).to_list()
 
 
 def _unknown_labels(table: Table, column: pl.Series, unknown: Mask) -> InputError:
@@ -178,7 +210,7 @@ def _unknown_labels(table: Table, column: pl.Series, unknown: Mask) -> InputErro
     found = labels(table, column).drop_nulls().unique(maintain_order=True).head(9).to_list()
     return table.error(
         f"{quote(column.name)} holds {listing(found)}; outcomes are 0/1, -1/1, true/false or yes/no, "
-        "or else name the label that counts as 1 with --positive",
+        f"or else name the label that counts as 1 with {option('positive')}",
         at,
     )
 

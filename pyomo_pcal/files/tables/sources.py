@@ -2,38 +2,52 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Collection, Mapping, Sequence
-from io import BufferedReader
-from typing import Any, cast
+from typing import Any, BinaryIO
 
-import numpy as np
-
-from ...errors import InputError, quote
-from ..atomic import FilePath
-from ..text import opened, shown
-from .delimited import read_delimited
+from ...errors import InputError, option, printable
+from ..text import codec_named, decode, opened, read_limited, shown
+from .archives import GZIP, ZIP, gunzip
+from .arrays import as_series, is_arrow
+from .delimited import read_delimited, read_large
+from .json_lines import STARTS_JSON, read_json_lines
 from .library import pl
-from .table import Table
+from .table import Request, Table, warn_of_summary
+from .workbook import read_workbook
+
+_PARQUET = b"PAR1"
 
 
-def as_table(source: Any, wanted: Collection[str], numeric: Collection[str] = ()) -> Table:
-    """In a text file, the header is found by the `wanted` names, and `numeric` columns may lose their spelling."""
+def as_table(
+    source: Any,
+    wanted: Collection[str],
+    numeric: Collection[str] = (),
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Table:
+    """The other arguments are those of a `Request`, and bear on files only."""
+    request = Request(wanted, numeric, encoding and codec_named(encoding), sheet)
     if isinstance(source, Table):
         return source
-    if isinstance(source, str | os.PathLike):
-        return _read_file(source, wanted, numeric)
+    if is_file(source):
+        table = _read_path(source, request) if isinstance(source, str | os.PathLike) else _read_open(source, request)
+        warn_of_summary(table)
+        return table
     if isinstance(source, pl.LazyFrame):
         source = source.collect()
+    elif is_arrow(source) and hasattr(source, "schema"):
+        source = pl.DataFrame(source)
     if isinstance(source, pl.DataFrame):
         return Table(tuple(source.columns), tuple(source.get_columns()))
     if not is_pandas(source) and not isinstance(source, Mapping):
         raise InputError(
-            f"the table must be a path, a data frame or a dict of arrays, not {type(source).__name__}; "
+            f"the table must be a path, an open file, a data frame or a dict of arrays, not {type(source).__name__}; "
             "pass arrays by keyword, as in score=..."
         )
     given = [(str(name), values) for name, values in source.items()]
-    return Table(tuple(name for name, _ in given), _Converted(given))
+    return Table(tuple(name for name, _ in given), _Converted(given), originals=[values for _, values in given])
 
 
 class _Converted(Sequence["pl.Series"]):
@@ -53,38 +67,64 @@ def is_pandas(source: Any) -> bool:
     return hasattr(source, "columns") and hasattr(source, "assign")
 
 
-def as_series(name: str, values: Any) -> pl.Series:
-    """One column from a list, an array or a series. It needs no pyarrow."""
-    if isinstance(values, pl.Series):
-        return values
-    try:
-        array = np.asarray(values, dtype=None if hasattr(values, "dtype") else _list_type(values))
-    except (TypeError, ValueError):
-        array = np.empty(())
-    if array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
-    if array.ndim != 1:
-        raise InputError(f"{quote(name)} must be a column's name or hold one value per row")
-    if array.dtype.kind in "biuf":
-        column = pl.Series(array.astype(array.dtype.newbyteorder("="), copy=False))
-    else:
-        absent = np.asarray(values.isna()).ravel() if hasattr(values, "isna") else [v is None or v != v for v in array]
-        column = pl.Series([None if no else str(v) for v, no in zip(array, absent, strict=True)], dtype=pl.String)
-    return column.scatter(np.flatnonzero(values.mask), None) if np.ma.is_masked(values) else column
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
-def _list_type(values: Any) -> type | None:
-    return object if np.asarray(values).dtype.kind == "U" else None  # numpy would spell a NaN among text "nan".
-
-
-def _read_file(path: FilePath, wanted: Collection[str], numeric: Collection[str]) -> Table:
+def _read_path(path: Any, request: Request) -> Table:
     # Opened here, because polars would take a name for a pattern or for an address.
     with opened(path) as file:
-        if not cast(BufferedReader, file).peek(4).startswith(b"PAR1"):
-            return read_delimited(file, shown(path), wanted, numeric)
-        data = file.read()
+        if not isinstance(file, io.BufferedReader) or not os.path.isfile(path):
+            return _read_bytes(read_limited(file, shown(path)), shown(path), request)
+        return _read_regular(file, shown(path), request)
+
+
+def _read_regular(file: BinaryIO, source: str, request: Request) -> Table:
+    start = file.read(1000)
+    file.seek(0)
+    other = start.startswith((GZIP, ZIP, _PARQUET)) or STARTS_JSON.match(start.decode(errors="ignore"))
+    if not other and request.sheet is None and (table := read_large(file, source, request)):
+        return table
+    file.seek(0)
+    return _read_bytes(file.read(), source, request)
+
+
+def _read_open(file: Any, request: Request) -> Table:
+    name = getattr(file, "name", None)
+    source = printable(name) if name and isinstance(name, str) else "the open file"
+    try:
+        is_text = isinstance(file.read(0), str)
+        data = read_limited(file, source)
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError) as error:
+        raise InputError(f"{source}: cannot be read: {printable(error)}") from None
+    if not data:
+        raise InputError(f"{source}: is empty, or has been read to its end")
+    return _read_bytes(data, source, request._replace(encoding="utf-8") if is_text else request)
+
+
+def _read_bytes(data: bytes, source: str, request: Request) -> Table:
+    """The content tells the format; a name may be wrong or absent."""
+    if data.startswith(GZIP):
+        data = gunzip(data, source)
+    if data.startswith(ZIP):
+        return read_workbook(data, source, request)
+    if request.sheet is not None:
+        raise InputError(f"{source}: is not an .xlsx workbook; leave out {option('sheet')}")
+    if data.startswith(_PARQUET):
+        return _read_parquet(data, source)
+    text, encoding = decode(data, source, "CSV, .xlsx, JSON Lines or Parquet", request.encoding, offer_encoding=True)
+    if STARTS_JSON.match(text):
+        return read_json_lines(text, source)
+    data = text.encode(errors="replace")
+    del text  # A second copy of a large table.
+    return read_delimited(data, source, request._replace(encoding=encoding))
+
+
+def _read_parquet(data: bytes, source: str) -> Table:
     try:
         frame = pl.read_parquet(data)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise InputError(f"{shown(path)}: is a damaged Parquet file; export it again") from None
-    return Table(tuple(frame.columns), tuple(frame.get_columns()), shown(path), first_row=1)
+        raise InputError(f"{source}: is a damaged Parquet file; export it again") from None
+    return Table(tuple(frame.columns), tuple(frame.get_columns()), source, first_row=1)

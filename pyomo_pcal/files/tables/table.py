@@ -3,15 +3,30 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, quote, suggest
+from ...errors import InputError, option, quote, suggest, warn
 from ...problem.types import Mask
 from .library import pl
+
+MAX_CELLS = 100_000_000
+_SUMMARIES = ["total", "totals", "grand total", "sum", "average", "mean"]
+
+
+class Request(NamedTuple):
+    """What a reader of files is told."""
+
+    wanted: Collection[str]
+    """The names by which to find the header."""
+    numeric: Collection[str] = ()
+    """The columns that may lose their spelling."""
+    encoding: str | None = None
+    sheet: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -37,24 +52,30 @@ class Table:
     first_row: int = 0
     """The number by which the user knows the first row of data."""
     dialect: Dialect | None = None
+    originals: Sequence[Any] = ()
+    """The caller's own arrays or series, if the columns were made from such."""
 
     def has(self, name: str) -> bool:
         return plain_name(name) in map(plain_name, self.names)
 
-    def column(self, name: str, flag: str) -> pl.Series:
-        """The column with that name, whatever its letter case and spaces. `flag` is the option that named it."""
+    def column(self, name: str, keyword: str) -> pl.Series:
+        at = self.position(name, keyword)
+        return self.columns[at].alias(self.names[at].strip())
+
+    def position(self, name: str, keyword: str) -> int:
+        """Of the column with that name, whatever its letter case and spaces. `keyword` is the option that named it."""
         found = [at for at, own in enumerate(self.names) if own == name]
         found = found or [at for at, own in enumerate(self.names) if plain_name(own) == plain_name(name)]
         if len(found) > 1:
             raise self.error(f"{len(found)} columns are named {quote(name)}; rename all but one")
         if not found:
             hint = suggest(name, self.names) or f"; the columns are {listing(self.names)}"
-            raise self.error(f"no column {quote(name)} for {flag}{hint}")
-        return self.columns[found[0]].alias(self.names[found[0]].strip())
+            raise self.error(f"no column {quote(name)} for {option(keyword)}{hint}")
+        return found[0]
 
     @cached_property
     def blank(self) -> Mask:
-        """The rows of a text file in which every cell is empty. Other tables have none."""
+        """The rows of a text file or a sheet in which every cell is empty. Other tables have none."""
         if self.dialect is None:
             return np.asarray(False)
         blank = np.ones(len(self.columns[0]), dtype=bool)
@@ -70,6 +91,22 @@ class Table:
     def error(self, message: str, position: int | None = None) -> InputError:
         place = (self.source, None if position is None else self.row_name(position))
         return InputError(": ".join(part for part in (*place, message) if part))
+
+
+def warn_of_summary(table: Table) -> None:
+    """A row of totals or means at the foot can pass for data."""
+    for column in (column for column in table.columns if table.dialect and column.dtype == pl.String):
+        foot = column.tail(200).str.strip_chars(" :").str.to_lowercase()
+        found = foot.is_in(_SUMMARIES).arg_true()
+        if len(found) == 1 and not any(foot[found[0] + 1 :]):
+            row = f"{table.source}: {table.row_name(len(column) - len(foot) + found[0])}"
+            warn(f"{row} looks like a summary ({quote(foot[found[0]])}); delete it if it is not data")
+
+
+def check_cells(count: int, source: str) -> None:
+    """For formats that leave empty cells out, so that a small file can hold a vast table."""
+    if count > MAX_CELLS:
+        raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells, the empty ones included")
 
 
 def plain_name(name: str) -> str:

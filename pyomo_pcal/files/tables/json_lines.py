@@ -1,0 +1,61 @@
+"""Read JSON Lines, or a JSON array: one object for each row."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from ...errors import InputError, quote
+from .arrays import typed
+from .table import Table, check_cells
+
+STARTS_JSON = re.compile(r'[\s\ufeff\x1e]*(?:\[\s*)?\{\s*["}]')
+_BETWEEN = re.compile(r"[\s\ufeff\x1e,\[\]]*")  # Joined files leave their byte-order marks.
+
+
+def read_json_lines(text: str, source: str) -> Table:
+    """By Python's parser, since polars refuses NaN and mixed types, and cannot name the line at fault."""
+    columns: defaultdict[str, list[object]] = defaultdict(list)
+    rows = 0
+    for rows, record in enumerate(_records(text, source), 1):
+        for name, cell in record.items():
+            column = columns[name]
+            if len(column) < rows - 1:
+                check_cells(rows * len(columns), source)
+                column.extend([None] * (rows - 1 - len(column)))
+            column.append(cell)
+    check_cells(rows * len(columns), source)
+    if rows == 1 and any(isinstance(cells[0], list | dict) for cells in columns.values()) and not _has_number(columns):
+        raise InputError(f"{source}: holds one JSON object; save one for each row, as with orient='records'")
+    padded = [typed(cells + [None] * (rows - len(cells))) for cells in columns.values()]
+    return Table(tuple(columns), padded, source, first_row=1)
+
+
+def _has_number(columns: dict[str, list[object]]) -> bool:
+    return any(isinstance(cells[0], int | float) for cells in columns.values())
+
+
+def _records(text: str, source: str) -> Iterator[dict[str, Any]]:
+    decode, end = json.JSONDecoder(object_pairs_hook=_unique, strict=False).raw_decode, 0
+    while (gap := _BETWEEN.match(text, end)) and (start := gap.end()) < len(text):
+        try:
+            if text[start] != "{":
+                raise ValueError("each row must be an object, in braces")
+            record, end = decode(text, start)
+        except (ValueError, RecursionError) as error:
+            line = text.count("\n", 0, start) + 1
+            cause = "nested too deeply" if isinstance(error, RecursionError) else getattr(error, "msg", error)
+            raise InputError(f"{source}:{line}: is not a row of JSON: {cause}") from None
+        yield record
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(record := dict(pairs)) < len(pairs):
+        seen: dict[str, Any] = {}
+        for name, value in pairs:
+            if seen.setdefault(name, value) != value:
+                raise ValueError(f"{quote(name)} has two values")
+    return record

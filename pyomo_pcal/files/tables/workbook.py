@@ -1,0 +1,83 @@
+"""Read a sheet of an .xlsx workbook. A formula gives the value that was saved with it."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections import defaultdict
+from collections.abc import Collection
+from itertools import islice
+from typing import Any, NamedTuple
+
+from ...errors import InputError, option, quote, require_extra, warn
+from .archives import check_workbook
+from .arrays import typed
+from .header import HEAD_LINES, merit
+from .table import Dialect, Request, Table, check_cells, listing, plain_name
+
+_MOST_ROWS = 1_048_576  # The format's own limit.
+
+
+class _Header(NamedTuple):
+    merit: tuple[int, int]
+    row: int
+    sheet: Any
+
+
+def read_workbook(data: bytes, source: str, request: Request) -> Table:
+    check_workbook(data, source)
+    openpyxl = require_extra("openpyxl", "tables")
+    warnings.filterwarnings("ignore", module=r"openpyxl\.")  # Of styles and the like, which saving would lose.
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        header = _choose(book.worksheets, source, request)
+        place = source if len(book.worksheets) == 1 else f"{source}, sheet {quote(header.sheet.title)}"
+        return _read_sheet(header, place)
+    except (InputError, MemoryError):
+        raise
+    except Exception:  # openpyxl has no error of its own for bad content.
+        raise InputError(f"{source}: is a damaged workbook; save it again as .xlsx or CSV") from None
+
+
+def _choose(sheets: list[Any], source: str, request: Request) -> _Header:
+    """The sheet asked for, or else the first visible one that shows most of the wanted names."""
+    if request.sheet is not None:
+        numbered = {str(at): sheet for at, sheet in enumerate(sheets, 1)}
+        named = {plain_name(sheet.title): sheet for sheet in sheets} | {sheet.title: sheet for sheet in sheets}
+        known, asked = numbered if isinstance(request.sheet, int) else numbered | named, str(request.sheet)
+        if (sheet := known.get(asked) or known.get(plain_name(asked))) is None:
+            titles = listing([sheet.title for sheet in sheets])
+            raise InputError(f"{source}: has no sheet {quote(asked)}; the sheets, counted from 1, are {titles}")
+        return _find_header(sheet, request.wanted)
+    headers = [_find_header(sheet, request.wanted) for sheet in sheets]
+    best = max(headers, key=lambda header: (header.merit[0], header.sheet.sheet_state == "visible"))
+    rivals = [header.sheet.title for header in headers if header.merit[0] == best.merit[0] > 0]
+    if len(rivals) > 1:
+        warn(
+            f"{source}: the sheets {listing(rivals)} have these columns; only {quote(best.sheet.title)} is read, "
+            f"unless {option('sheet')} names another"
+        )
+    return best
+
+
+def _find_header(sheet: Any, wanted: Collection[str]) -> _Header:
+    sheet.reset_dimensions()  # Some programs state them wrongly, which would cut the table short.
+    rows = islice(sheet.values, HEAD_LINES)
+    merits = [merit([str(cell) for cell in row if cell is not None], wanted) for row in rows] or [(0, 0)]
+    return _Header(max(merits), merits.index(max(merits)), sheet)
+
+
+def _read_sheet(header: _Header, source: str) -> Table:
+    cells: defaultdict[int, dict[int, object]] = defaultdict(dict)  # By column and row; a sheet can be sparse.
+    height = seen = 0
+    for at, row in enumerate(islice(header.sheet.values, header.row, _MOST_ROWS)):
+        for column, cell in enumerate(row):
+            if cell is not None:
+                cells[column][at], height = cell, at
+        check_cells(max(seen := seen + len(row), height * len(cells)), source)
+    if not cells:
+        raise InputError(f"{source}: is empty")
+    filled = [cells[column] for column in sorted(cells)]
+    names = tuple(str(column.get(0, "")) for column in filled)
+    columns = [typed([column.get(at) for at in range(1, height + 1)]) for column in filled]
+    return Table(names, columns, source, header.row + 2, Dialect())
