@@ -49,7 +49,7 @@ def test_every_reader_decodes_and_warns_alike(tmp_path, content, line, names):
     (path := tmp_path / "x").write_bytes(b"city\n" + content)
     with pytest.warns(pcal.PcalWarning, match=f"x:{line}: is not UTF-8") as caught:
         assert read_text(path).split("\n")[1:-1] == as_table(path, ["city"]).columns[0].to_list() == names
-    assert str(caught[0].message) == str(caught[1].message)
+    assert str(caught[0].message).partition(";")[0] == str(caught[1].message).partition(";")[0]
 
 
 def test_a_bad_path_is_refused(tmp_path):

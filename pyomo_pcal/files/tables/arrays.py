@@ -50,7 +50,7 @@ def _array_type(values: Any) -> type | None:
 
 def _is_missing(value: Any) -> bool:
     try:
-        return value is None or bool(np.all(value != value))
+        return value is None or (not isinstance(value, np.ndarray) and bool(value != value))
     except TypeError:  # pandas.NA is neither equal nor unequal to itself.
         return True
 

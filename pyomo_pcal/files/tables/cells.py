@@ -202,7 +202,7 @@ def _meanings(wanted: str, spellings: pl.Series) -> list[str | float]:
     is_class = len(wanted) == 1 and wanted in _WORDS and wanted in spellings  # The classes t and y are two.
     if is_class or not set(truths) <= {-1, 0, 1}:
         return [text if number is None else number for text, number in zip(texts, _to_float(texts), strict=True)]
-    return (truths.clip(0, 1) if wanted in _WORDS and 0 not in truths[1:] else truths).to_list()
+    return (truths.clip(0, 1) if wanted in _WORDS and 0 not in set(truths[1:]) else truths).to_list()
 
 
 def _unknown_labels(table: Table, column: pl.Series, unknown: Mask) -> InputError:
