@@ -7,12 +7,12 @@ from ..errors import InputError, printable
 from ..files.atomic import check_output, check_suffix
 from ..files.json_values import dumps
 from ..reports.text import render
-from .columns import add_seed_and_json
+from .columns import add_seed_and_json, add_table, reading_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("solution", metavar="SOLUTION", help="what `solve -o` saved")
-    parser.add_argument("table", metavar="TABLE", help="a CSV, TSV or Parquet file")
+    add_table(parser)
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="a .csv, .tsv or .parquet file (default: standard output)"
     )
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.json:
         raise InputError("--json prints the report, so the table needs a file; give -o FILE")
     names = ("score", "stake", "event", "drop_missing", "prefix", "seed")
-    options = {name: getattr(arguments, name) for name in names}
+    options = {name: getattr(arguments, name) for name in names} | reading_of(arguments)
     applied = apply_to(as_solution(arguments.solution), arguments.table, groups=arguments.group, **options)
     if not arguments.output:
         dialect = applied.table.dialect or Dialect()

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote, warn
+from ..errors import InputError, option, quote, warn
 from ..files.atomic import FilePath
 from ..files.tables import cells
 from ..files.tables.library import pl
-from ..files.tables.sources import is_pandas
+from ..files.tables.sources import is_file, is_pandas
 from ..files.tables.table import Table, listing, plain_name
 from ..files.tables.writer import as_frame
 from ..problem.intervals import best_response
@@ -22,8 +22,8 @@ from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from .events import locate_events
-from .sample import ColumnReader, Labels, generator
-from .types import Column, Frame, Groups, TableLike
+from .sample import MISSING_GROUP, ColumnReader, Labels, generator
+from .types import Column, Frame, Groups, TableLike, TableOptions, Unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +46,17 @@ def apply(
     drop_missing: bool = False,
     prefix: str = "",
     seed: int | np.random.Generator | None = 0,
+    **reading: Unpack[TableOptions],
 ) -> Frame | dict[str, ArrayLike]:
     """Return a copy of the table with the columns `prediction` and `action`, drawn at random where the predictor is.
 
     A row in an unseen bin or group gets `fit`'s fallback, or else keeps its own score, and a warning counts such rows.
     `score`, `groups` and `stake` are as for `fit`, and default to the columns that the solution was built from.
+    `reading` is as for `audit`, less `count`.
 
     Args:
         solution: A Solution, or the path of a saved one.
-        table: A pandas frame gives a pandas frame, a path or a polars frame a polars frame, and arrays a dict.
+        table: A frame or a pyarrow table gives one of its kind, a file a polars frame, and arrays a dict.
         event: The column of each row's event, for an instance that was not built from scores.
         drop_missing: Give no prediction to a row with a missing value, instead of refusing it.
         prefix: Goes before the new columns' names.
@@ -65,12 +67,16 @@ def apply(
     """
     applied = apply_to(
         as_solution(solution), table, score=score, groups=groups, event=event, drop_missing=drop_missing,
-        prefix=prefix, seed=seed, stake=stake,
+        prefix=prefix, seed=seed, stake=stake, **reading,
     )  # fmt: skip
-    if isinstance(table, str | os.PathLike | pl.DataFrame | pl.LazyFrame):
+    if is_file(table) or isinstance(table, pl.DataFrame | pl.LazyFrame):
         return as_frame(applied.table, applied.added)
     added = {column.name: column.to_numpy() for column in applied.added}
     given: Any = table
+    if hasattr(given, "append_column"):
+        for column in applied.added:
+            given = given.append_column(column.name, column.to_arrow())
+        return given
     return given.assign(**added) if is_pandas(given) else {**(given or {}), **added}
 
 
@@ -88,18 +94,18 @@ def as_solution(solution: Solution | FilePath) -> Solution:
 
 def apply_to(
     solution: Solution, table: Any, *, score: Any, groups: Any, event: Any, drop_missing: bool, prefix: str, seed: Any,
-    stake: Any = None,
+    stake: Any = None, **reading: Any,
 ) -> Applied:  # fmt: skip
     rng = generator(seed, "signals")
     if solution.pooling is None or event is not None:
-        columns, events, own = _by_name(solution, table, event)
+        columns, events, own = _by_name(solution, table, event, reading)
         unseen = "an unknown event, and get the base rate"
     else:
-        columns, events, own = _by_score(solution.pooling, table, score, groups, stake)
+        columns, events, own = _by_score(solution.pooling, table, score, groups, stake, reading)
         unseen = "an unseen bin or group, and keep their own score"
     names = f"{prefix}prediction", f"{prefix}action"
     for name in filter(columns.table.has, names):
-        raise columns.table.error(f"there is a column {quote(name)} already; name the new ones with --prefix")
+        raise columns.table.error(f"there is a column {quote(name)} already; name the new ones with {option('prefix')}")
     used = np.zeros(len(events), dtype=bool)
     used[columns.complete_rows(drop_missing, fate="left without a prediction")] = True
 
@@ -149,21 +155,29 @@ def stake_column(pooling: Pooling, given: Any) -> Any:
     return pooling.stake_column if given is None else given
 
 
+def as_built(pooling: Pooling, reading: Any) -> Any:
+    """The options for reading new rows. Missing cells are a group if they were one."""
+    return reading | {"missing_group": True} if any(MISSING_GROUP in row for row in pooling.group_value) else reading
+
+
 def _by_score(
-    pooling: Pooling, table: Any, score: Any, groups: Any, stake: Any
+    pooling: Pooling, table: Any, score: Any, groups: Any, stake: Any, reading: Any
 ) -> tuple[ColumnReader, Indices, Floats]:
     given = {"score": pooling.score_column if score is None else score, "stake": stake_column(pooling, stake)}
-    columns = ColumnReader(table, given, pooling.group_columns if groups is None else groups)
+    columns = ColumnReader(
+        table, given, pooling.group_columns if groups is None else groups, **as_built(pooling, reading)
+    )
     scores = columns.read("score", cells.probabilities)
     stakes = columns.read("stake", cells.weights) if columns.asks("stake") else None
     return columns, locate_events(pooling, scores, in_pooling_order(pooling, columns.groups()), stakes), scores
 
 
-def _by_name(solution: Solution, table: Any, event: Any) -> tuple[ColumnReader, Indices, Floats]:
-    columns = ColumnReader(table, {"event": "event" if event is None else event})
+def _by_name(solution: Solution, table: Any, event: Any, reading: Any) -> tuple[ColumnReader, Indices, Floats]:
+    columns = ColumnReader(table, {"event": "event" if event is None else event}, **reading)
     if event is None and not columns.table.has("event"):
         raise columns.table.error(
-            "the solution was not built from scores, so each row must name its event; give that column with --event"
+            "the solution was not built from scores, so each row must name its event; "
+            f"give that column with {option('event')}"
         )
     events = columns.labels("event").positions_in({str(name): at for at, name in enumerate(solution.events)})
     return columns, events, np.full(len(events), np.clip(solution.masses @ solution.true_means, 0, 1))

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, option, warn
 from ..problem import checks
 from ..problem.types import Indices
-from .binning import Bins, make_bins, parse_bins
+from .binning import BinChoice, Bins, make_bins, parse_bins
 from .findings import Audit as Audit
 from .findings import GroupAudit, Reliability
 from .isotonic import decompose
@@ -32,7 +32,7 @@ def audit(
     groups: Groups | None = None,
     positive: object = None,
     drop_missing: bool = False,
-    bins: int | str = 10,
+    bins: BinChoice = 10,
     norm: float | str = 1,
     utilities: Utilities | None = None,
     action: Column | None = None,
@@ -45,14 +45,15 @@ def audit(
     """Return the ECE, (Σ_b M_b·|mean score − mean outcome|^t)^(1/t) over pools b, and what goes with it.
 
     Args:
-        table: A path, a pandas or polars frame, or a dict of arrays. Each column is given by name, or as an array.
+        table: A path, an open file, a pandas, polars or pyarrow table, or a dict of arrays. A column is given by
+            name, or as an array.
         score: The column of forecast probabilities.
         outcome: The column of what happened.
         weight: The column of the rows' weights.
         groups: Columns whose every value is a group: names, one array, or a mapping of names to arrays.
         positive: The outcome that counts as 1.
         drop_missing: Leave out rows with a missing value, instead of refusing them.
-        bins: A number of equal-width bins, "quantile:N", "isotonic" or "distinct".
+        bins: A number of equal-width bins, "quantile:N", "isotonic", "distinct", or a list of edges.
         norm: t, which is at least 1, or "inf".
         utilities: A .dat file, an Instance or a dict of its keywords. They add the payoffs.
         action: The column of what the agent did; by default, the best response to the score.
@@ -60,7 +61,9 @@ def audit(
         seed: For those draws.
         tolerance: Give a verdict on whether the true ECE is at most this, for all rows and for each group.
         confidence: Of the intervals and the verdicts.
-        **reading: `count` is the column of how many independent cases each row stands for.
+        **reading: `count` is the column of how many independent cases each row stands for. `missing` is one
+            more spelling of a missing value, or a list. `missing_group=True` makes a group of the rows with no value.
+            `encoding` and `sheet` (a name, or a number from 1) replace the guesses about a file.
 
     Raises:
         InputError: An option or a cell is bad, or a column is missing.
@@ -73,7 +76,7 @@ def audit(
     question, rng = Question.of(norm, tolerance, confidence, weighted=weight is not None), generator(seed, "chance")
     resamples = int(checks.number("resamples", resamples, 0, 1e6, "between 0 and 1,000,000"))
     if action is not None and utilities is None:
-        raise InputError("a column of actions serves only the payoffs; give --utilities as well")
+        raise InputError(f"a column of actions serves only the payoffs; give {option('utilities')} as well")
     game = None if utilities is None else on_outcomes(read_utilities(utilities))
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, action=action,

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quote, warn
+from ..errors import InputError, option, quote, warn
 from ..files.tables.sources import as_table
 from ..problem import checks
 from ..problem.instance import Instance
-from .binning import make_bins, parse_bins
+from .binning import BinChoice, make_bins, parse_bins
 from .event_table import load_events
 from .events import FEW_ROWS, PooledEvents, pool_events
 from .promise import Evidence, shrink
 from .sample import ColumnReader, Sample, generator, load_sample
-from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
+from .types import Column, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
 from .utilities import group_keywords, read_utilities
 
 _PILOT_SHARE = 0.1
@@ -29,19 +29,21 @@ class BuildOptions:
 
     settings: Mapping[str, Any]
     """The keywords of the Instance that do not describe events."""
-    bins: int | str
+    bins: BinChoice
     confidence: float | None
     seed: int | None
 
     @classmethod
     def of(
-        cls, utilities: Utilities, bins: int | str, confidence: Any, seed: int | None, **overrides: Any
+        cls, utilities: Utilities, bins: BinChoice, confidence: Any, seed: int | None, **overrides: Any
     ) -> BuildOptions:
         """Each override that is not None takes the place of the utilities' own keyword."""
         parse_bins(bins)
         settings = read_utilities(utilities) | {name: value for name, value in overrides.items() if value is not None}
         if "budget" not in settings:
-            raise InputError("the budget is missing; give --budget, or put `param budget` with the utilities")
+            raise InputError(
+                f"the budget is missing; give {option('budget')}, or put `param budget` with the utilities"
+            )
         settings["budget"] = checks.budget(settings["budget"])
         if confidence is not None:
             confidence = checks.number("confidence", confidence, 1e-9, 1 - 1e-12, "between 0 and 1, such as 0.95")
@@ -68,7 +70,7 @@ def build(
     groups: Groups | None = None,
     positive: object = None,
     drop_missing: bool = False,
-    bins: int | str = 10,
+    bins: BinChoice = 10,
     budget: float | None = None,
     norm: float | str | None = None,
     group_budget: float | Mapping[str, float] | None = None,
@@ -107,14 +109,16 @@ def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, o
     """`columns` holds the keywords of `load_sample`."""
     names = [column for column in (columns["score"], columns["outcome"]) if isinstance(column, str)]
     if theta is None and table is not None and names[:1] == ["score"]:
-        table = as_table(table, [*names, "theta"], ["score"])
+        table = as_table(table, [*names, "theta"], ["score"], columns.get("encoding"), columns.get("sheet"))
         theta = "theta" if table.has("theta") and not table.has("score") else None
     if theta is None:
         return _from_sample(load_sample(table, **columns), options)
     if options.confidence is not None:
         raise InputError("a confidence level needs the observed rows, and this table has one row per event")
     given = {"theta": theta, "event": event, "weight": columns["weight"], "count": columns.get("count")}
-    instance = load_events(ColumnReader(table, given, columns["groups"]), options.settings, columns["drop_missing"])
+    reading = {name: columns[name] for name in columns.keys() & TableOptions.__optional_keys__}
+    reader = ColumnReader(table, given, columns["groups"], **reading)
+    instance = load_events(reader, options.settings, columns["drop_missing"])
     return Built(instance, instance)
 
 
@@ -122,7 +126,9 @@ def _from_sample(sample: Sample, options: BuildOptions) -> Built:
     pilot = rest = sample
     if options.confidence is not None:
         if sample.has_weights:
-            raise InputError("a confidence level needs rows of equal weight; leave out --weight or --confidence")
+            raise InputError(
+                f"a confidence level needs rows of equal weight; leave out {option('weight')} or {option('confidence')}"
+            )
         if parse_bins(options.bins)[0] in ("quantile", "isotonic") and sample.cases > 1:
             # The bounds need edges that were not fitted to the rows between them.
             pilot, rest = sample.split(_PILOT_SHARE, generator(options.seed, "edges"))

@@ -10,7 +10,7 @@ from ..problem.instance import Instance
 from ..problem.measures import calibration_error
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices, Mask
-from .applying import as_solution, fallback_actions, in_pooling_order, stake_column
+from .applying import as_built, as_solution, fallback_actions, in_pooling_order, stake_column
 from .binning import make_bins
 from .building import BuildOptions, instance_of
 from .events import locate_events, pool_events
@@ -64,7 +64,7 @@ def evaluate(
     groups = pooling.group_columns if groups is None else groups
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing,
-        stake=stake_column(pooling, stake), **reading,
+        stake=stake_column(pooling, stake), **as_built(pooling, reading),
     )  # fmt: skip
     return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
 

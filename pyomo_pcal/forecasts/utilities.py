@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quote, suggest, warn
+from ..errors import InputError, option, quote, suggest, warn
 from ..files.tables.writer import defused
 from ..files.text import shown
 from ..problem.instance import Instance
@@ -64,7 +64,7 @@ def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> di
     groups = {labels.name(code): labels.codes == code for labels in columns for code in np.unique(labels.codes)}
     budgets = settings.get("group_budget", settings["budget"])
     if not groups and "group_budget" in settings:
-        warn("there is a group budget but no --group, so it has no effect")
+        warn(f"there is a group budget but no {option('groups')}, so it has no effect")
     if isinstance(budgets, Mapping):
         spelled = {f"{c.column}={text}": c.name(code) for c in columns for code, text in enumerate(c.spellings)}
         budgets = dict.fromkeys(groups, settings["budget"]) | {spelled.get(n, n): b for n, b in budgets.items()}
