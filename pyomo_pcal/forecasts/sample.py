@@ -14,7 +14,7 @@ from ..files.tables.arrays import as_series
 from ..files.tables.library import pl
 from ..files.tables.sources import as_table
 from ..files.tables.spelling import standard_names
-from ..files.tables.table import Table
+from ..files.tables.table import Table, plain_name
 from ..problem.types import Floats, Indices, Mask
 
 MISSING_GROUP = "(missing)"
@@ -138,7 +138,7 @@ class ColumnReader:
         sheet: str | int | None = None,
     ) -> None:
         self._given = {role: column for role, column in given.items() if column is not None}
-        self._groups = dict(_named_groups(groups))
+        self._groups = dict(named_groups(groups))
         names = [column for column in (*self._given.values(), *self._groups.values()) if isinstance(column, str)]
         if table is None and names:
             raise InputError(f"no table is given to hold the column {quote(names[0])}; pass one, or arrays by keyword")
@@ -155,6 +155,11 @@ class ColumnReader:
         """Use that column for the role, unless the caller gave one."""
         self._given.setdefault(role, name)
         return role
+
+    def ask_groups(self, names: Sequence[str]) -> None:
+        """Read those as groups too, where the table has them."""
+        asked = set(map(plain_name, self._groups))
+        self._groups |= {name: name for name in names if self.table.has(name) and plain_name(name) not in asked}
 
     def asks(self, role: str) -> bool:
         return role in self._given
@@ -224,7 +229,7 @@ class ColumnReader:
             )
 
 
-def _named_groups(groups: Any) -> Iterator[tuple[str, Any]]:
+def named_groups(groups: Any) -> Iterator[tuple[str, Any]]:
     """A column's name, a list of names, a mapping of names to arrays, or one array."""
     if isinstance(groups, str):
         yield groups, groups
@@ -248,6 +253,7 @@ def load_sample(
     weight: Any = None,
     count: Any = None,
     groups: Any = None,
+    spare_groups: Sequence[str] = (),
     action: Any = None,
     stake: Any = None,
     positive: object = None,
@@ -258,6 +264,7 @@ def load_sample(
     numeric = ("score", "outcome") if positive is None else ("score",)
     given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
     columns = ColumnReader(table, given, groups, numeric, **reading)
+    columns.ask_groups(spare_groups)
     sample = Sample(
         score=columns.read("score", cells.probabilities),
         score_column=columns.name("score"),
