@@ -27,11 +27,15 @@ def _table(path: str) -> FilePath:
     return Piped(path) if path == "-" or is_pipe else path
 
 
-def add_table(parser: argparse.ArgumentParser) -> None:
+def add_table(parser: argparse.ArgumentParser, **positional: Any) -> None:
     """For any table. `reading_of` gives the keywords."""
     parser.register("action", None, _Store)
     parser.add_argument(
-        "table", type=_table, metavar="TABLE", help="CSV, TSV, .xlsx, JSON Lines, Parquet, gzip; - for standard input"
+        "table",
+        type=_table,
+        metavar="TABLE",
+        help="CSV, TSV, .xlsx, JSON Lines, Parquet, gzip; - for standard input",
+        **positional,
     )
     flags = parser.add_argument_group("reading the table")
     flags.add_argument("--missing", action="append", metavar="VALUE", help="also means no value; may be repeated")

@@ -56,6 +56,10 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = Tru
     )
 
 
+def add_lookup(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument("--lookup", metavar="FILE", help="save the predictor as a table to join on, .csv or .parquet")
+
+
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the solver")
     group.add_argument("--solver", metavar="NAME", help="highs, ipopt, glpk, cbc or any other that Pyomo knows")

@@ -1,22 +1,25 @@
 """What a predictor does on observed rows, above all on rows that it was not built from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, SolveError, collected_warnings, quote
+from ..errors import InputError, SolveError, collected_warnings, quote, warn
 from ..files.atomic import FilePath
+from ..files.tables.table import plain_name
 from ..problem.instance import Instance
 from ..problem.measures import calibration_error
+from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices, Mask
-from .applying import as_built, as_solution, fallback_actions, in_pooling_order, stake_column
+from . import matching
 from .binning import make_bins
 from .building import BuildOptions, instance_of
+from .draws import served_predictions
 from .events import locate_events, pool_events
 from .payoffs import Payoffs, payoffs_of, payoffs_today, staked
-from .pools import pool
-from .sample import Sample, generator, load_sample
+from .sample import Labels, Sample, generator, load_sample, named_groups
 from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from .utilities import on_outcomes, read_utilities
 
@@ -28,7 +31,7 @@ class Evaluation:
     rows: int
     fallback_rows: int
     ece: float
-    """Pooled by signal."""
+    """Pooled by prediction, as by `audit` with the bins "distinct"."""
     group_ece: dict[str, float]
     payoffs: Payoffs
     today: Payoffs
@@ -51,10 +54,13 @@ def evaluate(
 ) -> Evaluation:
     """Return a solution's ECE and payoffs on the rows of a table. The arguments are as for `apply` and `audit`.
 
+    `groups` may be any, and defaults to the predictor's. The predictor reads the columns with its own names, among
+    `groups` or else in the table. If one is missing, `groups` stand for them one by one.
+
     Raises:
         InputError: As for `audit`, or the solution was not built from scores, or the utilities have other actions.
     """
-    solution = as_solution(solution)
+    solution = matching.as_solution(solution)
     if (pooling := solution.pooling) is None:
         raise InputError("the solution was not built from a table of scores, so no rows can be matched to its events")
     game = on_outcomes(read_utilities(utilities))
@@ -64,9 +70,14 @@ def evaluate(
     groups = pooling.group_columns if groups is None else groups
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing,
-        stake=stake_column(pooling, stake), **as_built(pooling, reading),
+        spare_groups=pooling.group_columns, stake=matching.stake_column(pooling, stake),
+        **matching.as_built(pooling, reading),
     )  # fmt: skip
-    return _evaluate(solution, replace(sample, groups=in_pooling_order(pooling, sample.groups)), game)
+    asked = {plain_name(name) for name, _ in named_groups(groups)}
+    reported = tuple(labels for labels in sample.groups if plain_name(labels.column) in asked)
+    if (own := matching.by_name(pooling, sample.groups)) is None:
+        own = matching.in_pooling_order(pooling, reported)
+    return _evaluate(solution, replace(sample, groups=own), game, reported)
 
 
 def rehearse(sample: Sample, instance: Instance, options: BuildOptions, share: float) -> tuple[Evaluation, Evaluation]:
@@ -84,48 +95,72 @@ def rehearse(sample: Sample, instance: Instance, options: BuildOptions, share: f
     if not solution.found:
         raise SolveError("no predictor was found for the held-out check; leave it out with --holdout 0")
     game = on_outcomes(settings)
-    return _evaluate(solution, fitted, game), _evaluate(solution, held_out, game)
+    with collected_warnings():  # The report counts the fallback rows.
+        return _evaluate(solution, fitted, game), _evaluate(solution, held_out, game)
 
 
-def _evaluate(solution: Solution, sample: Sample, game: Instance) -> Evaluation:
-    assert solution.pooling is not None
-    events = locate_events(solution.pooling, sample.score, sample.groups, sample.stake)
-    unseen = events < 0
-    if unseen.any():  # These rows keep their scores, and form one more signal for each action.
-        events[unseen] = len(solution.events) + fallback_actions(solution, sample.score[unseen])
-    group_ece = {}
-    for labels in sample.groups:
-        for code in np.unique(labels.codes):
-            members = labels.codes == code
-            mass, gap, _, _ = _signals(solution, sample.take(members), events[members])
-            group_ece[labels.name(code)] = calibration_error(mass, gap, solution.norm)
-    mass, gap, _, _ = _signals(solution, sample, events)
+def _evaluate(
+    solution: Solution, sample: Sample, game: Instance, reported: Sequence[Labels] | None = None
+) -> Evaluation:
+    """The sample's groups are the predictor's own, and by default the ones `reported`."""
+    pooling = solution.pooling
+    assert pooling is not None
+    events = locate_events(pooling, sample.score, sample.groups, sample.stake)
+    if (fallback := matching.falls_back(pooling, events)).any():
+        counts = f"{sample.take(fallback).cases:,} of {sample.cases:,}"
+        why = matching.why_unmatched(pooling, sample.score, sample.groups, fallback)
+        warn(f"{counts} rows are in {matching.fallback_fate(pooling)}; {why}")
+    served, events = _as_served(solution, sample.score, events)
+    distinct, by_prediction = np.unique(served.predictions, return_inverse=True)
+    by_action = by_prediction * len(game.actions) + served.actions
+
+    def ece(rows: Indices | slice) -> float:
+        sent, mass, frequency = _sent(served, by_prediction, sample.take(rows), events[rows])
+        return calibration_error(mass, distinct[sent] - frequency, solution.norm)
 
     def payoffs(rows: Sample, kept: Mask | slice) -> Payoffs:
-        mass, _, frequency, actions = _signals(solution, rows, events[kept])
-        return payoffs_of(game, actions, mass, frequency)
+        sent, mass, frequency = _sent(served, by_action, rows, events[kept])
+        return payoffs_of(game, sent % len(game.actions), mass, frequency)
 
     return Evaluation(
         rows=sample.cases,
-        fallback_rows=sample.take(unseen | solution.pooling.is_fallback[np.where(unseen, 0, events)]).cases,
-        ece=calibration_error(mass, gap, solution.norm),
-        group_ece=group_ece,
+        fallback_rows=sample.take(fallback).cases,
+        ece=ece(slice(None)),
+        group_ece={
+            labels.name(code): ece(np.flatnonzero(labels.codes == code))
+            for labels in (sample.groups if reported is None else reported)
+            for code in np.unique(labels.codes)
+        },
         payoffs=staked(sample, payoffs),
         today=payoffs_today(sample, events, game),
     )
 
 
-def _signals(solution: Solution, sample: Sample, events: Indices) -> tuple[Floats, Floats, Floats, Indices]:
-    """The mass, gap, observed frequency and action of each signal that these rows send."""
-    predictor, count = solution.predictor, len(solution.events)
-    pools, _ = pool(sample, events)
-    weight, ones = (np.bincount(pools.key, pools.weight * factor, count) for factor in (1, pools.mean_outcome))
-    mass, hits = (
-        np.bincount(predictor.signal, total[predictor.event] * predictor.probability, len(predictor.predictions))
-        for total in (weight, ones)
+def _as_served(solution: Solution, scores: Floats, events: Indices) -> tuple[Predictor, Indices]:
+    """What `apply` does, with each row's event: a score that a row keeps is one more event, and one more signal."""
+    predictor = replace(solution.predictor, predictions=served_predictions(solution))
+    if events.min() >= 0:
+        return predictor, events
+    kept, number = np.unique(scores[events < 0], return_inverse=True)
+    events, new = events.copy(), np.arange(len(kept))
+    events[events < 0] = predictor.event_count + number
+    served = Predictor(
+        predictions=np.append(predictor.predictions, kept),
+        actions=np.append(predictor.actions, matching.fallback_actions(solution, kept)),
+        event=np.append(predictor.event, predictor.event_count + new),
+        signal=np.append(predictor.signal, len(predictor.predictions) + new),
+        probability=np.append(predictor.probability, np.ones(len(kept))),
+        event_count=predictor.event_count + len(kept),
     )
-    sent, unseen = mass > 0, pools.key >= count
-    frequency = np.append(np.minimum(hits[sent] / mass[sent], 1), pools.mean_outcome[unseen])
-    predictions = np.append(predictor.predictions[sent], pools.mean_score[unseen])
-    actions = np.append(predictor.actions[sent], pools.key[unseen] - count)
-    return np.append(mass[sent], pools.weight[unseen]), predictions - frequency, frequency, actions
+    return served, events
+
+
+def _sent(predictor: Predictor, keys: Indices, sample: Sample, events: Indices) -> tuple[Indices, Floats, Floats]:
+    """With signals pooled by their `keys`: the keys that these rows send, their masses and observed frequencies."""
+    mass, hits = (
+        np.bincount(keys[predictor.signal], total[predictor.event] * predictor.probability)
+        for values in (np.ones(len(sample)), sample.outcome)
+        for total in [np.bincount(events, sample.weighted(values), predictor.event_count)]
+    )
+    sent = np.flatnonzero(mass)
+    return sent, mass[sent].astype(float), np.minimum(hits[sent] / mass[sent], 1)

@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, SolveError, quote, suggest
-from ..files.tables import cells
+from ..errors import InputError, SolveError, quote, suggest, warn
 from ..files.tables.table import listing
 from ..problem.types import Floats
-from .applying import apply
 from .building import build
-from .sample import ColumnReader, generator
+from .estimators import as_arrays, outcomes_of, scores_in, serve
+from .sample import generator
 from .types import Groups, Utilities
 
 
 class PostProcessor:
     """Turn a classifier's scores into the optimal predictions under a calibration budget.
+
+    `PersuasiveCalibrator` is its successor, which keeps the budget on new rows and suits all of scikit-learn.
 
     The options are those of `build`, and `solver` that of `solve`; `fit` raises their errors. The methods' X holds
     the scores: one column, or the two that `predict_proba` returns. Their `groups` is one label per row, or a mapping
@@ -28,8 +29,11 @@ class PostProcessor:
     To predict before it raises InputError.
 
     The predictor can be random. `fit` starts a stream from `seed` and each call draws on, so that rows which
-    come one at a time are still calibrated.
+    come one at a time are still calibrated. Copies repeat each other's draws, so a model that is loaded for each
+    request needs `key`, as for `apply`.
     """
+
+    _is_copy = False
 
     def __init__(
         self,
@@ -62,39 +66,47 @@ class PostProcessor:
 
         options = self.get_params()
         solver = options.pop("solver")
-        instance = build(score=_scores(X), outcome=y, weight=sample_weight, groups=_arrays(groups), **options)
+        instance = build(score=scores_in(X), outcome=y, weight=sample_weight, groups=as_arrays(groups), **options)
         classes = _classes(y, self.positive)
         solution = solve(instance, solver=solver)
         if not solution.found:
             raise SolveError(f"no predictor was found; the status is {solution.status}")
         self.instance_, self.solution_, self.classes_ = instance, solution, classes
-        self._stream = generator(self.seed, "signals")
+        self._stream, self._is_copy = generator(self.seed, "signals"), False
         return self
 
-    def predict_signal(self, X: ArrayLike, *, groups: Groups | None = None) -> tuple[Floats, NDArray[Any]]:
+    def predict_signal(
+        self, X: ArrayLike, *, groups: Groups | None = None, key: ArrayLike | None = None
+    ) -> tuple[Floats, NDArray[Any]]:
         """Each row's prediction and the action that goes with it, from one draw."""
         if not hasattr(self, "solution_"):
             raise InputError("this PostProcessor is not fitted yet; call fit first")
-        given = () if groups is None else _arrays(groups)
-        added = apply(self.solution_, score=_scores(X), groups=given, seed=self._stream)
-        return np.asarray(added["prediction"]), np.asarray(added["action"])
+        seed = self._stream if key is None else self.seed
+        signals = serve(self.solution_, scores_in(X), groups, key=key, seed=seed, is_copy=self._is_copy)
+        self._is_copy &= key is not None  # Once it has drawn, it is at a place of its own in the stream.
+        return signals
 
-    def predict_proba(self, X: ArrayLike, *, groups: Groups | None = None) -> Floats:
+    def predict_proba(self, X: ArrayLike, *, groups: Groups | None = None, key: ArrayLike | None = None) -> Floats:
         """Rows of (1 − prediction, prediction)."""
-        predictions, _ = self.predict_signal(X, groups=groups)
+        predictions, _ = self.predict_signal(X, groups=groups, key=key)
         return np.column_stack([1 - predictions, predictions])
 
-    def predict(self, X: ArrayLike, *, groups: Groups | None = None) -> NDArray[Any]:
+    def predict(self, X: ArrayLike, *, groups: Groups | None = None, key: ArrayLike | None = None) -> NDArray[Any]:
         """The class that the prediction makes more likely. For the agent's action, use `predict_signal`."""
-        likelier = self.predict_proba(X, groups=groups).argmax(axis=1)
-        return np.asarray(self.classes_[likelier])
+        chances = self.predict_proba(X, groups=groups, key=key)
+        named = [label is not None for label in self.classes_]
+        return np.asarray(self.classes_[named][chances[:, named].argmax(axis=1)])
 
     def score(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: Groups | None = None
-    ) -> float:
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: Groups | None = None,
+        key: ArrayLike | None = None,
+    ) -> float:  # fmt: skip
         """The accuracy of `predict`, as for any classifier. `evaluate` gives the ECE and the payoffs."""
         weights = None if sample_weight is None else np.asarray(sample_weight)
-        return float(np.average(self.predict(X, groups=groups) == np.ravel(y), weights=weights))
+        return float(np.average(self.predict(X, groups=groups, key=key) == np.ravel(y), weights=weights))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _is_copy=True)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments. `deep` has no effect."""
@@ -119,26 +131,21 @@ class PostProcessor:
         return f"PostProcessor({', '.join(changed)})"
 
 
-def _scores(X: Any) -> Any:
-    scores = np.asarray(X)
-    if scores.ndim == 2 and scores.shape[1] == 2 and scores.dtype.kind in "fiu":
-        if np.allclose(scores.sum(axis=1), 1, atol=1e-4):
-            return scores[:, 1]
-    elif scores.ndim == 1 or scores.shape[1:] == (1,):
-        return scores.ravel()
-    raise InputError(f"X has shape {scores.shape}; it must be one column of scores, or two that sum to 1")
-
-
-def _arrays(groups: Any) -> Any:
-    """There is no table here, so a list of text is a column rather than columns' names."""
-    return np.array(groups, dtype=object) if isinstance(groups, list | tuple) else groups
-
-
 def _classes(y: Any, positive: object) -> NDArray[Any]:
-    """The user's own labels for the outcomes 0 and 1."""
+    """The user's own labels for the outcomes 0 and 1. One that is neither in y nor `positive` is None."""
     labels = np.asarray(y).ravel()
     found = np.array(list(dict.fromkeys(labels.tolist())), dtype=labels.dtype)
-    outcomes = ColumnReader(None, {"outcome": found}).read("outcome", cells.outcomes, positive)
+    outcomes = outcomes_of(found, positive)
     if positive is not None and len(found) > 2:
         raise InputError(f"y holds {listing(found.tolist())}; a PostProcessor takes two classes")
-    return found[np.argsort(outcomes)] if sorted(outcomes) == [0, 1] else np.array([0, 1])
+    if outcomes.tolist() in ([0], [1]) and found[0] != outcomes[0]:
+        return np.array([None, found.item()] if outcomes[0] else [found.item(), positive], dtype=object)
+    if sorted(outcomes) != [0, 1]:
+        return np.array([0, 1])
+    classes = found[np.argsort(outcomes)]
+    if isinstance(classes[0], str) == isinstance(classes[1], str) and classes[1] < classes[0]:
+        warn(
+            f"the positive label {quote(classes[1])} sorts first, and scikit-learn's scorers expect sorted classes, so "
+            "they will invert a PostProcessor's probabilities; use PersuasiveCalibrator"
+        )
+    return classes

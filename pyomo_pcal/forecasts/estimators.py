@@ -1,0 +1,41 @@
+"""What both estimators do with scikit-learn's arguments."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, collected_warnings
+from ..files.tables import cells
+from ..problem.solution import Solution
+from ..problem.types import Floats
+from .applying import apply_to
+from .sample import ColumnReader
+
+
+def scores_in(X: Any, column: int = 1) -> Any:
+    """Of two columns, as `predict_proba` returns them, the one at `column`."""
+    scores = np.asarray(X)
+    if scores.ndim == 2 and scores.shape[1] == 2 and scores.dtype.kind in "fiu":
+        if np.allclose(scores.sum(axis=1), 1, atol=1e-4):
+            return scores[:, column]
+    elif scores.ndim == 1 or scores.shape[1:] == (1,):
+        return scores.ravel()
+    raise InputError(f"X has shape {scores.shape}; it must be one column of scores, or two that sum to 1")
+
+
+def as_arrays(groups: Any) -> Any:
+    """There is no table here, so a list of text is a column rather than columns' names."""
+    return np.array(groups, dtype=object) if isinstance(groups, list | tuple) else groups
+
+
+def outcomes_of(labels: NDArray[Any], positive: object) -> Floats:
+    with collected_warnings():  # Reading the rows themselves says it.
+        return ColumnReader(None, {"outcome": labels}).read("outcome", cells.outcomes, positive)
+
+
+def serve(solution: Solution, scores: Any, groups: Any, **options: Any) -> tuple[Floats, NDArray[Any]]:
+    """Each row's prediction and action. The options are those of `apply_to`."""
+    given = () if groups is None else as_arrays(groups)
+    predictions, actions = apply_to(solution, None, score=scores, groups=given, **options).added
+    return predictions.to_numpy(), actions.to_numpy()
