@@ -12,7 +12,7 @@ from ..errors import InputError, SolveError, collected_warnings, printable, quot
 from . import options
 
 # With several files these name a folder, and each file's output gets this suffix.
-_OUTPUTS = {"output": ".json", "plot": ".png", "export": ".lp"}
+_OUTPUTS = {"output": ".json", "plot": ".png", "export": ".lp", "lookup": ".csv"}
 _NOT_SOLUTIONS = (".dat", ".csv", ".tsv", ".tab", ".parquet", ".py", ".toml")
 
 
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("-o", "--output", metavar="FILE", help="also save the solution, as JSON or .npz")
     output.add_argument("--plot", metavar="FILE", help="draw the predictor, as .png, .svg or .pdf")
     output.add_argument("--export", metavar="FILE", help="write the model, as .lp, .mps or .nl")
+    options.add_lookup(output)
     options.add_problem_arguments(parser)
     method = parser.add_argument_group("the method")
     method.add_argument("--method", default="actrec", help="actrec (the default), twostep-plus, fptas or twostep")
@@ -74,6 +75,10 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
         solution = solver(instance, progress=progress if arguments.jobs == 1 else None, **keywords)
     if "output" in targets:
         save_solution(solution, targets["output"])
+    if "lookup" in targets and solution.found:
+        from ..forecasts.lookup import save_lookup
+
+        save_lookup(solution, targets["lookup"])
     if "plot" in targets and solution.found:
         from ..reports.plots.solution import save_plot
 
@@ -106,6 +111,10 @@ def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Pat
         raise InputError("two outputs name the same file")
     for target in targets.values():
         check_output(target, [*sources, *arguments.files])
+    if "lookup" in targets:
+        from ..forecasts.lookup import check_lookup
+
+        check_lookup(targets["lookup"], sources)
     if "plot" in targets:
         from ..reports.plots.solution import check_plot
 
