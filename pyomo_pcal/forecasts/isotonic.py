@@ -23,7 +23,7 @@ class Brier:
 
 def isotonic_blocks(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """Each block's lowest score, weight and mean outcome. Tied scores share a block."""
-    lowest, weight, ones = _runs(sample) if sample.binary and sample.weight is None else _ties(sample)
+    lowest, weight, ones = _runs(sample) if sample.binary and sample.weight is None else tied_scores(sample)
     fit = optimize.isotonic_regression(ones / weight, weights=weight)
     starts = fit.blocks[:-1]
     return lowest[starts], fit.weights, fit.x[starts]
@@ -49,7 +49,8 @@ def _squared_error(sample: Sample) -> float:
     return total
 
 
-def _ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
+def tied_scores(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Each distinct score, ascending, with its weight and the weight of its ones."""
     scores, index = np.unique(sample.score, return_inverse=True)
     weight, ones = (np.bincount(index, by).astype(float) for by in (sample.weight, sample.weighted(sample.outcome)))
     return scores, weight, ones

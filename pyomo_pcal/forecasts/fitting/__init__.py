@@ -1,0 +1,1 @@
+"""`fit`: from a table to a predictor that keeps its budgets on new rows."""

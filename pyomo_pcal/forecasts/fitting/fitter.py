@@ -1,0 +1,171 @@
+"""`fit`: check the request, plan, try the plan on other rows, and return it as a Solution."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ...dispatch.request import Config, make_run
+from ...errors import InputError, SolveError, warn
+from ...files.json_values import strict
+from ...problem.groups import make_groups
+from ...problem.predictor import Predictor
+from ...problem.solution import Solution
+from ...problem.types import Floats
+from ...programs.actrec.extensions import Extend
+from ..building import BuildOptions
+from ..sample import Sample, generator, load_sample
+from ..types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
+from ..utilities import group_keywords, on_outcomes
+from .findings import findings, warn_of_misses
+from .grid import FALLBACK, Grid, with_combinations
+from .ladder import TESTED_SHARE, climb
+from .planning import held_back, plan, standard_errors
+from .smoothing import smooth
+from .solving import OutOfTime, Plan, Task
+from .trial import cross_validate, try_plans
+
+_AIMED_RISK = 0.05
+_ABSOLUTE_ERRORS = 0.6  # What taking each signal's error as absolute adds to an ECE, in standard errors.
+
+
+def fit(
+    table: TableLike | None = None,
+    *,
+    utilities: Utilities,
+    score: Column = "score",
+    outcome: Column = "outcome",
+    weight: Column | None = None,
+    groups: Groups | None = None,
+    stake: Column | None = None,
+    positive: object = None,
+    drop_missing: bool = False,
+    bins: int | str | None = None,
+    budget: float | None = None,
+    norm: float | str | None = None,
+    group_budget: float | Mapping[str, float] | None = None,
+    confidence: float | None = None,
+    blind: bool = False,
+    monotone: bool = False,
+    seed: int | None = 0,
+    margin: float = 0.0,
+    extend: Extend = None,
+    solver: Any = None,
+    solver_options: Mapping[str, object] | None = None,
+    config: Config | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    tee: bool | None = None,
+    direct: bool = False,
+    progress: Callable[[str], object] | None = None,
+    **reading: Unpack[SampleOptions],
+) -> Solution:
+    """Return a predictor made to keep its budgets on new rows. The arguments not listed are as for `build` and `solve`.
+
+    Args:
+        stake: The column by which the principal's utility for a row is multiplied. The predictor sees it, binned.
+        bins: By default, quantile bins: from 10 to 40, and the more the fewer groups there are.
+        confidence: Test the predictor on rows that it was not fitted to, and return it only if it passes. One that
+            breaks a budget is then returned with probability at most 1 − confidence.
+        blind: Groups have budgets, but the predictor does not see them.
+        monotone: Among rows that differ only in score, a higher score never gets a stochastically lower prediction.
+        seed: For splitting the rows.
+        time_limit: In seconds, for all the solves together.
+        progress: Called with a few words at each step.
+
+    Returns:
+        The solution. Its own figures and budget are those of the last solve, with part of each budget held back.
+        `details["fit"]` has the figures on other rows, and `details["promise"]` what was promised.
+
+    Raises:
+        InputError: As for `build`, or no predictor keeps the budgets, or the rows cannot carry the promise.
+        SolveError: The solver failed, or the time limit came before any predictor.
+
+    Examples:
+        >>> court = dict(agent_utility=[[1, 0], [0, 1]], principal_utility=[0, 1], budget=0.05)
+        >>> rows = {"score": [0.1, 0.9], "outcome": [0.1, 0.9], "cases": [70_000, 30_000]}
+        >>> fit(rows, count="cases", utilities=court, confidence=0.95).details["promise"]["bound"] < 0.05
+        True
+    """
+    options = BuildOptions.of(
+        utilities, 1 if bins is None else bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget
+    )
+    game, rng = on_outcomes(options.settings), generator(seed, "fit")
+    keywords = {"solver": solver, "solver_options": solver_options, "config": config, "gap": gap, "tee": tee}
+    run = make_run(game, extend=extend, time_limit=time_limit, **keywords)
+    tell = progress or (lambda _: None)
+    tell("reading the table")
+    sample = load_sample(
+        table, score=score, outcome=outcome, weight=weight, groups=groups, stake=stake, positive=positive,
+        drop_missing=drop_missing, **reading,
+    )  # fmt: skip
+    sample, columns = with_combinations(sample)
+    fitted = tested = sample
+    if options.confidence is not None:
+        if sample.has_weights:
+            raise InputError("a confidence level needs rows of equal weight; leave out --weight or --confidence")
+        if sample.cases < 2:
+            raise InputError("a confidence level needs rows to fit and rows to test, and the table has one")
+        tested, fitted = sample.split(TESTED_SHARE, rng)
+    grid = Grid.of(fitted, columns, bins, None if stake is None else stake if isinstance(stake, str) else "stake")
+    asked = group_keywords(columns, options.settings)
+    checked = make_groups(asked["groups"], asked["group_budget"], range(grid.shape[0]))
+    budgets = np.array([options.settings["budget"], *(group.budget for group in checked)])
+    keywords |= {"margin": margin, "direct": direct}
+    task = Task(grid, options.settings, game, budgets, blind and bool(columns), monotone, run, keywords, tell)
+    try:
+        if options.confidence is None:
+            return _aimed(task, sample, rng)
+        return _promised(task, fitted, tested, options.confidence, rng)
+    except OutOfTime:
+        raise SolveError(
+            "the time limit came before any predictor; allow more time, or use fewer bins or groups"
+        ) from None
+
+
+def _aimed(task: Task, sample: Sample, rng: np.random.Generator) -> Solution:
+    task.progress("fitting")
+    estimate = smooth(task.grid, task.grid.tally(sample))
+    caution = NormalDist().inv_cdf(1 - _AIMED_RISK / max(int(np.sum(task.budgets < 1)), 1)) + _ABSOLUTE_ERRORS
+    chosen = plan(task, estimate, held_back(task, standard_errors(task, estimate), caution))
+    found = findings(task, chosen, sample, estimate.tally, cross_validate(task, chosen, sample, rng))
+    warn_of_misses(found)
+    return _solution(task, chosen, estimate.tally.rows, found, {})
+
+
+def _promised(task: Task, fitted: Sample, tested: Sample, confidence: float, rng: np.random.Generator) -> Solution:
+    estimate, tally = smooth(task.grid, task.grid.tally(fitted)), task.grid.tally(tested)
+    chosen, bounds = climb(task, estimate, tested, confidence, rng)
+    found = findings(task, chosen, tested, tally, try_plans(task, [(chosen, tally)]))
+    entries = [
+        {"name": entry["name"], "rows": entry["rows"], "budget": entry["budget"], "bound": bound}
+        for entry, bound in zip([found["overall"], *found["groups"]], bounds, strict=True)
+    ]
+    del entries[0]["name"]
+    promise = {"confidence": confidence, **entries[0], "groups": entries[1:]}
+    return _solution(task, chosen, estimate.tally.rows + tally.rows, found, {"promise": promise})
+
+
+def _solution(task: Task, chosen: Plan, rows: Floats, found: dict[str, Any], details: dict[str, Any]) -> Solution:
+    """With an event for each cell that the predictor tells apart, and the fallback's."""
+    grid, solved = task.grid, chosen.solution
+    if task.blind or not grid.columns:
+        chances = chosen.fallback
+        events, pooling = replace(grid, columns=()).events(np.zeros(1, dtype=int), rows.sum(axis=0, keepdims=True))
+    else:
+        chances = np.concatenate([chosen.chances, chosen.fallback[None]])
+        combinations = np.append(np.arange(len(rows)), FALLBACK)
+        events, pooling = grid.events(combinations, np.concatenate([rows, 0 * rows[:1]]))
+    for message in dict.fromkeys(chosen.warnings):
+        warn(message)
+    made = {"rows": int(rows.sum()), "bins": str(grid.bins), "blind": task.blind, "monotone": task.monotone}
+    return replace(
+        solved,
+        predictor=Predictor.from_matrix(solved.predictions, solved.predictor.actions, chances.reshape(len(events), -1)),
+        events=tuple(events),
+        pooling=pooling,
+        certificate=None,
+        details=strict({"fit": made | found, **details}),
+    )

@@ -1,0 +1,125 @@
+"""Choose a predictor that new rows will bear out: part of each budget held back, and few signals."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ...errors import InputError, collected_warnings
+from ...problem.solution import Solution
+from ...problem.types import Floats
+from .grid import ratio
+from .smoothing import Estimate
+from .solving import OutOfTime, Plan, Task
+
+_LEAST_BUDGET = 0.5  # in standard errors. Less would cost payoff and signals, and noise would hide the gain.
+_MOST_LOSS = 0.01  # from merging signals, as a share of what the principal's action can change
+_MOST_SPLITS = 3
+_KNOTS = 12
+
+
+def standard_errors(task: Task, estimate: Estimate) -> Floats:
+    """Of the mean outcome given the cells, overall and by group."""
+    mass, variance = (
+        task.grid.by_group((estimate.mass * factor).sum(axis=(1, 2)))
+        for factor in (1, estimate.theta * (1 - estimate.theta))
+    )
+    rows = task.grid.effective_rows(estimate.tally)
+    return np.asarray(np.sqrt((ratio(variance, mass) + 1 / (rows + 1)) / (rows + 1)))
+
+
+def held_back(task: Task, errors: Floats, caution: float) -> Floats:
+    """Each budget less `caution` standard errors. One of 1 or more cannot be broken."""
+    kept = np.clip(task.budgets - caution * errors, _LEAST_BUDGET * errors, task.budgets)
+    return np.where(task.budgets < 1, kept, task.budgets)
+
+
+def plan(task: Task, estimate: Estimate, budgets: Floats) -> Plan:
+    """A plan within these budgets, or as near to them as a blind, monotone or extended predictor can be."""
+    knots = _knots(task, estimate)
+    for allowed in _retreat(task, estimate, budgets):
+        is_final = not (task.is_shaped or np.any(allowed[1:] < 1))
+        free = task.solve(estimate, allowed, knots if task.is_shaped else None, rough=not is_final)
+        if free and (found := _with_few_signals(task, estimate, free) or task.solve(estimate, allowed, knots)):
+            return found
+    raise _refusal(task, estimate, knots)
+
+
+def _retreat(task: Task, estimate: Estimate, budgets: Floats) -> Iterator[Floats]:
+    """The budgets to try in turn: those given; those that predicting each bin's mean would keep; those asked for."""
+    yield budgets
+    in_bin = np.average(estimate.theta, axis=0, weights=estimate.mass)
+    mass, bias = (task.grid.by_group(estimate.mass * factor) for factor in (1, in_bin - estimate.theta))
+    needed = ratio(np.abs(bias).sum(axis=(1, 2)), mass.sum(axis=(1, 2)))
+    for wider in (np.clip(1.1 * needed, budgets, task.budgets), task.budgets):
+        if np.any(wider > budgets):
+            yield (budgets := wider)
+
+
+def _knots(task: Task, estimate: Estimate) -> Floats:
+    """Predictions to choose from: the agent's thresholds, the bins' means, and the mean and extremes of all thetas."""
+    with collected_warnings():  # The solve says what a margin drops.
+        thresholds = task.game._with_margin(task.keywords["margin"]).intervals.ends
+    means = np.average(estimate.theta, axis=(0, 1), weights=estimate.mass)
+    means = np.quantile(means, np.linspace(0, 1, _KNOTS), method="nearest")
+    theta = estimate.theta[estimate.combinations]
+    inner = thresholds[(thresholds > 0) & (thresholds < 1)]
+    return np.concatenate([inner, means, [theta.min(), np.sum(estimate.mass * estimate.theta), theta.max()]])
+
+
+def _with_few_signals(task: Task, estimate: Estimate, free: Plan) -> Plan | None:
+    """Each signal has its own noise in each group, so take the fewest that lose little."""
+    solution, best = free.solution, None
+    is_inside = np.all(np.abs(solution.predictions - 0.5) <= 0.5 - estimate.least / 2)
+    if is_inside and len(set(solution.actions)) == len(solution.actions) and not np.any(free.budgets[1:] < 1):
+        return free
+    utility = task.game.utility[0] + estimate.theta[..., None] * np.diff(task.game.utility, axis=0)
+    at_stake = np.sum(estimate.mass * estimate.stake * np.ptp(utility[..., task.game.intervals.usable], axis=-1))
+    try:
+        for predictions in _merged(solution):
+            best = task.solve(estimate, free.budgets, predictions) or best
+            if best and _value(best.solution) >= _value(solution) - _MOST_LOSS * at_stake:
+                break
+    except OutOfTime:
+        if not (best or is_inside):
+            raise
+    return best or (free if is_inside else None)
+
+
+def _value(solution: Solution) -> float:
+    return solution.payoff if solution.objective is None else solution.objective
+
+
+def _merged(solution: Solution) -> Iterator[Floats]:
+    """Each action's signals merged at their mean prediction; then those on either side of that mean; and so on."""
+    said, mass, cluster = solution.predictions, solution.masses, solution.predictor.actions
+    for _ in range(_MOST_SPLITS + 1):
+        cluster = np.unique(cluster, return_inverse=True)[1]
+        means = np.bincount(cluster, mass * said) / np.bincount(cluster, mass)
+        # Round-off must not take a mean off its threshold.
+        nearest = said[np.abs(said - means[:, None]).argmin(axis=1)]
+        means = np.where(np.abs(nearest - means) < 1e-9, nearest, means)
+        yield means
+        if np.allclose(said, means[cluster], rtol=0, atol=1e-9):
+            return
+        cluster = 2 * cluster + (said > means[cluster])
+
+
+def _refusal(task: Task, estimate: Estimate, knots: Floats) -> InputError:
+    kind = " and ".join(["blind"] * task.blind + ["monotone"] * task.monotone)
+    cause = f"no {kind}{' ' * bool(kind)}predictor keeps the budgets{' and the extensions' * bool(task.run.extensions)}"
+
+    def is_enough(budget: float) -> bool:
+        task.progress(f"trying a group budget of {budget:g}")
+        budgets = np.append(task.budgets[0], np.maximum(task.budgets[1:], budget))
+        return task.solve(estimate, budgets, knots, rough=True) is not None
+
+    with suppress(OutOfTime):
+        if np.any(task.budgets[1:] < 1) and is_enough(1.0):
+            # Every number of two digits, from 0.0001 up.
+            steps = [float(f"{digits}e{power}") for power in range(-5, -1) for digits in range(10, 100)] + [1.0]
+            steps = [step for step in steps if step > task.budgets[1:].min()]
+            least = steps[bisect_left(steps, True, key=is_enough)]
+            return InputError(f"{cause}; the least group budget that would do is {least:g}")
+    return InputError(f"{cause}; use a larger budget{', or a smaller margin' * bool(task.keywords['margin'])}")

@@ -1,0 +1,103 @@
+"""One solve of the Pyomo model on estimated cells, and the predictor that it gives for the whole grid."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...dispatch.solve import solve
+from ...errors import collected_warnings
+from ...problem.instance import PRINCIPAL_FORMS, Instance
+from ...problem.solution import Solution
+from ...problem.types import Floats
+from ...programs.common.run import Run
+from .grid import Grid
+from .shapes import shape_rows
+from .smoothing import Estimate
+
+_ROUGH_GAP = 1e-3
+
+
+class OutOfTime(Exception):
+    """The time limit came before a solve had a predictor."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    solution: Solution
+    budgets: Floats
+    """As solved: overall, and then by group."""
+    chances: Floats
+    """Of each signal, in each cell of the grid."""
+    fallback: Floats
+    """The same for a combination that had no rows: by level of stake, bin and signal."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What every solve of one fit shares."""
+
+    grid: Grid
+    settings: Mapping[str, Any]
+    """The keywords of the Instance that do not describe events."""
+    game: Instance
+    """From `on_outcomes`."""
+    budgets: Floats
+    """As asked for: overall, and then by group."""
+    blind: bool
+    monotone: bool
+    run: Run
+    keywords: Mapping[str, Any]
+    """For `solve`."""
+    progress: Callable[[str], object]
+
+    @property
+    def is_shaped(self) -> bool:
+        return self.blind or self.monotone
+
+    def solve(
+        self, estimate: Estimate, budgets: Floats, predictions: Floats | None, *, rough: bool = False
+    ) -> Plan | None:
+        """None if it is infeasible. A `rough` solve only guides the next, and leaves that one time."""
+        if (seconds := self.run.time_left / (2 if rough else 1)) <= 0:
+            raise OutOfTime
+        extend = list(self.run.extensions)
+        if self.is_shaped:
+            extend.append(shape_rows(*self.grid.shape[1:], blind=self.blind, monotone=self.monotone))
+        keywords = {**self.keywords, "time_limit": None if np.isinf(seconds) else seconds, "extend": extend}
+        if rough:
+            keywords["gap"] = max(self.run.gap, _ROUGH_GAP)
+        if predictions is not None:
+            keywords["predictions"] = np.unique(np.clip(predictions, estimate.least, 1 - estimate.least))
+        with collected_warnings() as warnings:
+            solution = solve(self._instance(estimate, budgets), **keywords)
+        if solution.status == "time_limit" and not solution.found:
+            raise OutOfTime
+        if not solution.found:
+            return None
+        solved = solution.probabilities.reshape(-1, *self.grid.shape[1:], len(solution.predictions))
+        # Weights that are the same in every bin keep the fallback monotone.
+        fallback = np.average(solved, axis=0, weights=estimate.mass[estimate.combinations].sum(axis=(1, 2)))
+        chances = np.tile(fallback, (self.grid.shape[0], 1, 1, 1))
+        if not self.blind:
+            chances[estimate.combinations] = solved
+        return Plan(solution, budgets, chances, fallback, warnings)
+
+    def _instance(self, estimate: Estimate, budgets: Floats) -> Instance:
+        grid, present = self.grid, estimate.combinations
+        events, pooling = grid.events(present, estimate.tally.rows[present])
+        combination = np.repeat(present, grid.shape[1] * grid.shape[2])
+        groups = {
+            labels.name(code): labels.codes[combination] == code
+            for labels in grid.columns
+            for code in np.unique(labels.codes[present])
+        }
+        budget_of = dict(zip(grid.group_names, budgets[1:].tolist(), strict=True))
+        keywords = {**self.settings, "budget": budgets[0], "events": events, "pooling": pooling, "groups": groups}
+        keywords["group_budget"] = {name: budget_of[name] for name in groups}
+        if grid.stake_column is not None:
+            utility = estimate.stake[present].reshape(-1, 1, 1) * self.game.utility.T
+            keywords |= dict.fromkeys(PRINCIPAL_FORMS) | {"principal_event_utility": utility}
+        return Instance(prior=estimate.mass[present].ravel(), theta=estimate.theta[present].ravel(), **keywords)
