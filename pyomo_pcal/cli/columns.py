@@ -44,7 +44,7 @@ def add_table(parser: argparse.ArgumentParser, **positional: Any) -> None:
     flags.add_argument("--sheet", metavar="NAME", help="or its number, from 1 (default: the first with the columns)")
 
 
-def add_columns(parser: argparse.ArgumentParser) -> None:
+def add_columns(parser: argparse.ArgumentParser, bins: str | None = "10") -> None:
     """For a table of observed forecasts. `columns_of` gives the keywords."""
     add_table(parser)
     flags = parser.add_argument_group("columns")
@@ -57,9 +57,10 @@ def add_columns(parser: argparse.ArgumentParser) -> None:
     flags.add_argument("--drop-missing", action="store_true", help="leave out rows with a missing value")
     parser.add_argument(
         "--bins",
-        default="10",
+        default=bins,
         metavar="N",
-        help="N equal-width bins (default: 10), quantile:N, isotonic, distinct, or edges such as 0,0.1,0.5,1",
+        help="N equal-width bins, quantile:N, isotonic, distinct, or edges such as 0,0.1,0.5,1 "
+        f"(default: {bins or '10 to 40 quantile bins'})",
     )
 
 

@@ -22,6 +22,7 @@ _COMMANDS = {
     "sweep": "trace both payoffs against the budget",
     "solvers": "show which solvers work here, and how to get the rest",
     "audit": "measure the calibration of observed forecasts",
+    "fit": "make a predictor that keeps its budgets on new rows, from observed forecasts",
     "build": "make an instance from observed forecasts and a file of utilities",
     "apply": "add the optimal prediction and action to each row of a table",
 }

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..problem.instance import Instance
 
 _QUIET_SECONDS = 1.0
+_LINE_WIDTH = 60
 
 
 def number(text: str) -> float:
@@ -30,7 +31,7 @@ def _group_budget(text: str) -> tuple[str, float]:
     return name, number(budget)
 
 
-def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True) -> None:
+def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True, deterministic: bool = True) -> None:
     group = parser.add_argument_group("the problem")
     if budget:
         group.add_argument("--budget", type=number, metavar="E", help="the largest ECE allowed, in place of the file's")
@@ -47,7 +48,8 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = Tru
     group.add_argument(
         "--margin", type=number, metavar="M", help="keep predictions this far from the agent's thresholds"
     )
-    group.add_argument("--deterministic", action="store_true", help="allow only one prediction per event")
+    if deterministic:
+        group.add_argument("--deterministic", action="store_true", help="allow only one prediction per event")
     group.add_argument(
         "--extend",
         action="append",
@@ -80,7 +82,7 @@ def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
             raise InputError(f"--solver-option {quote(option)} must have the form KEY=VALUE")
         options[key.strip()] = value.strip()
     names = ("solver", "config", "gap", "time_limit", "tee", "direct", "deterministic", "extend")
-    return {name: getattr(arguments, name) for name in names} | {
+    return {name: getattr(arguments, name) for name in names if name in arguments} | {
         "solver_options": options or None,
         "margin": arguments.margin or 0.0,
     }
@@ -101,18 +103,25 @@ def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> 
 
 
 @contextmanager
-def progress_line() -> Iterator[Callable[[int, float], None] | None]:
+def status_line() -> Iterator[Callable[[str], None] | None]:
     """A callback that keeps one line up to date on a terminal, once the work proves long; None in a pipe."""
     start, shown = time.monotonic(), False
 
-    def show(round_number: int, gap: float) -> None:
+    def show(text: str) -> None:
         nonlocal shown
         if time.monotonic() - start > _QUIET_SECONDS:
             shown = True
-            print(f"\rround {round_number}, gap {max(gap, 0):.2g}".ljust(40), end="\r", file=sys.stderr, flush=True)
+            print(f"\r{text}".ljust(_LINE_WIDTH), end="\r", file=sys.stderr, flush=True)
 
     try:
         yield show if sys.stderr.isatty() else None
     finally:
         if shown:
-            print(" " * 40, end="\r", file=sys.stderr, flush=True)
+            print(" " * _LINE_WIDTH, end="\r", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[int, float], None] | None]:
+    """The same for a solve's rounds."""
+    with status_line() as show:
+        yield (lambda count, gap: show(f"round {count}, gap {max(gap, 0):.2g}")) if show else None

@@ -70,14 +70,14 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
         return instance_from_keywords(keywords_of(contents) | overrides), contents.files
 
 
-def read_keywords(path: FilePath) -> tuple[dict[str, Any], list[Path]]:
+def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, Any], list[Path]]:
     """The Instance keywords in a .dat file that may leave out the events and the budget, and every file read.
 
     Without the set GROUPS, `group_budget` is a dict of the file's entries, or one number for a lone default.
     """
     from .dat.reader import keywords_of, read_contents
 
-    contents = read_contents(as_path(path), {}, open_sets=["GROUPS"])
+    contents = read_contents(as_path(path), _declarations(extend), open_sets=["GROUPS"])
     with _located(contents.place):
         keywords = keywords_of(contents)
         if "MEMBERS" in contents.data and "events" not in keywords:

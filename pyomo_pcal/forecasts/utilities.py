@@ -17,12 +17,12 @@ from .types import Utilities
 _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
 
 
-def read_utilities(utilities: Utilities) -> dict[str, Any]:
+def read_utilities(utilities: Utilities, extend: Any = None) -> dict[str, Any]:
     """Instance keywords from a .dat file, a mapping or an Instance, less all that describes events."""
     if isinstance(utilities, str | os.PathLike):
         from ..files.instances import read_keywords
 
-        keywords, place = read_keywords(utilities)[0], f"{shown(utilities)}: "
+        keywords, place = read_keywords(utilities, extend=extend)[0], f"{shown(utilities)}: "
     elif isinstance(utilities, Instance | Mapping):
         keywords, place = utilities.keywords() if isinstance(utilities, Instance) else dict(utilities), ""
     else:
@@ -67,5 +67,6 @@ def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> di
         warn(f"there is a group budget but no {option('groups')}, so it has no effect")
     if isinstance(budgets, Mapping):
         spelled = {f"{c.column}={text}": c.name(code) for c in columns for code, text in enumerate(c.spellings)}
-        budgets = dict.fromkeys(groups, settings["budget"]) | {spelled.get(n, n): b for n, b in budgets.items()}
+        given = {spelled.get(name, name): budget for name, budget in budgets.items()}
+        budgets = dict.fromkeys(groups, given.pop("", settings["budget"])) | given  # "" is the flag with no name.
     return {"groups": groups, "group_budget": budgets if groups else None}

@@ -39,7 +39,7 @@ def audit_sections(result: Audit, most: int = _MOST_LINES) -> Iterator[Section]:
     yield Section(f"{result.rows:,} rows, pooled by {result.pooling}", rows=errors, notes=notes)
     if result.verdict:
         rows = [(key, group.verdict, _reason(group)) for key, group in [(_ALL_ROWS, _overall(result)), *ranked(result)]]
-        yield _capped(f"Verdicts on a tolerance of {cell(result.tolerance)}", ("for", "verdict", "why"), rows, most)
+        yield capped(f"Verdicts on a tolerance of {cell(result.tolerance)}", ("for", "verdict", "why"), rows, most)
     if result.groups:
         yield _groups(result, most)
     yield Section("Brier score, by isotonic regression", rows=list(asdict(result.brier).items()))
@@ -112,7 +112,7 @@ def _groups(result: Audit, most: int) -> Section:
         + ((_span(group.interval), _rough(group.ece_if_calibrated or 0.0)) if group.interval else ())
         for key, group in sorted(ranked(result), key=lambda item: -item[1].ece)
     ]
-    return _capped(f"Groups; the worst is {name(result.worst_group)}", header[: len(rows[0])], rows, most)
+    return capped(f"Groups; the worst is {name(result.worst_group)}", header[: len(rows[0])], rows, most)
 
 
 def _bins(result: Audit, most: int) -> Section:
@@ -127,9 +127,9 @@ def _bins(result: Audit, most: int) -> Section:
         )
         for at, low, high in zip(range(most + 1), bins.score_low, bins.score_high, strict=False)
     ]
-    return _capped("Bins", ("scores", "rows", "mean score", "frequency", "exact 95% interval"), rows, most)
+    return capped("Bins", ("scores", "rows", "mean score", "frequency", "exact 95% interval"), rows, most)
 
 
-def _capped(title: str, header: Cells, rows: Sequence[Cells], most: int) -> Section:
+def capped(title: str, header: Cells, rows: Sequence[Cells], most: int) -> Section:
     notes = ["... --json lists all"] if len(rows) > most else []
     return Section(title, header=header, rows=rows[:most], notes=notes)

@@ -13,6 +13,10 @@ from .grid import Tally, ratio
 from .solving import Plan, Task
 from .trial import Trial, errors
 
+VERDICTS = {
+    "over": "the cross-validated ECE is over budget for",
+    "too few rows": "the rows are too few to tell whether the budget is kept for",
+}
 _MOST_NAMED = 8
 
 
@@ -47,11 +51,7 @@ def findings(task: Task, plan: Plan, sample: Sample, tally: Tally, trial: Trial 
 def warn_of_misses(found: dict[str, Any]) -> None:
     if found["fitted"] is None:
         warn("the predictor was not cross-validated: the time or the rows ran out, or a fold was infeasible")
-    sayings = {
-        "over": "the cross-validated ECE is over budget in",
-        "too few rows": "too few rows to tell if the budget is kept in",
-    }
-    for verdict, saying in sayings.items():
+    for verdict, saying in VERDICTS.items():
         names = [entry["name"] for entry in (found["overall"], *found["groups"]) if entry.get("verdict") == verdict]
         if names:
             warn(f"{saying} {named(names)}")
@@ -59,7 +59,7 @@ def warn_of_misses(found: dict[str, Any]) -> None:
 
 def named(groups: list[str | None]) -> str:
     """None stands for all rows."""
-    listed = ", ".join("the table as a whole" if name is None else quote(name) for name in groups[:_MOST_NAMED])
+    listed = ", ".join("the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED])
     return listed + (f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else "")
 
 

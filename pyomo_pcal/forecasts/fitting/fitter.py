@@ -18,7 +18,7 @@ from ...programs.actrec.extensions import Extend
 from ..building import BuildOptions
 from ..sample import Sample, generator, load_sample
 from ..types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..utilities import group_keywords, on_outcomes
+from ..utilities import group_keywords, on_outcomes, read_utilities
 from .findings import findings, warn_of_misses
 from .grid import FALLBACK, Grid, with_combinations
 from .ladder import TESTED_SHARE, climb
@@ -90,7 +90,13 @@ def fit(
         True
     """
     options = BuildOptions.of(
-        utilities, 1 if bins is None else bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget
+        read_utilities(utilities, extend),
+        1 if bins is None else bins,
+        confidence,
+        seed,
+        budget=budget,
+        norm=norm,
+        group_budget=group_budget,
     )
     game, rng = on_outcomes(options.settings), generator(seed, "fit")
     keywords = {"solver": solver, "solver_options": solver_options, "config": config, "gap": gap, "tee": tee}

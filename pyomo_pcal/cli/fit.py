@@ -1,0 +1,46 @@
+"""The `fit` command."""
+
+import argparse
+
+from ..files.atomic import check_output, check_suffix
+from ..files.json_values import dumps
+from ..reports.text import render
+from . import options
+from .columns import add_columns, add_seed_and_json, columns_of
+
+_OPTIONS = ("bins", "budget", "norm", "confidence", "blind", "monotone", "stake", "seed")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_columns(parser, bins=None)
+    parser.add_argument("--utilities", required=True, metavar="FILE", help="a .dat file of actions and utilities")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the predictor, as .json or .npz")
+    add_seed_and_json(parser, "splitting the rows")
+    flags = parser.add_argument_group("the predictor")
+    flags.add_argument("--confidence", metavar="P", help="test it on other rows, and return it only if it passes")
+    flags.add_argument("--blind", action="store_true", help="groups have budgets, but it does not see them")
+    flags.add_argument("--monotone", action="store_true", help="a higher score never gets a lower prediction")
+    flags.add_argument("--stake", metavar="COLUMN", help="multiply the principal's utility for each row by this")
+    options.add_problem_arguments(parser, deterministic=False)
+    options.add_solver_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..files.instances import read_keywords
+    from ..files.solutions import save_solution
+    from ..forecasts.fitting.fitter import fit
+    from ..reports.fit import fit_record, fit_sections
+
+    utilities, sources = read_keywords(arguments.utilities, extend=arguments.extend)
+    inputs = [arguments.table, *sources, *filter(None, [arguments.config, *(arguments.extend or ())])]
+    if arguments.output:
+        check_output(arguments.output, inputs)
+        check_suffix(arguments.output, "the predictor", ".json", ".npz")
+    keywords = {name: getattr(arguments, name) for name in _OPTIONS} | columns_of(arguments)
+    keywords |= options.solve_keywords(arguments) | {"group_budget": dict(arguments.group_budget or ()) or None}
+    with options.status_line() as progress:
+        solution = fit(arguments.table, utilities=utilities, progress=progress, **keywords)
+    if arguments.output:
+        save_solution(solution, arguments.output)
+    print(dumps(fit_record(solution)) if arguments.json else render(fit_sections(solution)))
+    return 0
