@@ -15,7 +15,7 @@ from ..problem.instance import Instance
 from .binning import BinChoice, make_bins, parse_bins
 from .event_table import load_events
 from .events import FEW_ROWS, PooledEvents, pool_events
-from .promise import Evidence, shrink
+from .promise import Demand, Evidence, shrink
 from .sample import ColumnReader, Sample, generator, load_sample
 from .types import Column, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
 from .utilities import group_keywords, read_utilities
@@ -134,7 +134,7 @@ def _from_sample(sample: Sample, options: BuildOptions) -> Built:
             pilot, rest = sample.split(_PILOT_SHARE, generator(options.seed, "edges"))
     events = pool_events(rest, make_bins(pilot, options.bins))
     asked = instance_of(events, options.settings)
-    instance = asked if options.confidence is None else _shrunk(asked, events, sample.binary, options.confidence)
+    instance = asked if options.confidence is None else _shrunk(asked, events, sample, options.confidence)
     if len(few := np.flatnonzero(events.sparse)):
         warn(
             f"events with fewer than {FEW_ROWS} rows have noisy thetas: {len(few):,} of {len(instance.events):,}, "
@@ -149,17 +149,13 @@ def instance_of(events: PooledEvents, settings: Mapping[str, Any]) -> Instance:
     return Instance(**{**settings, **pooled, **group_keywords(events.groups, settings), "pooling": events.pooling})
 
 
-def _shrunk(asked: Instance, events: PooledEvents, binary: bool, confidence: float) -> Instance:
-    """Every budget that can bind gets an equal share of the risk."""
-    budgets = [asked.budget, *(group.budget for group in asked.groups)]
-    risk = (1 - confidence) / max(sum(budget < 1 for budget in budgets), 1)
+def _shrunk(asked: Instance, events: PooledEvents, sample: Sample, confidence: float) -> Instance:
     rows = events.pools.rows.astype(float)
-    whole = Evidence(rows, asked.theta, events.possible, binary)
-    budget = shrink(asked.budget, asked.norm, whole, risk, "the table")
+    demands = [Demand("the table", asked.budget, Evidence(rows, asked.theta, events.possible, sample.binary))]
     values = {labels.name(code): len(labels.values) for labels in events.groups for code in np.unique(labels.codes)}
-    group_budget = {}
     for group in asked.groups:
         possible = events.possible // values[str(group.name)]
-        part = Evidence(rows[group.members], asked.theta[group.members], possible, binary)
-        group_budget[group.name] = shrink(group.budget, asked.norm, part, risk, f"the group {quote(group.name)}")
-    return asked.replace(budget=budget, group_budget=group_budget or None)
+        part = Evidence(rows[group.members], asked.theta[group.members], possible, sample.binary)
+        demands.append(Demand(f"the group {quote(group.name)}", group.budget, part))
+    budget, *by_group = shrink(demands, asked.norm, confidence, sample.cases)
+    return asked.replace(budget=budget, group_budget=by_group or None)

@@ -1,13 +1,15 @@
 """Shrink a budget so that the true ECE stays within it, although the optimiser sees the same sample.
 
-Each bound holds for all predictors at once, so it holds for whichever one a solver picks. docs/tables.md has the
+Each bound holds for all predictors at once, so it holds for whichever one a solver picks. The manual has the
 assumptions and the proofs.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from ..problem.types import Floats
 from .uncertainty import binomial_interval
 
 _MOST_ROWS = 1e13
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +34,44 @@ class Evidence:
     binary: bool
 
 
-def shrink(budget: float, norm: float, evidence: Evidence, risk: float, subject: str) -> float:
-    """The ECE to allow on the sample, so that the true one passes `budget` with probability at most `risk`."""
-    allowed = _allowance(budget, norm, evidence, risk)
-    if allowed >= 0:
+class Demand(NamedTuple):
+    subject: str
+    budget: float
+    evidence: Evidence
+
+
+def shrink(demands: Sequence[Demand], norm: float, confidence: float, table_rows: int) -> list[float]:
+    """The ECEs to allow on the sample, so that all the true ones keep their budgets. Each has a share of the risk."""
+    risk = (1 - confidence) / max(sum(demand.budget < 1 for demand in demands), 1)
+    allowed = [_allowance(budget, norm, evidence, risk) for _, budget, evidence in demands]
+    short = [(_growth(demand, norm, risk), demand) for demand, left in zip(demands, allowed, strict=True) if left < 0]
+    if not short:
         return allowed
-    rows, factor = evidence.rows.sum(), 1.0
-    while allowed < 0 and rows * factor < _MOST_ROWS:
+    short.sort(key=lambda entry: -entry[0])
+    lines = [
+        f"the sample is too small for the promise: it has {table_rows:,} rows, and {_need(table_rows * short[0][0])}"
+    ]
+    for factor, (subject, budget, evidence) in short[:_MOST_NAMED] if len(demands) > 1 else ():
+        rows = evidence.rows.sum()
+        lines.append(f"  {subject} has {rows:,.0f} rows for a budget of {budget:g}, and {_need(rows * factor)}")
+    if len(short) > _MOST_NAMED:
+        lines.append(f"  and {len(short) - _MOST_NAMED:,} more")
+    lines.append("use fit, which needs far fewer rows; or fewer bins or groups, a larger budget or a lower confidence")
+    raise InputError("\n".join(lines))
+
+
+def _growth(demand: Demand, norm: float, risk: float) -> float:
+    """How many times the rows would leave some budget."""
+    rows, factor = demand.evidence.rows, 1.0
+    while _allowance(demand.budget, norm, replace(demand.evidence, rows=rows * factor), risk) < 0:
         factor *= 1.1
-        allowed = _allowance(budget, norm, replace(evidence, rows=evidence.rows * factor), risk)
-    needed = f"it takes about {float(f'{rows * factor:.2g}'):,.0f}" if allowed >= 0 else "no number of rows is enough"
-    raise InputError(
-        f"the sample is too small to promise an ECE within {budget:g}: {subject} has {rows:,.0f} rows in "
-        f"{len(evidence.rows):,} events, and {needed}\n"
-        "use more rows, fewer bins or groups, a larger budget or a lower confidence"
-    )
+        if rows.sum() * factor > _MOST_ROWS:
+            return math.inf
+    return factor
+
+
+def _need(rows: float) -> str:
+    return f"it takes about {float(f'{rows:.2g}'):,.0f}" if math.isfinite(rows) else "no number of rows is enough"
 
 
 def _allowance(budget: float, norm: float, evidence: Evidence, risk: float) -> float:
