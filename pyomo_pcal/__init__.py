@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from .forecasts.auditing import audit as audit
     from .forecasts.building import build as build
     from .forecasts.evaluation import evaluate as evaluate
-    from .forecasts.lookup import save_lookup as save_lookup
     from .forecasts.fitting.fitter import fit as fit
+    from .forecasts.lookup import save_lookup as save_lookup
     from .forecasts.postprocessor import PostProcessor as PostProcessor
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor

@@ -69,7 +69,7 @@ class Task:
         keywords = {**self.keywords, "time_limit": None if np.isinf(seconds) else seconds, "extend": extend}
         if rough:
             keywords["gap"] = max(self.run.gap, _ROUGH_GAP)
-        if predictions is not None:
+        if predictions is not None and "predictions" in solve.__annotations__:
             keywords["predictions"] = np.unique(np.clip(predictions, estimate.least, 1 - estimate.least))
         with collected_warnings() as warnings:
             solution = solve(self._instance(estimate, budgets), **keywords)
