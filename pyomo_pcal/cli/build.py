@@ -1,6 +1,7 @@
 """The `build` command."""
 
 import argparse
+import math
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..files.atomic import check_output, check_suffix, write_text
 from ..files.json_values import dumps
 from ..reports.text import render
 from .columns import add_columns, add_seed_and_json, columns_of
+from .options import progress_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--holdout", default="0.25", metavar="SHARE", help="of the rows, for a held-out check, or 0 (default: 0.25)"
     )
+    parser.add_argument("--time-limit", default="60", metavar="SECONDS", help="for that check (default: 60)")
     add_seed_and_json(parser, "splitting the rows")
     flags = parser.add_argument_group("a table with one row per event")
     flags.add_argument("--theta", metavar="COLUMN", help="the chance of outcome 1 (default: theta, if no score)")
@@ -33,11 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..files.instances import read_keywords
     from ..forecasts.building import BuildOptions, build_from
-    from ..forecasts.evaluation import rehearse
+    from ..forecasts.rehearsal import rehearse
     from ..problem import checks
     from ..reports.build import build_record, build_sections, commented_instance
 
     share = checks.number("holdout", arguments.holdout, 0, 0.9, "between 0 and 0.9")
+    seconds = checks.number("time limit", arguments.time_limit, 1e-9, math.inf, "a number of seconds above 0")
     utilities, sources = read_keywords(arguments.utilities)
     inputs = [arguments.table, *sources]
     if arguments.output:
@@ -56,9 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(content, end="")
 
-    check = None
-    if share and built.sample is not None and built.sample.cases > 1:
-        check = rehearse(built.sample, built.instance, options, share)
+    with progress_line() as progress:
+        check = rehearse(built, options, share, seconds, progress)
     findings = built, options.confidence, check
     report = dumps(build_record(*findings)) if arguments.json else render(build_sections(*findings))
     print(report, file=sys.stdout if arguments.output else sys.stderr)

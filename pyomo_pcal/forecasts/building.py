@@ -151,7 +151,7 @@ def instance_of(events: PooledEvents, settings: Mapping[str, Any]) -> Instance:
 
 def _shrunk(asked: Instance, events: PooledEvents, sample: Sample, confidence: float) -> Instance:
     rows = events.pools.rows.astype(float)
-    demands = [Demand("the table", asked.budget, Evidence(rows, asked.theta, events.possible, sample.binary))]
+    demands = [Demand("the overall budget", asked.budget, Evidence(rows, asked.theta, events.possible, sample.binary))]
     values = {labels.name(code): len(labels.values) for labels in events.groups for code in np.unique(labels.codes)}
     for group in asked.groups:
         possible = events.possible // values[str(group.name)]

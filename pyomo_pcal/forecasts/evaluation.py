@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, SolveError, collected_warnings, quote, warn
+from ..errors import InputError, quote, warn
 from ..files.atomic import FilePath
 from ..files.tables.table import plain_name
 from ..problem.instance import Instance
@@ -14,12 +14,10 @@ from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices, Mask
 from . import matching
-from .binning import make_bins
-from .building import BuildOptions, instance_of
 from .draws import served_predictions
-from .events import locate_events, pool_events
+from .events import locate_events
 from .payoffs import Payoffs, payoffs_of, payoffs_today, staked
-from .sample import Labels, Sample, generator, load_sample, named_groups
+from .sample import Labels, Sample, load_sample, named_groups
 from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from .utilities import on_outcomes, read_utilities
 
@@ -77,29 +75,10 @@ def evaluate(
     reported = tuple(labels for labels in sample.groups if plain_name(labels.column) in asked)
     if (own := matching.by_name(pooling, sample.groups)) is None:
         own = matching.in_pooling_order(pooling, reported)
-    return _evaluate(solution, replace(sample, groups=own), game, reported)
+    return evaluate_sample(solution, replace(sample, groups=own), game, reported)
 
 
-def rehearse(sample: Sample, instance: Instance, options: BuildOptions, share: float) -> tuple[Evaluation, Evaluation]:
-    """Build and solve as for `instance`, but without a random share of the rows: (in sample, held out)."""
-    from ..dispatch.solve import solve
-
-    held_out, fitted = sample.split(share, generator(options.seed, "holdout"))
-    settings = read_utilities(instance)
-    with collected_warnings():  # The build on all rows has said it.
-        events = pool_events(fitted, make_bins(fitted, options.bins))
-        budgets = {group.name: group.budget for group in instance.groups}
-        trial = instance_of(events, settings)
-        kept = {group.name: budgets.get(group.name, group.budget) for group in trial.groups}
-        solution = solve(trial.replace(group_budget=kept or None))
-    if not solution.found:
-        raise SolveError("no predictor was found for the held-out check; leave it out with --holdout 0")
-    game = on_outcomes(settings)
-    with collected_warnings():  # The report counts the fallback rows.
-        return _evaluate(solution, fitted, game), _evaluate(solution, held_out, game)
-
-
-def _evaluate(
+def evaluate_sample(
     solution: Solution, sample: Sample, game: Instance, reported: Sequence[Labels] | None = None
 ) -> Evaluation:
     """The sample's groups are the predictor's own, and by default the ones `reported`."""

@@ -53,7 +53,7 @@ def shrink(demands: Sequence[Demand], norm: float, confidence: float, table_rows
     ]
     for factor, (subject, budget, evidence) in short[:_MOST_NAMED] if len(demands) > 1 else ():
         rows = evidence.rows.sum()
-        lines.append(f"  {subject} has {rows:,.0f} rows for a budget of {budget:g}, and {_need(rows * factor)}")
+        lines.append(f"  {subject} rests on {rows:,.0f} rows, and at {budget:g} {_need(rows * factor)}")
     if len(short) > _MOST_NAMED:
         lines.append(f"  and {len(short) - _MOST_NAMED:,} more")
     lines.append("use fit, which needs far fewer rows; or fewer bins or groups, a larger budget or a lower confidence")

@@ -15,6 +15,7 @@ from .sample import Labels
 from .types import Utilities
 
 _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
+_MOST_NAMED = 12
 
 
 def read_utilities(utilities: Utilities, extend: Any = None) -> dict[str, Any]:
@@ -57,6 +58,12 @@ def named_actions(labels: Labels, instance: Instance) -> Indices:
             f"column {quote(labels.column)} holds {quote(unknown)}, which is not an action{suggest(unknown, names)}"
         )
     return actions
+
+
+def named_budgets(groups: list[str | None]) -> str:
+    """Groups, for a message. None stands for all rows."""
+    listed = ", ".join("the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED])
+    return listed + (f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else "")
 
 
 def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from itertools import compress
 from ..files.dat.writer import dat_text
 from ..forecasts.building import Built
 from ..forecasts.evaluation import Evaluation
+from ..forecasts.rehearsal import over_budget
 from .text import Section, cell, counted, name, norm_name
 
 _PARTS = ("in_sample", "held_out")
@@ -65,7 +66,7 @@ def _figures(part: Evaluation, norm: str) -> dict[str, object]:
     return {
         "rows": f"{part.rows:,}",
         "rows that fit no event": f"{part.fallback_rows:,}",
-        f"{norm} ECE, by signal": part.ece,
+        f"{norm} ECE": part.ece,
         "in the worst group": max(part.group_ece.values(), default=None),
         "principal's payoff": part.payoffs.payoff,
         "  with the raw scores": part.today.payoff,
@@ -87,5 +88,6 @@ def build_record(built: Built, confidence: float | None, check: _Check | None) -
         "group_budget": {group.name: group.budget for group in instance.groups},
         "asked_budget": built.asked.budget,
         "confidence": confidence,
+        "groups_over_budget": check and list(filter(None, over_budget(built, check[1]))),
         **(dict(zip(_PARTS, map(asdict, check), strict=True)) if check else dict.fromkeys(_PARTS)),
     }

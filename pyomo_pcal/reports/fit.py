@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..forecasts.fitting.findings import VERDICTS, named
+from ..forecasts.fitting.findings import VERDICTS
+from ..forecasts.utilities import named_budgets
 from ..problem.solution import Solution
 from .audit import capped, percent
 from .text import Section, counted, name, norm_name
@@ -57,7 +58,7 @@ def fit_answer(solution: Solution) -> str:
         return "Not cross-validated, so nothing is known about new rows."
     entries = [found["overall"], *found["groups"]]
     misses = [
-        f"{saying} {named(names)}"
+        f"{saying} {named_budgets(names)}"
         for verdict, saying in VERDICTS.items()
         if (names := [entry["name"] for entry in entries if entry["verdict"] == verdict])
     ]

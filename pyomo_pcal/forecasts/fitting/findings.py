@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import quote, warn
+from ...errors import warn
 from ...problem.types import Floats
 from ..isotonic import tied_scores
 from ..payoffs import payoffs_of, payoffs_today
 from ..sample import Sample
+from ..utilities import named_budgets
 from .grid import Tally, ratio
 from .solving import Plan, Task
 from .trial import Trial, errors
@@ -17,7 +18,6 @@ VERDICTS = {
     "over": "the cross-validated ECE is over budget for",
     "too few rows": "the rows are too few to tell whether the budget is kept for",
 }
-_MOST_NAMED = 8
 
 
 def findings(task: Task, plan: Plan, sample: Sample, tally: Tally, trial: Trial | None) -> dict[str, Any]:
@@ -54,13 +54,7 @@ def warn_of_misses(found: dict[str, Any]) -> None:
     for verdict, saying in VERDICTS.items():
         names = [entry["name"] for entry in (found["overall"], *found["groups"]) if entry.get("verdict") == verdict]
         if names:
-            warn(f"{saying} {named(names)}")
-
-
-def named(groups: list[str | None]) -> str:
-    """None stands for all rows."""
-    listed = ", ".join("the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED])
-    return listed + (f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else "")
+            warn(f"{saying} {named_budgets(names)}")
 
 
 def auc(weight: Floats, ones: Floats) -> float | None:
