@@ -5,6 +5,7 @@ import argparse
 from ..files.json_values import dumps
 from ..reports.text import Section, render
 from .columns import add_columns, add_seed_and_json, columns_of
+from .options import add_report
 
 _OPTIONS = ("bins", "norm", "tolerance", "confidence", "utilities", "action", "resamples", "seed")
 
@@ -26,22 +27,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draws for the ECE if calibrated; 0 leaves it out, and the intervals too (default: 1000)",
     )
     parser.add_argument("--plot", metavar="FILE", help="save the reliability diagram as .png, .svg or .pdf")
+    add_report(parser)
     add_seed_and_json(parser, "those draws")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..forecasts.auditing import audit
     from ..reports.audit import audit_answer, audit_record, audit_sections
+    from ..reports.html import check_page, save_page
     from ..reports.plots import figure
-    from ..reports.plots.audit import SIZE, draw_audit
+    from ..reports.plots.audit import audit_figure
 
     inputs = list(filter(None, [arguments.table, arguments.utilities]))
     if arguments.plot:
         figure.check_plot(arguments.plot, inputs)
+    if arguments.report is not None:
+        check_page(arguments.report, inputs)
     options = {name: getattr(arguments, name) for name in _OPTIONS}
     result = audit(arguments.table, **columns_of(arguments), **options)
     if arguments.plot:
-        figure.save(draw_audit(result, figure.file_axes(SIZE)).figure, arguments.plot, inputs)
+        figure.save(audit_figure(result, figure.file_figure), arguments.plot, inputs)
+    if arguments.report is not None:
+        from ..reports.pages import audit_page
+
+        save_page(audit_page(arguments.table, result), arguments.report, inputs)
     answer = Section(sentences=[audit_answer(result)] if result.verdict else [])
     print(dumps(audit_record(result)) if arguments.json else render([answer, *audit_sections(result)]))
     return int(result.verdict not in (None, "within"))

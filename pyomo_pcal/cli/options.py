@@ -31,6 +31,10 @@ def _group_budget(text: str) -> tuple[str, float]:
     return name, number(budget)
 
 
+def add_report(parser: Any) -> None:
+    parser.add_argument("--report", metavar="FILE", help="also save the report as one .html page, with its pictures")
+
+
 def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True, deterministic: bool = True) -> None:
     group = parser.add_argument_group("the problem")
     if budget:

@@ -12,7 +12,7 @@ from ..errors import InputError, SolveError, collected_warnings, printable, quot
 from . import options
 
 # With several files these name a folder, and each file's output gets this suffix.
-_OUTPUTS = {"output": ".json", "plot": ".png", "export": ".lp", "lookup": ".csv"}
+_OUTPUTS = {"output": ".json", "plot": ".png", "export": ".lp", "lookup": ".csv", "report": ".html"}
 _NOT_SOLUTIONS = (".dat", ".csv", ".tsv", ".tab", ".parquet", ".py", ".toml")
 
 
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--json", action="store_true", help="print the solution as JSON")
     output.add_argument("-o", "--output", metavar="FILE", help="also save the solution, as JSON or .npz")
     output.add_argument("--plot", metavar="FILE", help="draw the predictor, as .png, .svg or .pdf")
+    options.add_report(output)
     output.add_argument("--export", metavar="FILE", help="write the model, as .lp, .mps or .nl")
     options.add_lookup(output)
     options.add_problem_arguments(parser)
@@ -59,6 +60,7 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     from ..dispatch.solve import solve
     from ..files.solutions import save_solution, solution_json
     from ..reports.solution import report
+    from ..reports.text import render
 
     instance, sources = options.read_instance(path, arguments)
     targets = _checked_targets(arguments, path, sources)
@@ -84,9 +86,15 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
 
         save_plot(instance, solution, targets["plot"])
     status = int(solution.status not in ("optimal", "approximate"))
-    if arguments.json:
+    if arguments.json and "report" not in targets:
         return solution_json(solution), status
-    return report(path, instance, solution, baselines(instance, **keywords) if not status else {}), status
+    sections = report(path, instance, solution, baselines(instance, **keywords) if not status else {})
+    if "report" in targets:
+        from ..reports.html import save_page
+        from ..reports.pages import solution_page
+
+        save_page(solution_page(path, instance, solution, sections), targets["report"], sources)
+    return solution_json(solution) if arguments.json else render(sections), status
 
 
 def _solve_in_structure(instance: Any, **keywords: Any) -> Any:
@@ -119,6 +127,10 @@ def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Pat
         from ..reports.plots.solution import check_plot
 
         check_plot(targets["plot"], sources)
+    if "report" in targets:
+        from ..reports.html import check_page
+
+        check_page(targets["report"], sources)
     return targets
 
 

@@ -22,20 +22,25 @@ def heading(path: str, instance: Instance) -> str:
     return f"{path}: {sizes}, {norm_name(instance.norm)} ECE at most {short(instance.budget)}"
 
 
-def report(path: str, instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> str:
+def report(path: str, instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> list[Section]:
     status = f"{solution.status.replace('_', ' ')} ({solution.method}, solved by {name(solution.solver)})"
-    return render([Section(heading(path, instance), [status]), *solution_sections(instance, solution, baselines)])
+    return [Section(heading(path, instance), [status]), *solution_sections(instance, solution, baselines)]
 
 
 def body(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> str:
     return render(solution_sections(instance, solution, baselines))
 
 
-def solution_sections(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> Iterator[Section]:
+def why_none(solution: Solution) -> str:
+    """Why there is no predictor; empty if there is one."""
     if solution.status == "infeasible":
-        yield Section(sentences=["No predictor meets all the constraints."])
-    elif not solution.found:
-        yield Section(sentences=["Time ran out before a feasible predictor was found."])
+        return "No predictor meets all the constraints."
+    return "" if solution.found else "Time ran out before a feasible predictor was found."
+
+
+def solution_sections(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> Iterator[Section]:
+    if reason := why_none(solution):
+        yield Section(sentences=[reason])
     else:
         yield Section(rows=_figures(solution, baselines))
         if groups := solution.details.get("groups"):

@@ -1,7 +1,7 @@
 """What all plots share: axes to draw on, literal text, and saving."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ...errors import require_extra
 from ...files.atomic import FilePath, check_output, check_suffix, replacing
@@ -11,19 +11,32 @@ if TYPE_CHECKING:
 else:  # Every public name must exist without the `plot` extra.
     Axes = object
 
-_SIZE = (6.4, 4.8)
+SIZE = (6.4, 4.8)
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = _SIZE) -> Axes:
+class Picture(NamedTuple):
+    """One panel, not yet drawn, for a figure or a page."""
+
+    description: str
+    size: tuple[float, float]
+    draw: Callable[..., object]
+    """It takes the keyword `ax`."""
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     """The caller's axes, or new ones that `pyplot.show()` and notebooks will display."""
     if ax is not None:
         return ax
     return require_extra("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained").add_subplot()
 
 
-def file_axes(size: tuple[float, float] = _SIZE) -> Axes:
+def file_axes(size: tuple[float, float] = SIZE) -> Axes:
     """Axes for a figure that is only saved, and so needs neither pyplot nor a display."""
-    return require_extra("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained").add_subplot()
+    return file_figure(figsize=size, layout="constrained").add_subplot()
+
+
+def file_figure(**options: Any) -> Any:
+    return require_extra("matplotlib.figure", "plot").Figure(**options)
 
 
 def check_plot(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:

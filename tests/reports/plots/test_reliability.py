@@ -1,6 +1,9 @@
+import numpy as np
+import pytest
 from matplotlib.figure import Figure
 
 import pyomo_pcal as pcal
+from pyomo_pcal.reports.plots.audit import audit_figure
 
 
 def test_only_bins_with_rows_are_drawn():
@@ -9,3 +12,17 @@ def test_only_bins_with_rows_are_drawn():
     assert ax.containers[0].lines[0].get_xydata().tolist() == [[0.25, 0.5], [0.75, 1]]
     assert [text.get_text() for text in ax.texts] == ["2", "1"]
     assert "10 equal-width bins" in ax.get_title()
+
+
+@pytest.mark.parametrize("bins", [10, 25, "quantile:10", "quantile:30"])
+@pytest.mark.parametrize("shape", [(0.3, 0.3), (1, 8), (1, 900)])
+def test_each_group_has_a_panel_and_no_counts_overlap(bins, shape):
+    rng = np.random.default_rng(0)
+    score = rng.beta(*shape, 2000)
+    table = {"score": score, "outcome": score.round(6), "n": np.full(2000, 10**6), "g": rng.choice(["a", "$b$"], 2000)}
+    figure = audit_figure(pcal.audit(table, count="n", groups="g", bins=bins, resamples=0), Figure)
+    figure.draw_without_rendering()
+    assert sorted(ax.get_title().split("\n")[0] for ax in figure.axes[1:]) == [r"g=\$b\$", "g=a"]
+    for ax in figure.axes:
+        boxes = [text.get_window_extent() for text in ax.texts]
+        assert {box.count_overlaps(boxes) for box in boxes} == {1}

@@ -1,0 +1,104 @@
+"""What each command's page says: the text report's sections, between an answer and the method."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..forecasts.findings import Audit
+from ..problem.instance import Instance
+from ..problem.numbers import short
+from ..problem.solution import Solution
+from ..tradeoff.curves import Sweep
+from .audit import audit_answer, audit_sections, percent
+from .html import Page
+from .plots.audit import audit_pictures
+from .plots.figure import SIZE, Picture
+from .plots.solution import solution_pictures
+from .plots.sweep import plot_sweep
+from .solution import why_none
+from .sweep import answer_section, sweep_sections
+from .text import Section, norm_name, tidy
+
+_MOST_LINES = 500
+_GAME = (
+    "The principal makes the predictions. The agent trusts each one, and takes the action that is then best for the "
+    "agent. The budget limits the expected calibration error (ECE): the {} distance between a prediction and the true "
+    "probability of the outcome, given that prediction."
+)
+_PAPER = 'The model is from Feng and Tang, "Persuasive Calibration" (2025).'
+
+
+def audit_page(table: str, result: Audit) -> Page:
+    sections, (whole, *groups) = audit_sections(result, _MOST_LINES), audit_pictures(result)
+    method = list(_audit_method(result))
+    if len(groups) < len(result.groups):
+        method.append(f"Of {len(result.groups):,} groups, the worst {len(groups)} are drawn.")
+    return Page(f"Calibration audit of {table}", audit_answer(result), sections, [[whole], groups], method)
+
+
+def _audit_method(result: Audit) -> Iterator[str]:
+    yield (
+        f"A score is a forecast probability. The rows are pooled by {result.pooling}, and the expected calibration "
+        f"error (ECE) is the {_average(result.norm)} distance between a bin's mean score and its frequency of the "
+        "outcome. The true ECE is what endless rows would show in the same bins; errors that cancel within a bin go "
+        f"unseen.{' Bins that hold no row are left out.' * (result.norm > 1)}"
+    )
+    if result.interval or result.verdict:
+        yield (
+            "The bounds on the true ECE hold for any number of rows, if the rows are independent and of equal weight "
+            f"and the bins were fixed beforehand.{f' Here {result.caveat}.' * bool(result.caveat)}"
+        )
+    if result.interval:
+        yield 'The figure "if calibrated" is the mean ECE of simulated outcomes that follow the scores exactly.'
+    if result.verdict:
+        yield (
+            'A verdict is "within" if a one-sided upper bound is at most the tolerance, and "over" if a lower bound '
+            "is above it. A table with any true ECE above the tolerance passes with probability at most "
+            f'{percent(round(1 - result.confidence, 13))}. A table with none gets an "over" no more often than that. '
+            "The rows that would settle a verdict are a rough projection."
+        )
+    yield "In the diagrams, calibrated forecasts lie on the diagonal, and the grey strip counts each bin's rows."
+
+
+def solution_page(path: str, instance: Instance, solution: Solution, sections: Iterable[Section]) -> Page:
+    method = [
+        f"{_GAME.format(_average(solution.norm))} An event is a case that the principal can tell from the others, and "
+        "a signal is a prediction with the action taken there.",
+        "The payoffs and ECEs are recomputed from the predictor, and take the events' probabilities as exact. "
+        f"No predictor that meets the constraints does better than a proven bound. {_PAPER}",
+    ]
+    if solution.margin:
+        method.insert(1, f"Predictions stay {short(solution.margin)} inside the agent's thresholds.")
+    pictures = solution_pictures(instance, solution) if solution.found else []
+    return Page(f"A predictor for {path}", why_none(solution) or _earnings(solution), sections, [pictures], method)
+
+
+def _earnings(solution: Solution) -> str:
+    proof = "is optimal"
+    if solution.status != "optimal":
+        proof = f"is within {solution.gap:.2g} of the optimum" if np.isfinite(solution.gap) else "is not proven optimal"
+    return (
+        f"The predictor earns the principal {short(tidy(solution.payoff))} with an {norm_name(solution.norm)} ECE of "
+        f"{short(tidy(solution.ece))}, on a budget of {short(solution.budget)}, and {proof}"
+        f"{' for the objective given' * (solution.objective is not None)}."
+    )
+
+
+def sweep_page(path: str, sweep: Sweep, agent_loss: float | None) -> Page:
+    solved = [row for row in sweep.rows if np.isfinite(row.payoff)]
+    last = [row for row in solved if short(row.payoff) == short(solved[-1].payoff)]  # From there on, nothing changes.
+    ends = dict.fromkeys(f"{short(tidy(r.payoff))} at a budget of {short(r.budget)}" for r in solved[:1] + last[:1])
+    answer = f"The principal earns {', and '.join(ends)}." if ends else "No predictor was found at any budget tried."
+    if agent_loss is not None:
+        answer = " ".join(answer_section(sweep, agent_loss).sentences)
+    picture = Picture("The payoffs against the budget", SIZE, partial(plot_sweep, sweep, agent_loss=agent_loss))
+    method = [
+        _GAME.format(_average(sweep.norm)),
+        f"Each row is the principal's best predictor at that budget, unless it has a status. {_PAPER}",
+    ]
+    return Page(f"What a calibration budget buys in {path}", answer, sweep_sections(path, sweep), [[picture]], method)
+
+
+def _average(norm: float) -> str:
+    return {1: "mean", 2: "root mean square", np.inf: "largest"}.get(norm, f"power mean (of order {norm:g})")
