@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     printed.add_argument("--json", action="store_true", help="print the sweep as JSON")
     output.add_argument("-o", "--output", metavar="FILE", help="also save the sweep, as .csv or .json")
     output.add_argument("--plot", metavar="FILE", help="draw both curves, as .png, .svg or .pdf")
+    options.add_report(output)
     options.add_problem_arguments(parser, budget=False)
     options.add_solver_arguments(parser)
 
@@ -63,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
+    from ..reports.html import check_page
     from ..reports.plots.figure import check_plot
 
     if arguments.output is not None:
@@ -70,6 +72,8 @@ def _check_outputs(arguments: argparse.Namespace, sources: list[Path]) -> None:
         check_output(arguments.output, sources)
     if arguments.plot is not None:
         check_plot(arguments.plot, sources)
+    if arguments.report is not None:
+        check_page(arguments.report, sources)
 
 
 def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) -> bool:
@@ -91,6 +95,11 @@ def _write(arguments: argparse.Namespace, result: "Sweep", sources: list[Path]) 
         from ..reports.plots.sweep import save_sweep_plot
 
         save_sweep_plot(result, arguments.plot, loss)
+    if arguments.report is not None:
+        from ..reports.html import save_page
+        from ..reports.pages import sweep_page
+
+        save_page(sweep_page(arguments.file, result, loss), arguments.report, sources)
     if arguments.csv or arguments.json:
         print(as_csv if arguments.csv else as_json, end="")
         if arguments.csv and answer:
