@@ -277,6 +277,8 @@ def load_sample(
         input_columns=columns.names,
         stake=None if stake is None else columns.read("stake", cells.weights),
     )
+    for labels in sample.groups:
+        cells.warn_of_look_alikes(labels.column, labels.values)
     counts = None if count is None else columns.read("count", cells.counts)
     sample = sample.take(used := columns.complete_rows(drop_missing))
     if counts is not None:

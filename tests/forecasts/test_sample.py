@@ -1,5 +1,9 @@
+import io
+import warnings
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from helpers import DATA
 
@@ -61,3 +65,79 @@ def test_a_split_deals_out_cases(count):
 def test_bad_counts(count, cause):
     with pytest.raises(pcal.InputError, match=cause):
         pcal.audit(score=[0.2, 0.8], outcome=[0, 1], count=count)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "positive", "meant"),
+    [
+        ([1, 1], "true", [1, 1]),
+        ([True, True], 1, [1, 1]),
+        (["Y", "N"], True, [1, 0]),
+        (["yes", "1", "no"], "true", [1, 1, 0]),
+        ([0, 0], "false", [1, 1]),
+        ([-1, 1], False, [1, 0]),
+        (["2.0e+00", "1.0e+00"], 2, [1, 0]),
+        (["t", "y"], "y", [0, 1]),
+    ],
+)
+def test_positive_goes_by_meaning(outcome, positive, meant):
+    assert load_sample(None, score=[0.5] * len(meant), outcome=outcome, positive=positive).outcome.tolist() == meant
+
+
+@pytest.mark.parametrize("dtype", [object, "Float32", "Float64", "string", "category", "double[pyarrow]"])
+def test_pandas_missing_values(dtype):
+    score = pd.Series([0.7, pd.NA, 0.3, 0.1], dtype=dtype)
+    ids = pd.array([2**60 + 1, 1, 2**60 + 2, pd.NA], dtype="Int64")
+    for given in (score, score.array, score.to_numpy(), list(score)):
+        with pytest.warns(pcal.PcalWarning, match="2 rows have a missing value"):
+            sample = load_sample(None, score=given, outcome=[True, pd.NA, False, 1], groups=ids, drop_missing=True)
+        assert (sample.score, sample.outcome.tolist()) == (pytest.approx([0.7, 0.3]), [1, 0])
+        assert len(set(sample.groups[0].codes)) == 2
+
+
+def test_only_a_reordered_index_draws_a_warning():
+    backwards = COUNTED[::-1]
+    for table, columns in [
+        (backwards, {"outcome": COUNTED["outcome"]}),
+        (COUNTED, {"groups": backwards[["side"]]}),
+        (None, {"score": backwards["score"], "outcome": COUNTED["outcome"]}),
+        ({"score": backwards["score"], "outcome": COUNTED["outcome"]}, {}),
+    ]:
+        with pytest.warns(pcal.PcalWarning, match="index .* another order"):
+            pcal.audit(table, **columns)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        pcal.audit(backwards, outcome=backwards["outcome"])
+        pcal.audit(COUNTED[2:], outcome=pd.Series([0, 1, 1]))
+
+
+def test_spellings_of_a_missing_value():
+    content = "score;outcome;side\n0,2;1;a\n-999,0;1;a\n0,3;VOID;a\n0,4;0;-999\n"
+    with pytest.warns(pcal.PcalWarning, match="3 rows have a missing value"):
+        assert pcal.audit(io.StringIO(content), groups="side", missing=[-999, "void"], drop_missing=True).rows == 1
+    with pytest.raises(pcal.InputError, match="missing value.*drop_missing="):
+        pcal.audit(score=np.float32([0.2, -0.01]), outcome=[0, 1], missing=-0.01)
+
+
+def test_missing_cells_are_a_group_on_request_and_stay_one():
+    table = REPEATED.assign(side=REPEATED["side"].where(REPEATED["side"] == "a"))
+    assert pcal.audit(table, groups="side", missing_group=True).groups["side=(missing)"].rows == 3000
+    solution = pcal.solve(pcal.build(table, utilities=STORM, groups="side", missing_group=True))
+    assert pcal.apply(solution, table)["prediction"].notna().all()
+    assert pcal.evaluate(solution, table, utilities=STORM).fallback_rows == 0
+    blank_rows = io.StringIO("score,outcome,side\n0.2,1,a\n,,\n")
+    sample = load_sample(blank_rows, score="score", outcome="outcome", groups="side", missing_group=True)
+    assert sample.groups[0].values == ["a"]
+
+
+@pytest.mark.parametrize("twin", ["NEW YORK", "New\xa0York", "New York.", "Ｎew York"])
+def test_groups_that_look_alike_draw_a_warning(twin):
+    with pytest.warns(pcal.PcalWarning, match="look alike"):
+        assert len(pcal.audit(score=[0.2, 0.3], outcome=[0, 1], groups={"city": ["New York", twin]}).groups) == 2
+
+
+def test_apply_gives_back_a_table_of_the_same_kind():
+    solution = pcal.solve(pcal.build(COUNTED, count="n", utilities=STORM))
+    expected = pcal.apply(solution, COUNTED[:4])["action"].tolist()
+    assert pcal.apply(solution, pa.Table.from_pandas(COUNTED[:4]))["action"].to_pylist() == expected
+    assert pcal.apply(solution, io.StringIO(COUNTED[:4].to_csv()))["action"].to_list() == expected

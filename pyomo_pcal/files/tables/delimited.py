@@ -77,7 +77,7 @@ def read_delimited(data: bytes, source: str, request: Request, path: Path | None
     if row_names and not re.match(r'\s*"1"', "".join(below)):  # That is beyond doubt R's.
         warn(f"{source}: the rows have one cell more than the header, so the first is taken for the row's name")
     line_end = "\r\n" if above[-1].endswith("\r\n") else "\n"
-    mark = _table_mark(header.names, columns, request.wanted)
+    mark = table_mark(header.names, columns, request.wanted)
     dialect = Dialect(header.separator, mark, request.encoding or "utf-8", line_end, title)
     return Table(tuple(header.names), tuple(columns), source, first_row, dialect)
 
@@ -89,7 +89,7 @@ def decimal_mark(cells: pl.Series) -> str | None:
     return shown[0] if len(shown) == 1 else None
 
 
-def _table_mark(names: Sequence[str], columns: Sequence[pl.Series], wanted: Collection[str]) -> str | None:
+def table_mark(names: Sequence[str], columns: Sequence[pl.Series], wanted: Collection[str]) -> str | None:
     """What the first rows of the wanted columns show, or failing that, of all columns."""
     heads = [column.head(HEAD_LINES).cast(pl.String) for column in columns]
     keys = set(map(plain_name, wanted))

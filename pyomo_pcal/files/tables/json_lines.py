@@ -12,8 +12,9 @@ from ...errors import InputError, quote
 from .arrays import typed
 from .table import Table, check_cells
 
-STARTS_JSON = re.compile(r'[\s\ufeff\x1e]*(?:\[\s*)?\{\s*["}]')
-_BETWEEN = re.compile(r"[\s\ufeff\x1e,\[\]]*")  # Joined files leave their byte-order marks.
+_COMMENT = r"(?:#|//|```).*"
+STARTS_JSON = re.compile(rf'[\s\ufeff\x1e]*(?:{_COMMENT}\n\s*){{0,200}}(?:\[\s*)?\{{\s*["}}]')
+_BETWEEN = re.compile(rf"[\s\ufeff\x1e,\[\]]+|{_COMMENT}")  # Joined files leave their byte-order marks.
 
 
 def read_json_lines(text: str, source: str) -> Table:
@@ -28,19 +29,18 @@ def read_json_lines(text: str, source: str) -> Table:
                 column.extend([None] * (rows - 1 - len(column)))
             column.append(cell)
     check_cells(rows * len(columns), source)
-    if rows == 1 and any(isinstance(cells[0], list | dict) for cells in columns.values()) and not _has_number(columns):
+    if rows == 1 and all(isinstance(cells[0], list | dict) for cells in columns.values()):
         raise InputError(f"{source}: holds one JSON object; save one for each row, as with orient='records'")
     padded = [typed(cells + [None] * (rows - len(cells))) for cells in columns.values()]
     return Table(tuple(columns), padded, source, first_row=1)
 
 
-def _has_number(columns: dict[str, list[object]]) -> bool:
-    return any(isinstance(cells[0], int | float) for cells in columns.values())
-
-
 def _records(text: str, source: str) -> Iterator[dict[str, Any]]:
     decode, end = json.JSONDecoder(object_pairs_hook=_unique, strict=False).raw_decode, 0
-    while (gap := _BETWEEN.match(text, end)) and (start := gap.end()) < len(text):
+    while (start := end) < len(text):
+        if gap := _BETWEEN.match(text, start):
+            end = gap.end()
+            continue
         try:
             if text[start] != "{":
                 raise ValueError("each row must be an object, in braces")

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 from ...errors import InputError, option, quote, require_extra, warn
 from .archives import check_workbook
 from .arrays import typed
+from .delimited import table_mark
 from .header import HEAD_LINES, merit
+from .library import pl
 from .table import Dialect, Request, Table, check_cells, listing, plain_name
 
 _MOST_ROWS = 1_048_576  # The format's own limit.
@@ -32,7 +34,7 @@ def read_workbook(data: bytes, source: str, request: Request) -> Table:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         header = _choose(book.worksheets, source, request)
         place = source if len(book.worksheets) == 1 else f"{source}, sheet {quote(header.sheet.title)}"
-        return _read_sheet(header, place)
+        return _read_sheet(header, place, request.wanted)
     except (InputError, MemoryError):
         raise
     except Exception:  # openpyxl has no error of its own for bad content.
@@ -67,7 +69,7 @@ def _find_header(sheet: Any, wanted: Collection[str]) -> _Header:
     return _Header(max(merits), merits.index(max(merits)), sheet)
 
 
-def _read_sheet(header: _Header, source: str) -> Table:
+def _read_sheet(header: _Header, source: str, wanted: Collection[str]) -> Table:
     cells: defaultdict[int, dict[int, object]] = defaultdict(dict)  # By column and row; a sheet can be sparse.
     height = seen = 0
     for at, row in enumerate(islice(header.sheet.values, header.row, _MOST_ROWS)):
@@ -80,4 +82,6 @@ def _read_sheet(header: _Header, source: str) -> Table:
     filled = [cells[column] for column in sorted(cells)]
     names = tuple(str(column.get(0, "")) for column in filled)
     columns = [typed([column.get(at) for at in range(1, height + 1)]) for column in filled]
-    return Table(names, columns, source, header.row + 2, Dialect())
+    # Only numbers that were typed as text show the author's decimal mark.
+    mark = table_mark(names, [column if column.dtype == pl.String else column.clear() for column in columns], wanted)
+    return Table(names, columns, source, header.row + 2, Dialect(";" if mark == "," else ",", mark))
