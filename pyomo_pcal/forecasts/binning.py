@@ -67,10 +67,10 @@ class _EqualWidth(Bins):
 
 
 def _is_widened(scores: Floats, edges: Floats) -> Mask:
-    """Whether each score is its edge in single precision, as 0.699999988 is 0.7, though a file cut its digits."""
+    """Whether each score is its edge in single precision, as 0.699999988 is 0.7, to nine digits or more."""
     single = edges.astype(np.float32).astype(float)
     with np.errstate(invalid="ignore"):
-        return np.asarray(2 * np.abs(scores - single) < np.abs(edges - single))
+        return np.asarray(np.abs(scores - single) < np.minimum(5e-9 * edges, 0.999 * np.abs(edges - single)))
 
 
 def _onto_edges(edges: Floats, scores: Floats) -> Floats:

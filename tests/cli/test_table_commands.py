@@ -1,3 +1,4 @@
+import io
 import json
 
 import numpy as np
@@ -88,3 +89,37 @@ def test_refusals(report, tmp_path, capsys, argv, message):
     assert main(argv) == 2
     out, error = capsys.readouterr()
     assert (out, message in error) == ("", True)
+
+
+def test_every_command_takes_standard_input_and_the_reading_flags(report, monkeypatch, capsys):
+    content = "p;q;outcome;город\n" + "0,2;0;1;Тверь\n0,7;0;0;\n-1;0;1;Тверь\n" * 40
+    reading = ["-", "--encoding", "cp1251", "--missing", "-1", "--drop-missing"]
+    columns = ["--score", "p", "--group", "город", "--missing-group", "--bins", "0.5"]
+
+    def piped(*argv):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content.encode("cp1251"))))
+        return report(*argv)
+
+    audited = piped("audit", *reading, *columns)
+    assert list(audited["groups"]) == ["город=(missing)", "город=Тверь"]
+    built = piped("build", *reading, *columns, "--utilities", STORM, "-o", "i.dat")
+    report("solve", "i.dat", "-o", "s.json")
+    applied = piped("apply", "s.json", *reading, "-o", "out.csv")
+    assert (audited["rows"], built["rows"], applied["rows"], applied["fallback_rows"]) == (80, 80, 80, 0)
+    read = {"score": "p", "outcome": "outcome", "groups": ["город"]}
+    assert audited["input_columns"] == built["input_columns"] == read
+    assert applied["input_columns"] == {"score": "p", "groups": ["город"]}
+
+
+def test_a_second_column_is_not_taken_in_silence(report, capsys):
+    assert main(["audit", "past.csv", "--score", "side", "--score", "win_prob"]) == 0
+    printed = capsys.readouterr()
+    assert "--score takes one column, so 'win_prob' replaces 'side'" in printed.err
+    assert "Columns: score 'Win prob', outcome 'outcome'." in printed.out
+
+
+def test_the_command_names_flags_and_python_keywords(report, capsys):
+    assert main(["audit", "past.csv"]) == 2
+    assert "for --score" in capsys.readouterr().err
+    with pytest.raises(pcal.InputError, match="for score="):
+        pcal.audit("past.csv")

@@ -43,4 +43,4 @@ def test_own_edges_are_stored_with_an_instance(tmp_path):
     pcal.write(pcal.build(table, count="n", bins="0.25", utilities=DATA / "tables" / "storm.dat"), tmp_path / "a.dat")
     solution = pcal.solve(pcal.read(tmp_path / "a.dat"), budget=0)
     assert (solution.pooling.method, solution.pooling.score_low.tolist()) == ("edges", [0, 0.25])
-    assert pcal.apply(solution, score=[0.2, 0.25])["prediction"][0] < 0.75
+    assert pcal.apply(solution, score=[0.25])["action"] == pcal.apply(solution, score=[0.9])["action"]

@@ -103,7 +103,7 @@ def test_only_a_reordered_index_draws_a_warning():
         (None, {"score": backwards["score"], "outcome": COUNTED["outcome"]}),
         ({"score": backwards["score"], "outcome": COUNTED["outcome"]}, {}),
     ]:
-        with pytest.warns(pcal.PcalWarning, match="index .* another order"):
+        with pytest.warns(pcal.PcalWarning, match=r"index .* another order"):
             pcal.audit(table, **columns)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -115,7 +115,7 @@ def test_spellings_of_a_missing_value():
     content = "score;outcome;side\n0,2;1;a\n-999,0;1;a\n0,3;VOID;a\n0,4;0;-999\n"
     with pytest.warns(pcal.PcalWarning, match="3 rows have a missing value"):
         assert pcal.audit(io.StringIO(content), groups="side", missing=[-999, "void"], drop_missing=True).rows == 1
-    with pytest.raises(pcal.InputError, match="missing value.*drop_missing="):
+    with pytest.raises(pcal.InputError, match=r"missing value.*drop_missing="):
         pcal.audit(score=np.float32([0.2, -0.01]), outcome=[0, 1], missing=-0.01)
 
 

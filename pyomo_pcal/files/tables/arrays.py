@@ -38,7 +38,7 @@ def as_series(name: str, values: Any) -> pl.Series:
     else:
         absent = np.asarray(values.isna()).ravel() if hasattr(values, "isna") else map(_is_missing, array)
         column = pl.Series([None if no else str(v) for v, no in zip(array, absent, strict=True)], dtype=pl.String)
-    return column.scatter(np.flatnonzero(values.mask), None) if np.ma.is_masked(values) else column
+    return column.scatter(np.flatnonzero(values.mask), None) if np.ma.isMaskedArray(values) else column
 
 
 def _array_type(values: Any) -> type | None:

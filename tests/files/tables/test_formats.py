@@ -143,9 +143,9 @@ def test_sheets(load):
         assert len(load(book)) == 1
     for sheet in ("new", "NEW", 2, "2"):
         assert_clean(load(book, sheet=sheet))
-    with pytest.raises(pcal.InputError, match="no sheet '0'.*'old', 'new'"):
+    with pytest.raises(pcal.InputError, match=r"no sheet '0'.*'old', 'new'"):
         load(book, sheet=0)
-    with pytest.raises(pcal.InputError, match="not an .xlsx workbook"):
+    with pytest.raises(pcal.InputError, match=r"not an \.xlsx workbook"):
         load(CSV, sheet="new")
 
 
@@ -195,8 +195,9 @@ CAPPED = """
 import resource, sys
 import pyomo_pcal as pcal
 pcal.audit(score=[0.5], outcome=[1])
+sys.modules["pyomo_pcal.files.text"].MAX_TEXT_BYTES = 100_000_000
 with open("/proc/self/statm") as status:
-    cap = int(status.read().split()[0]) * resource.getpagesize() + 100_000_000
+    cap = int(status.read().split()[0]) * resource.getpagesize() + 40_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 for path in sys.argv[1:]:
     try:
@@ -208,7 +209,7 @@ for path in sys.argv[1:]:
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 def test_an_archive_past_the_limit_is_refused_in_little_memory(tmp_path):
-    megabyte, count = b"0,0\n" * 250_000, text.MAX_TEXT_BYTES // 10**6 + 1
+    megabyte, count = b"0,0\n" * 250_000, 101
     (tmp_path / "a").write_bytes(gzip.compress(megabyte) * count)
     with zipfile.ZipFile(tmp_path / "b", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("xl/workbook.xml", "w") as part:
@@ -216,4 +217,4 @@ def test_an_archive_past_the_limit_is_refused_in_little_memory(tmp_path):
                 part.write(megabyte)
         archive.infolist()[0].file_size = 100
     done = subprocess.run([sys.executable, "-c", CAPPED, tmp_path / "a", tmp_path / "b"], capture_output=True)
-    assert done.stdout.count(b"unpacks to more than the limit of 500 MB") == 2, done.stderr
+    assert done.stdout.count(b"unpacks to more than the limit of 100 MB") == 2, done.stderr
