@@ -16,6 +16,7 @@ from ..files.tables.sources import as_table
 from ..files.tables.spelling import standard_names
 from ..files.tables.table import Table, plain_name
 from ..problem.types import Floats, Indices, Mask
+from .types import ColumnNames
 
 MISSING_GROUP = "(missing)"
 
@@ -79,8 +80,7 @@ class Sample:
     """At least 1. None where every row is one case."""
     has_weights: bool = False
     """Whether the user gave weights, which void the finite-sample bounds. Counts alone do not."""
-    input_columns: dict[str, str | list[str]] = field(default_factory=dict)
-    """The name of the column that was read for each keyword."""
+    input_columns: ColumnNames = field(default_factory=dict)
     stake: Floats | None = None
     """What the principal's utility for each row is multiplied by."""
 
@@ -144,8 +144,7 @@ class ColumnReader:
             raise InputError(f"no table is given to hold the column {quote(names[0])}; pass one, or arrays by keyword")
         numbers = [name for name in map(self._given.get, numeric) if isinstance(name, str)]
         self.table = as_table({} if table is None else table, names, numbers, encoding, sheet)
-        self.names: dict[str, Any] = {}
-        """Of the table's columns that have been read, by keyword."""
+        self.names: ColumnNames = {}
         self._missing: dict[str, Mask] = {}
         self._spelt_missing = [] if missing is None else [str(value) for value in np.array(missing, object).ravel()]
         self._missing_group = missing_group
@@ -176,7 +175,7 @@ class ColumnReader:
     def read(self, role: str, reader: Any, *options: Any) -> Floats:
         column = self._series(role)
         values = reader(self.table, column, *options)
-        self._missing[column.name] = np.isnan(values)
+        self._note_missing(column.name, np.isnan(values))
         return np.asarray(values)
 
     def labels(self, role: str) -> Labels:
@@ -201,8 +200,12 @@ class ColumnReader:
 
     def _labels(self, column: pl.Series) -> Labels:
         labels = Labels.read(self.table, column)
-        self._missing[column.name] = labels.codes < 0
+        self._note_missing(column.name, labels.codes < 0)
         return labels
+
+    def _note_missing(self, name: str, absent: Mask) -> None:
+        """One column can serve twice, as a number and as a group."""
+        self._missing[name] = absent | self._missing[name] if name in self._missing else absent
 
     def _resolve(self, name: str, column: Any, keyword: str) -> pl.Series:
         if isinstance(column, str):

@@ -27,6 +27,7 @@ class Frame(Protocol):
 
 TableLike: TypeAlias = FilePath | Readable | Frame | Mapping[str, ArrayLike]
 Column: TypeAlias = str | ArrayLike
+ColumnNames: TypeAlias = dict[str, str | list[str]]  # The columns that were read, by keyword.
 Groups: TypeAlias = Column | Sequence[str] | Mapping[str, Column] | Frame
 Utilities: TypeAlias = FilePath | Instance | Mapping[str, object]
 
