@@ -24,7 +24,7 @@ from . import matching
 from .draws import FEW_DRAWS, keyed_draws, served_predictions, signals_at
 from .events import locate_events
 from .sample import ColumnReader, generator
-from .types import Column, Frame, Groups, TableLike, TableOptions, Unpack
+from .types import Column, ColumnNames, Frame, Groups, TableLike, TableOptions, Unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Applied:
     """The prediction and the action, which are null in a row that was left out."""
     rows: int
     fallback_rows: int
+    input_columns: ColumnNames
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +134,7 @@ def apply_to(
             f"give each row's identifier with {option('key')}"
         )
     added = pl.Series(names[0], predictions, nan_to_null=True), action_names(solution).gather(actions).alias(names[1])
-    return Applied(columns.table, added, int(used.sum()), int(fallback.sum()))
+    return Applied(columns.table, added, int(used.sum()), int(fallback.sum()), columns.names)
 
 
 def _by_score(pooling: Pooling, table: Any, given: dict[str, Any], groups: Any, reading: Any) -> _Located:

@@ -111,6 +111,7 @@ def audit(
         tolerance=question.tolerance,
         confidence=question.confidence,
         caveat=caveat,
+        input_columns=sample.input_columns,
     )
 
 

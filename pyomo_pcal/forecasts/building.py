@@ -17,7 +17,7 @@ from .event_table import load_events
 from .events import FEW_ROWS, PooledEvents, pool_events
 from .promise import Demand, Evidence, shrink
 from .sample import ColumnReader, Sample, generator, load_sample
-from .types import Column, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
+from .types import Column, ColumnNames, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
 from .utilities import group_keywords, read_utilities
 
 _PILOT_SHARE = 0.1
@@ -58,6 +58,7 @@ class Built:
     sample: Sample | None = None
     events: PooledEvents | None = None
     """None, like `sample`, for a table with one row per event."""
+    input_columns: ColumnNames | None = None
 
 
 def build(
@@ -119,7 +120,7 @@ def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, o
     reading = {name: columns[name] for name in columns.keys() & TableOptions.__optional_keys__}
     reader = ColumnReader(table, given, columns["groups"], **reading)
     instance = load_events(reader, options.settings, columns["drop_missing"])
-    return Built(instance, instance)
+    return Built(instance, instance, input_columns=reader.names)
 
 
 def _from_sample(sample: Sample, options: BuildOptions) -> Built:
@@ -140,7 +141,7 @@ def _from_sample(sample: Sample, options: BuildOptions) -> Built:
             f"events with fewer than {FEW_ROWS} rows have noisy thetas: {len(few):,} of {len(instance.events):,}, "
             f"such as {quote(instance.events[few[0]])}; use fewer bins, or quantile bins"
         )
-    return Built(instance, asked, sample, events)
+    return Built(instance, asked, sample, events, sample.input_columns)
 
 
 def instance_of(events: PooledEvents, settings: Mapping[str, Any]) -> Instance:

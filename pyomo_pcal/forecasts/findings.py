@@ -8,6 +8,7 @@ from ..problem.types import Floats, Indices
 from .isotonic import Brier
 from .payoffs import Payoffs
 from .tolerance import RULINGS, Ruling
+from .types import ColumnNames
 from .uncertainty import LEVEL
 
 
@@ -72,6 +73,7 @@ class Audit:
     confidence: float = LEVEL
     caveat: str | None = None
     """Why the intervals and verdicts are only approximate, if they are."""
+    input_columns: ColumnNames | None = None
 
     @property
     def verdict(self) -> Ruling | None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError, SolveError, quote, suggest, warn
 from ..files.tables.table import listing
 from ..problem.types import Floats
+from .binning import BinChoice
 from .building import build
 from .estimators import as_arrays, outcomes_of, scores_in, serve
 from .sample import generator
@@ -41,7 +42,7 @@ class PostProcessor:
         *,
         budget: float | None = None,
         norm: float | str | None = None,
-        bins: int | str = 10,
+        bins: BinChoice = 10,
         group_budget: float | Mapping[str, float] | None = None,
         confidence: float | None = None,
         positive: object = None,

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, option
 from ..problem import checks
 from ..problem.types import Floats, Indices
 from .pools import Pools
@@ -82,7 +82,9 @@ class Question:
     @classmethod
     def of(cls, norm: object, tolerance: object, confidence: object, *, weighted: bool) -> Question:
         if tolerance is not None and weighted:
-            raise InputError("a verdict needs rows of equal weight; if the weights are numbers of cases, use --count")
+            raise InputError(
+                f"a verdict needs rows of equal weight; if the weights are numbers of cases, use {option('count')}"
+            )
         return cls(
             checks.norm(norm),
             None if tolerance is None else checks.number("tolerance", tolerance, 0, 1, "from 0 to 1, such as 0.03"),

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 from ..forecasts.findings import Audit, GroupAudit
 from ..forecasts.tolerance import RULINGS
-from .text import Cells, Section, cell, counted, name, norm_name
+from .text import Cells, Section, cell, columns_read, counted, name, norm_name
 
 _MOST_LINES = 30
 _MOST_NAMED = 3
@@ -36,7 +36,12 @@ def audit_sections(result: Audit, most: int = _MOST_LINES) -> Iterator[Section]:
         errors.append(("  if calibrated", _rough(by_chance), "(by chance alone, on so many rows)"))
     errors.append(("debiased l2 ECE", result.debiased_l2))
     notes = [f"Note: {result.caveat}."] if result.caveat and (result.interval or result.verdict) else []
-    yield Section(f"{result.rows:,} rows, pooled by {result.pooling}", rows=errors, notes=notes)
+    yield Section(
+        f"{result.rows:,} rows, pooled by {result.pooling}",
+        columns_read(result.input_columns),
+        rows=errors,
+        notes=notes,
+    )
     if result.verdict:
         rows = [(key, group.verdict, _reason(group)) for key, group in [(_ALL_ROWS, _overall(result)), *ranked(result)]]
         yield capped(f"Verdicts on a tolerance of {cell(result.tolerance)}", ("for", "verdict", "why"), rows, most)

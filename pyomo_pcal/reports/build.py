@@ -8,7 +8,7 @@ from ..files.dat.writer import dat_text
 from ..forecasts.building import Built
 from ..forecasts.evaluation import Evaluation
 from ..forecasts.rehearsal import over_budget
-from .text import Section, cell, counted, name, norm_name
+from .text import Section, cell, columns_read, counted, name, norm_name
 
 _PARTS = ("in_sample", "held_out")
 _Check = tuple[Evaluation, Evaluation]
@@ -32,6 +32,7 @@ def _summary(built: Built, confidence: float | None) -> Iterator[str]:
         by_group = "".join(f" and by {name(labels.column)}" for labels in built.events.groups)
         rows = built.events.pools.rows.sum()
         yield f"{events} from {counted(rows, 'row')}, pooled by {built.events.bins}{by_group}."
+    yield from columns_read(built.input_columns)
     norm = norm_name(instance.norm)
     if confidence is None:
         yield f"The {norm} budget is {instance.budget:g}" + ("." if built.events is None else ", on this sample.")
@@ -83,6 +84,7 @@ def build_record(built: Built, confidence: float | None, check: _Check | None) -
         "rows": len(instance.events) if events is None else events.pools.rows.sum(),
         "pooling": events and str(events.bins),
         "sparse_events": [] if events is None else list(compress(instance.events, events.sparse)),
+        "input_columns": built.input_columns,
         "norm": instance.norm,
         "budget": instance.budget,
         "group_budget": {group.name: group.budget for group in instance.groups},

@@ -7,7 +7,7 @@ from ..forecasts.fitting.findings import VERDICTS
 from ..forecasts.utilities import named_budgets
 from ..problem.solution import Solution
 from .audit import capped, percent
-from .text import Section, counted, name, norm_name
+from .text import Section, columns_read, counted, name, norm_name
 
 _MOST_LINES = 30
 _FIGURES = {
@@ -72,6 +72,7 @@ def _inputs(solution: Solution) -> Iterator[str]:
     seen = [pooling.score_column, *pooling.group_columns, *filter(None, [pooling.stake_column])]
     kind = "monotone predictor" if found["monotone"] else "predictor"
     yield f"From {counted(found['rows'], 'row')} in {found['bins']}. The {kind} reads {', '.join(map(name, seen))}."
+    yield from columns_read(found.get("input_columns"))
     if pooling.group_columns:
         yield "A new combination of group values is treated as one drawn at random from the table."
 

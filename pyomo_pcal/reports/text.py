@@ -1,10 +1,10 @@
 """A report is a list of sections. This renders one as plain text."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from ..errors import printable
+from ..errors import printable, quote
 from ..problem.numbers import short
 
 _WIDEST_NAME = 60
@@ -45,6 +45,17 @@ def name(value: object) -> str:
     """A user's name for something, cut short if it would flood a table."""
     text = printable(value)
     return text if len(text) <= _WIDEST_NAME else text[: _WIDEST_NAME - 3] + "..."
+
+
+def columns_read(columns: Mapping[str, str | list[str]] | None) -> list[str]:
+    """A sentence that names the table's columns, unless all were arrays.
+
+    >>> columns_read({"score": "p", "groups": ["age", "sex"]})
+    ["Columns: score 'p', groups 'age' and 'sex'."]
+    """
+    listed = {role: [own] if isinstance(own, str) else own for role, own in (columns or {}).items()}
+    parts = [f"{role} {' and '.join(map(quote, names))}" for role, names in listed.items()]
+    return [f"Columns: {', '.join(parts)}."] if parts else []
 
 
 def table(rows: Iterable[Cells], indent: str = "  ") -> str:

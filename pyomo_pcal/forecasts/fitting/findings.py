@@ -45,7 +45,7 @@ def findings(task: Task, plan: Plan, sample: Sample, tally: Tally, trial: Trial 
         columns |= {"ece": ece, "noise": noise, "verdict": verdict}
         fitted = _fitted_figures(task, trial, ece, square)
     overall, *groups = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return {"raw": raw, "fitted": fitted, "overall": overall, "groups": groups}
+    return {"raw": raw, "fitted": fitted, "overall": overall, "groups": groups, "input_columns": sample.input_columns}
 
 
 def warn_of_misses(found: dict[str, Any]) -> None:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...dispatch.request import Config, make_run
-from ...errors import InputError, SolveError, warn
+from ...errors import InputError, SolveError, option, warn
 from ...files.json_values import strict
 from ...problem.groups import make_groups
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ...programs.actrec.extensions import Extend
+from ..binning import BinChoice
 from ..building import BuildOptions
 from ..sample import Sample, generator, load_sample
 from ..types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
@@ -42,7 +43,7 @@ def fit(
     stake: Column | None = None,
     positive: object = None,
     drop_missing: bool = False,
-    bins: int | str | None = None,
+    bins: BinChoice | None = None,
     budget: float | None = None,
     norm: float | str | None = None,
     group_budget: float | Mapping[str, float] | None = None,
@@ -111,7 +112,9 @@ def fit(
     fitted = tested = sample
     if options.confidence is not None:
         if sample.has_weights:
-            raise InputError("a confidence level needs rows of equal weight; leave out --weight or --confidence")
+            raise InputError(
+                f"a confidence level needs rows of equal weight; leave out {option('weight')} or {option('confidence')}"
+            )
         if sample.cases < 2:
             raise InputError("a confidence level needs rows to fit and rows to test, and the table has one")
         tested, fitted = sample.split(TESTED_SHARE, rng)

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...problem.pooling import OTHER, Pooling
 from ...problem.types import Floats, Indices
-from ..binning import Bins, make_bins
+from ..binning import BinChoice, Bins, make_bins
 from ..events import combined, range_names
 from ..sample import Labels, Sample
 
@@ -60,7 +60,7 @@ class Grid:
     stake_column: str | None
 
     @classmethod
-    def of(cls, sample: Sample, columns: tuple[Labels, ...], bins: int | str | None, stake_column: str | None) -> Grid:
+    def of(cls, sample: Sample, columns: tuple[Labels, ...], bins: BinChoice | None, stake_column: str | None) -> Grid:
         stake_low = np.zeros(1)
         if sample.stake is not None:
             stake_low = make_bins(replace(sample, score=sample.stake), _STAKE_BINS).low
