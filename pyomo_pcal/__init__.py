@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .forecasts.auditing import Audit as Audit
     from .forecasts.auditing import audit as audit
     from .forecasts.building import build as build
+    from .forecasts.calibrator import PersuasiveCalibrator as PersuasiveCalibrator
     from .forecasts.evaluation import evaluate as evaluate
     from .forecasts.fitting.fitter import fit as fit
     from .forecasts.lookup import save_lookup as save_lookup
