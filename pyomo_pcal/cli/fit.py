@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_columns(parser, bins=None)
     parser.add_argument("--utilities", required=True, metavar="FILE", help="a .dat file of actions and utilities")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the predictor, as .json or .npz")
+    options.add_lookup(parser)
     add_seed_and_json(parser, "splitting the rows")
     flags = parser.add_argument_group("the predictor")
     flags.add_argument("--confidence", metavar="P", help="test it on other rows, and return it only if it passes")
@@ -29,6 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..files.instances import read_keywords
     from ..files.solutions import save_solution
     from ..forecasts.fitting.fitter import fit
+    from ..forecasts.lookup import check_lookup, save_lookup
     from ..reports.fit import fit_record, fit_sections
 
     utilities, sources = read_keywords(arguments.utilities, extend=arguments.extend)
@@ -36,11 +38,15 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         check_output(arguments.output, inputs)
         check_suffix(arguments.output, "the predictor", ".json", ".npz")
+    if arguments.lookup is not None:
+        check_lookup(arguments.lookup, inputs, arguments.output)
     keywords = {name: getattr(arguments, name) for name in _OPTIONS} | columns_of(arguments)
     keywords |= options.solve_keywords(arguments) | {"group_budget": dict(arguments.group_budget or ()) or None}
     with options.status_line() as progress:
         solution = fit(arguments.table, utilities=utilities, progress=progress, **keywords)
     if arguments.output:
         save_solution(solution, arguments.output)
+    if arguments.lookup is not None:
+        save_lookup(solution, arguments.lookup)
     print(dumps(fit_record(solution)) if arguments.json else render(fit_sections(solution)))
     return 0

@@ -47,3 +47,16 @@ def test_another_column_stands_for_one_that_is_missing(solution):
     )
     with pytest.raises(pcal.InputError, match="built with the groups 'side'"):
         pcal.evaluate(solution, table.drop(columns="side"), groups=["age", "w"], utilities=STORM)
+
+
+@pytest.mark.filterwarnings("ignore::pyomo_pcal.PcalWarning")
+def test_a_fitted_predictor_with_stakes_and_a_fallback_gives_the_mean_of_its_draws():
+    fitted = pcal.fit(made_up(3), utilities=STORM, groups="side", stake="w", bins=4, budget=0.1)
+    table = made_up(4, "abc")
+    found = pcal.evaluate(fitted, table, utilities=STORM, groups="age")
+    applied = pcal.apply(fitted, pd.concat([table] * 50))
+    seen = pcal.audit(applied, score="prediction", groups="age", bins="distinct", resamples=0)
+    earned = applied["w"] * applied["action"].map({"work": 0, "cover": 0.3, "close": 1})
+    assert found.fallback_rows == (table["side"] == "c").sum()
+    assert (found.ece, found.payoffs.payoff) == pytest.approx((seen.ece, earned.mean()), abs=0.003)
+    assert found.group_ece == pytest.approx({name: group.ece for name, group in seen.groups.items()}, abs=0.005)

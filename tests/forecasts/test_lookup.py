@@ -51,6 +51,22 @@ def test_the_manuals_query_agrees_with_apply(bins, groups, tmp_path):
     assert_join_agrees(solution, tmp_path / "x.csv", made_up(1, ["007", "7", 'é, "x"', "new"]), query)
 
 
+@pytest.mark.parametrize(
+    ("flags", "condition"),
+    [
+        (["--group", "region"], IN_REGION),
+        (["--group", "region", "--stake", "loan"], f"{IN_REGION} AND l.stake_low <= r.loan AND r.loan < l.stake_high"),
+    ],
+)
+def test_fit_writes_one_with_its_fallback_and_stakes(flags, condition, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    made_up(4, ["north", "south"]).to_csv("past.csv")
+    options = ["--utilities", str(STORM), "--budget", "0.1", "--bins", "4", "-o", "s.json", "--lookup", "x.csv"]
+    assert main(["fit", "past.csv", *options, *flags]) == 0
+    cases = made_up(5, ["north", "south", "new"])
+    assert_join_agrees("s.json", tmp_path / "x.csv", cases, QUERY.replace(IN_REGION, condition))
+
+
 def test_solve_and_apply_write_one_for_named_events(tmp_path):
     saved, first, second = (tmp_path / name for name in ("s.json", "first.csv", "second.csv"))
     assert main(["solve", str(DATA / "lender.dat"), "-o", str(saved), "--lookup", str(first)]) == 0
