@@ -52,6 +52,8 @@ def _pointed(texts: pl.Series, decimal_mark: str | None) -> pl.Series:
 
 
 def _numbers(texts: pl.Series, decimal_mark: str | None) -> pl.Series:
+    if not texts.str.contains(r"^-?\d+[.,eE]|^-0$").any():
+        return texts
     is_exponent = texts.str.contains(_EXPONENT)
     if len(found := texts.filter(is_exponent).unique()):
         sizes = zip(found, found.cast(pl.Float64), strict=True)
