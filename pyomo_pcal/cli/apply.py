@@ -64,6 +64,6 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             sys.stdout.buffer.write(writer.encoded(content, dialect.encoding))
         return 0
-    writer.write_table(arguments.output, applied.table, applied.added, inputs)
+    writer.write_table(arguments.output, applied.table, applied.added, inputs, applied.labels)
     print(dumps(apply_record(applied)) if arguments.json else render(apply_sections(applied)))
     return 0

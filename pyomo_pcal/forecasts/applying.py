@@ -36,6 +36,12 @@ class Applied:
     fallback_rows: int
     input_columns: ColumnNames
 
+    @property
+    def labels(self) -> list[str]:
+        """The columns that were read as text."""
+        named = self.input_columns
+        return [*named.get("groups", ()), *(str(named[role]) for role in ("event", "key") if role in named)]
+
 
 @dataclass(frozen=True, eq=False)
 class _Located:
@@ -86,7 +92,7 @@ def apply(
         drop_missing=drop_missing, prefix=prefix, seed=seed, **reading,
     )  # fmt: skip
     if is_file(table) or isinstance(table, pl.DataFrame | pl.LazyFrame):
-        return as_frame(applied.table, applied.added)
+        return as_frame(applied.table, applied.added, applied.labels)
     added = {column.name: column.to_numpy() for column in applied.added}
     given: Any = table
     if hasattr(given, "append_column"):

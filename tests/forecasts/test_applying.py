@@ -106,3 +106,10 @@ def test_a_prediction_stays_off_an_open_end(solution):
     intervals = pcal.Instance(prior=[1], theta=[0], **COURT | {"agent_utility": [[1, -np.inf], [0, 1]]}).intervals
     close = pcal.Predictor.from_matrix([0, 1e-15], [0, 1], np.eye(2))
     assert served_predictions(replace(solution, predictor=close, intervals=intervals)).tolist() == [0, 1e-15]
+
+
+def test_groups_that_look_like_numbers_are_the_same_after_apply(tmp_path):
+    frame = pd.DataFrame({"score": SCORE, "outcome": SCORE > 0.5, "rate": ["10%", "NA"] * 500, "band": [1, 2] * 500})
+    frame.to_csv(tmp_path / "x.csv", index=False)
+    solution = pcal.solve(pcal.build(frame, groups=["rate", "band"], utilities=COURT))
+    assert pcal.apply(solution, tmp_path / "x.csv")[:2, ["rate", "band"]].rows() == [("10%", 1), ("NA", 2)]

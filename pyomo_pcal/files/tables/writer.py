@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -29,14 +29,16 @@ def defused(label: str) -> str:
     return f"'{label}" if _FORMULA.match(label) else label
 
 
-def as_frame(table: Table, added: Sequence[pl.Series]) -> pl.DataFrame:
-    """With a text file's columns of numbers as numbers."""
+def as_frame(table: Table, added: Sequence[pl.Series], labels: Collection[str] = ()) -> pl.DataFrame:
+    """With a text file's columns of numbers as numbers. In the columns `labels`, 10% and NA are text."""
     names = [name or f"column_{at + 1}" for at, name in enumerate(table.names)]
     for name in (name for at, name in enumerate(names) if name in names[:at]):
         raise table.error(f"two columns are named {quote(name)}, which only a text table allows; rename one")
-    own = (column.alias(name) for name, column in zip(names, table.columns, strict=True))
-    if dialect := table.dialect:
-        own = (typed(column, dialect.decimal_mark) if column.dtype == pl.String else column for column in own)
+    own = [column.alias(name) for name, column in zip(names, table.columns, strict=True)]
+    for at, column in enumerate(own):
+        if table.dialect and column.dtype == pl.String:
+            is_label = column.name.strip() in labels and column.str.contains(r"[^-+.,\deE\s]").any()
+            own[at] = column if is_label else typed(column, table.dialect.decimal_mark)
     frame = pl.DataFrame([*own, *added])
     return frame.filter(~table.blank) if table.blank.any() else frame
 
@@ -55,12 +57,14 @@ def as_text(table: Table, added: Sequence[pl.Series], dialect: Dialect) -> str:
     return dialect.title + header.getvalue().removesuffix("\r\n") + dialect.line_end + rows
 
 
-def write_table(path: FilePath, table: Table, added: Sequence[pl.Series], inputs: Iterable[FilePath]) -> None:
+def write_table(
+    path: FilePath, table: Table, added: Sequence[pl.Series], inputs: Iterable[FilePath], labels: Collection[str] = ()
+) -> None:
     """Parquet or text, by the name's ending. Text keeps the separator and encoding that it came in."""
     suffix = Path(path).suffix.lower()
     with replacing(path, inputs) as draft, open(draft, "wb") as file:
         if suffix == ".parquet":
-            as_frame(table, added).write_parquet(file)
+            as_frame(table, added, labels).write_parquet(file)
             return
         dialect = table.dialect or Dialect()
         if suffix == ".tsv":
