@@ -23,7 +23,8 @@ from ..problem.types import Floats, Indices, Mask
 from . import matching
 from .draws import FEW_DRAWS, keyed_draws, served_predictions, signals_at
 from .events import locate_events
-from .sample import ColumnReader, generator
+from .reader import ColumnReader
+from .sample import generator
 from .types import Column, ColumnNames, Frame, Groups, TableLike, TableOptions, Unpack
 
 

@@ -16,7 +16,8 @@ from .binning import BinChoice, make_bins, parse_bins
 from .event_table import load_events
 from .events import FEW_ROWS, PooledEvents, pool_events
 from .promise import Demand, Evidence, shrink
-from .sample import ColumnReader, Sample, generator, load_sample
+from .reader import ColumnReader
+from .sample import Sample, generator, load_sample
 from .types import Column, ColumnNames, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
 from .utilities import group_keywords, read_utilities
 

@@ -13,7 +13,8 @@ from ..files.tables import cells
 from ..files.tables.table import listing
 from ..problem.types import Floats
 from .estimators import as_arrays, outcomes_of, scores_in, serve
-from .sample import ColumnReader, generator, named_groups
+from .reader import ColumnReader, named_groups
+from .sample import generator
 from .types import Groups, Utilities
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from ..files.tables import cells
 from ..problem.solution import Solution
 from ..problem.types import Floats
 from .applying import apply_to
-from .sample import ColumnReader
+from .reader import ColumnReader
 
 
 def scores_in(X: Any, column: int = 1) -> Any:

@@ -16,8 +16,10 @@ from ..problem.types import Floats, Indices, Mask
 from . import matching
 from .draws import served_predictions
 from .events import locate_events
+from .labels import Labels
 from .payoffs import Payoffs, payoffs_of, payoffs_today, staked
-from .sample import Labels, Sample, load_sample, named_groups
+from .reader import named_groups
+from .sample import Sample, load_sample
 from .types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from .utilities import on_outcomes, read_utilities
 

@@ -9,7 +9,7 @@ from ..errors import InputError, quote
 from ..files.tables import cells
 from ..files.tables.table import Table, listing
 from ..problem.instance import PRINCIPAL_FORMS, Instance
-from .sample import ColumnReader
+from .reader import ColumnReader
 from .utilities import group_keywords
 
 

@@ -11,8 +11,9 @@ from ..problem.numbers import short
 from ..problem.pooling import Pooling
 from ..problem.types import Floats, Indices, Mask
 from .binning import Bins
+from .labels import Labels
 from .pools import Pools, compact, pool
-from .sample import Labels, Sample
+from .sample import Sample
 
 FEW_ROWS = 30
 

@@ -15,7 +15,7 @@ from ..problem.intervals import best_response
 from ..problem.pooling import OTHER, Pooling
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices, Mask
-from .sample import MISSING_GROUP, Labels
+from .labels import MISSING_GROUP, Labels
 
 
 def as_solution(solution: Solution | FilePath) -> Solution:

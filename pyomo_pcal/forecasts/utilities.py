@@ -11,7 +11,7 @@ from ..files.tables.writer import defused
 from ..files.text import shown
 from ..problem.instance import Instance
 from ..problem.types import Indices
-from .sample import Labels
+from .labels import Labels
 from .types import Utilities
 
 _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")

@@ -136,8 +136,14 @@ def test_groups_that_look_alike_draw_a_warning(twin):
         assert len(pcal.audit(score=[0.2, 0.3], outcome=[0, 1], groups={"city": ["New York", twin]}).groups) == 2
 
 
+@pytest.mark.filterwarnings("ignore:the predictor is random")
 def test_apply_gives_back_a_table_of_the_same_kind():
     solution = pcal.solve(pcal.build(COUNTED, count="n", utilities=STORM))
     expected = pcal.apply(solution, COUNTED[:4])["action"].tolist()
     assert pcal.apply(solution, pa.Table.from_pandas(COUNTED[:4]))["action"].to_pylist() == expected
     assert pcal.apply(solution, io.StringIO(COUNTED[:4].to_csv()))["action"].to_list() == expected
+
+
+def test_a_missing_outcome_is_noticed_though_its_column_is_a_group_too():
+    with pytest.raises(pcal.InputError, match="missing value"):
+        pcal.audit(io.StringIO("score,outcome\n0.2,1\n0.3,NA\n"), groups="outcome")

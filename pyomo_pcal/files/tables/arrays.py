@@ -24,7 +24,10 @@ def as_series(name: str, values: Any) -> pl.Series:
     if isinstance(values, pl.Series):
         return values
     if is_arrow(values):
-        return pl.Series(values)
+        try:
+            return pl.Series(values)
+        except pl.exceptions.PolarsError:
+            raise InputError(f"{quote(name)} must hold numbers or text") from None
     try:
         array = np.asarray(values, dtype=_array_type(values))
     except (TypeError, ValueError):

@@ -89,15 +89,6 @@ def labels(table: Table, column: pl.Series) -> pl.Series:
     return text if tidy.equals(spellings) else text.replace(spellings, tidy)
 
 
-def warn_of_look_alikes(column: str, values: Sequence[str]) -> None:
-    """Values that differ only as typing or pasting makes them differ."""
-    plain = pl.Series(values, dtype=pl.String).str.normalize("NFKC").str.to_lowercase()
-    plain = plain.str.replace_all(r"[\s\u200b]+", " ").str.strip_chars(" ").str.strip_chars_end(".")
-    if len(repeated := plain.filter(plain.is_duplicated())):
-        alike = listing([values[at] for at in (plain == repeated[0]).arg_true()])
-        warn(f"column {quote(column)} holds {alike}, which look alike but count as different groups")
-
-
 def without(table: Table, column: pl.Series, missing: Sequence[str]) -> pl.Series:
     """Null for the user's own spellings of a missing value. A number counts however it is written."""
     if not missing:

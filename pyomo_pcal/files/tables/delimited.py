@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ...errors import InputError, warn
-from ..text import decode, detect_encoding
-from .header import HEAD_LINES, Header, find_header, has_row_names
+from ..decoding import decode, detect_encoding
+from .header import HEAD_LINES, Header, find_header, has_row_names, without_comments
 from .library import pl
 from .table import Dialect, Request, Table, plain_name
 
 _HEAD_BYTES = 1_000_000
 _LIKE_ZLIB = (b"x^", b"x\x01", b"x\xda")  # polars would try to unpack text that starts so.
+_R_DEFAULT = re.compile(rb'".*\n"1" ')
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 # "1,200" and "1.200" fit neither pattern: the mark could stand between thousands.
 _SHOWS_MARK = {
@@ -46,6 +47,8 @@ def read_large(file: BinaryIO, source: str, request: Request) -> Table | None:
 
 def read_delimited(data: bytes, source: str, request: Request, path: Path | None = None) -> Table:
     """`data` is in UTF-8, whatever the file's encoding was. With a `path`, it is only the start of that file."""
+    if _R_DEFAULT.match(data):
+        data = data.replace(b'\\"', b'""')  # R escapes a quote with a backslash.
     lines = _LINE.findall(data[:_HEAD_BYTES].decode(errors="replace"))[:HEAD_LINES]
     if not "".join(lines).strip():
         raise InputError(f"{source}: is empty")
@@ -62,9 +65,7 @@ def read_delimited(data: bytes, source: str, request: Request, path: Path | None
         if path:
             raise _NotClean
         start = len("".join(above).encode())
-        data = data[:start] + re.sub(
-            rb"(?m)^" + re.escape(header.comment.strip().encode()) + rb"[^\r\n]*", b"", data[start:]
-        )
+        data = data[:start] + without_comments(data[start:], header)
 
     columns = None
     odd_lines = any(line.endswith(("\r", "\r\r\n")) for line in lines) or data.startswith(_LIKE_ZLIB)
@@ -76,6 +77,8 @@ def read_delimited(data: bytes, source: str, request: Request, path: Path | None
         columns = _parse_leniently(data.decode()[len("".join(above)) :], header, source, first_row)
     if row_names and not re.match(r'\s*"1"', "".join(below)):  # That is beyond doubt R's.
         warn(f"{source}: the rows have one cell more than the header, so the first is taken for the row's name")
+    if header.separator == " " and header.names[0] == "#" and columns[0].str.contains(r"^-?\d*\.\d").any():
+        raise InputError(f"{source}: row {first_row - 1}: the header after # must have one name for each column")
     line_end = "\r\n" if above[-1].endswith("\r\n") else "\n"
     mark = table_mark(header.names, columns, request.wanted)
     dialect = Dialect(header.separator, mark, request.encoding or "utf-8", line_end, title)

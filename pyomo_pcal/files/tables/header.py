@@ -35,8 +35,9 @@ def find_header(lines: Sequence[str], wanted: Collection[str]) -> Header:
         spaced, width = header.separator == " ", _width(header.names)
         # A comment or a sentence can mention the names too, but is hardly as wide as the rows.
         if found and (spaced or _COMMENT.match(lines[header.line])):
-            below = _width(_first_row(lines, header.line, header.separator))
-            return found, below == width or (below == width + 1 and '"' in lines[header.line]), not spaced, words
+            row = _first_row(lines, header.line, header.separator)
+            widths = (width, width + 1) if '"' in lines[header.line] else (width,)
+            return found, _width(row) in widths or (len(row) in widths and not spaced), not spaced, words
         return found, bool(found), not spaced, words
 
     best = max((header for at in range(len(lines)) if lines[at].strip() for header in _readings(lines, at)), key=rank)
@@ -47,11 +48,11 @@ def find_header(lines: Sequence[str], wanted: Collection[str]) -> Header:
 
 def _readings(lines: Sequence[str], at: int) -> Iterator[Header]:
     if mark := _COMMENT.match(lines[at]):  # savetxt takes any text for a header, whatever separates the numbers.
-        widths = {separator: _width(_first_row(lines, at, separator)) for separator in _SEPARATORS}
+        rows = {separator: _first_row(lines, at, separator) for separator in _SEPARATORS}
         for own in _SEPARATORS:
             names = cells([lines[at][mark.end() :].rstrip()], own)
             for separator in (own, *_SEPARATORS):
-                if widths[separator] == len(names):
+                if len(names) in (len(rows[separator]), _width(rows[separator])):
                     yield Header(at, separator, names, mark[0])
     yield from (Header(at, separator, cells(lines[at : at + 10], separator)) for separator in _SEPARATORS)
 
@@ -74,6 +75,16 @@ def cells(lines: Sequence[str], separator: str) -> list[str]:
         return []
 
 
+def without_comments(rows: bytes, header: Header) -> bytes:
+    """Empty lines in their place. A line as wide as the table is a row, whatever it starts with."""
+
+    def kept(line: re.Match[bytes]) -> bytes:
+        is_row = header.separator != " " and len(cells([line[0].decode()], header.separator)) >= len(header.names) > 1
+        return line[0] if is_row else b""
+
+    return re.sub(rb"(?m)^" + re.escape(header.comment.strip().encode()) + rb"[^\r\n]*", kept, rows)
+
+
 def has_row_names(header: Header, below: Sequence[str]) -> bool:
     """Whether each row starts with a name of its own that has no heading, as in R's tables."""
     lines = [line for line in below if line.strip()]
@@ -85,9 +96,11 @@ def has_row_names(header: Header, below: Sequence[str]) -> bool:
     if not rows or any(_width(row) > width + 1 or len(row) <= width for row in rows):
         return False
     names = {row[0] for row in rows}
-    if len(names) < len(rows) or not any(row[width].strip() for row in rows):
+    if len(names) < len(rows):
         return False
-    if lines[0].startswith('"') and not lines[0].count('"') >= 2 * len(rows[0]):
+    if not any(row[width].strip() for row in rows):  # A separator at each line's end, or an empty last column.
+        return lines[0].startswith(('"1" ', '"1"\t')) and len(header.names) == width
+    if lines[0].startswith('"') and lines[0].count('"') < 2 * len(rows[0]):  # R quotes its names, but no number.
         return True
     # Otherwise the extra cell could be the last one, or come of a decimal comma.
     unquoted_commas = header.separator == "," and not lines[0].startswith('"')

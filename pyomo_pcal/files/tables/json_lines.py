@@ -32,7 +32,7 @@ def read_json_lines(text: str, source: str) -> Table:
     if rows == 1 and all(isinstance(cells[0], list | dict) for cells in columns.values()):
         raise InputError(f"{source}: holds one JSON object; save one for each row, as with orient='records'")
     padded = [typed(cells + [None] * (rows - len(cells))) for cells in columns.values()]
-    return Table(tuple(columns), padded, source, first_row=1)
+    return Table(tuple(typed(list(columns))), padded, source, first_row=1)
 
 
 def _records(text: str, source: str) -> Iterator[dict[str, Any]]:

@@ -8,7 +8,8 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, BinaryIO
 
 from ...errors import InputError, option, printable
-from ..text import codec_named, decode, opened, read_limited, shown
+from ..decoding import codec_named, decode
+from ..text import opened, read_limited, shown
 from .archives import GZIP, ZIP, gunzip
 from .arrays import as_series, is_arrow
 from .delimited import read_delimited, read_large
@@ -37,16 +38,19 @@ def as_table(
         return table
     if isinstance(source, pl.LazyFrame):
         source = source.collect()
-    elif is_arrow(source) and hasattr(source, "schema"):
-        source = pl.DataFrame(source)
+    elif is_arrow(source) and hasattr(source, "read_all"):
+        source = source.read_all()
     if isinstance(source, pl.DataFrame):
         return Table(tuple(source.columns), tuple(source.get_columns()))
-    if not is_pandas(source) and not isinstance(source, Mapping):
+    if is_arrow(source) and hasattr(source, "column_names"):
+        given = list(zip(source.column_names, source.columns, strict=True))
+    elif is_pandas(source) or isinstance(source, Mapping):
+        given = [(str(name), values) for name, values in source.items()]
+    else:
         raise InputError(
             f"the table must be a path, an open file, a data frame or a dict of arrays, not {type(source).__name__}; "
             "pass arrays by keyword, as in score=..."
         )
-    given = [(str(name), values) for name, values in source.items()]
     return Table(tuple(name for name, _ in given), _Converted(given), originals=[values for _, values in given])
 
 

@@ -15,7 +15,8 @@ from ...problem.pooling import OTHER, Pooling
 from ...problem.types import Floats, Indices
 from ..binning import BinChoice, Bins, make_bins
 from ..events import combined, range_names
-from ..sample import Labels, Sample
+from ..labels import Labels
+from ..sample import Sample
 
 FALLBACK = -1
 """In place of a combination's number."""

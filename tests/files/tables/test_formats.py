@@ -66,6 +66,15 @@ SAVED = {
     "R with tabs": R_TABLE.replace(" ", "\t"),
     "R with decimal commas": R_TABLE.replace(" ", ";").replace(".", ","),
     "R's CSV": '"",' + R_TABLE.replace(" ", ","),
+    "R with an escaped quote": R_TABLE.replace('"\n', '" "note"\n')
+    .replace("0\n", '0 "5\\" pipe"\n')
+    .replace("1\n", "1 NA\n"),
+    "R with an empty last column": R_TABLE.replace('"\n', '" "note"\n')
+    .replace("0\n", "0 \n")
+    .replace("1\n", "1 \n")
+    .replace(" ", "\t"),
+    "rows that start with #": "#id," + CSV.replace("\n", "\n#1,", 3),
+    "a comment for a header": "# " + CSV.replace(",", " ").replace("\n", " \n"),
     "a column named #": "# city score outcome\n1 Köln 0.25 0\n2 Bern 0.55 1\n3 Köln 0.75 1\n",
     "a comment with the names": "# the city score outcome and more\n" + CSV.replace(",", " "),
     "a start like zlib's": "x^2," + CSV.replace("\n", "\n1,", 3),
@@ -115,7 +124,8 @@ def test_doubtful_layouts_draw_a_warning(load):
 
 
 def test_open_text_files_and_pyarrow(load):
-    arrow = pa.Table.from_pandas(FRAME)
+    unusual = pa.UnionArray.from_sparse(pa.array([0] * 3, pa.int8()), [pa.array([1] * 3)])
+    arrow = pa.Table.from_pandas(FRAME).append_column("unused", unusual)
     for source in (io.StringIO(CSV), io.StringIO(LINES), arrow, arrow.to_batches()[0], arrow.to_reader()):
         assert_clean(load(source, groups="city"))
     assert_clean(load_sample(None, score=arrow["score"], outcome=arrow["outcome"], groups=arrow.select(["city"])))
@@ -162,6 +172,7 @@ FAULTS = [
     (LINES + '{"a":' + "[" * 100_000, "nested too deeply"),
     (LINES + '{"score": [0.2], "outcome": 1}', "row 4: .*must be a number"),
     (LINES + '{"score": NaN, "outcome": 1}', "missing value, first in row 4"),
+    ("# score outcome\n0.1 0 1\n", "one name for each column"),
     (FRAME.to_json(), "one JSON object"),
     (workbook(a=[], b=[["Title"], NAMES, ["Bern", "#DIV/0!", 1]]), "t, sheet 'b': row 3: 'score' is '#DIV/0!'"),
     (workbook(data=[NAMES, ["Bern", "=1/4", 1]]), "'score' has no values"),
