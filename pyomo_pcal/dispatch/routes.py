@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..errors import warn
+from ..errors import collected_warnings, warn
 from ..problem.groups import limited
 from ..problem.instance import Instance
+from ..problem.measures import error_among
 from ..programs.actrec.extensions import Blueprint
+from ..programs.actrec.least_error import NO_ERROR
 from ..programs.actrec.program import Program
 from ..programs.actrec.record import record_of
 from ..programs.actrec.solve import solve_program
@@ -58,13 +60,28 @@ def _why_not_grid(request: Request) -> str | None:
     return None if has_subsets else "only the error among all events matters, so one signal per action is enough"
 
 
+def _solve_two_step(request: Request) -> Incumbent:
+    """If the budget may have been spent for nothing, P-ActRec chooses among the predictors that earn as much."""
+    instance, best = request.instance, solve_two_step(request.instance, request.run, request.method, request.grid)
+    if best.predictor is None or (error := error_among(instance, best.predictor)) <= NO_ERROR:
+        return best
+    # A budget without a price leaves no event wanting another of the actions in use.
+    if instance.prior @ instance.utility[:, best.predictor.actions].max(axis=1) <= best.value + best.tolerance:
+        with collected_warnings():
+            other = Request(instance, request.run).solve()
+        is_tied = best.least_value <= other.value <= best.value + best.tolerance
+        if other.predictor and is_tied and error_among(instance, other.predictor) < error:
+            best.predictor, best.value = other.predictor, other.value
+    return best
+
+
 NO_ACTION = Route(
     lambda r: "the agent can take some action" if len(r.instance.intervals.usable) else None,
     lambda r: Incumbent(r.run, "none", 1.0, stop="infeasible"),
 )
 TWO_STEP = Route(
     lambda r: "the method is actrec" if r.method == "actrec" else None,
-    lambda r: solve_two_step(r.instance, r.run, r.method, r.grid),
+    _solve_two_step,
 )
 CLUSTERS = Route(lambda r: why_not_clustered(r.instance, r.run), lambda r: solve_clustered(r.instance, r.run))
 GRID = Route(_why_not_grid, lambda r: solve_on_grid(Program(r.model, r.run), r.blueprint))

@@ -14,7 +14,7 @@ from ..errors import InputError, quote
 from ..files.solutions import load_predictor, predictor_for
 from ..problem.certificate import upper_bound
 from ..problem.instance import Instance
-from ..problem.measures import Measures, malformed, measure, violations
+from ..problem.measures import Measures, agent_scale, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..programs.actrec.given_predictor import check_extensions
@@ -133,10 +133,7 @@ def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measu
     if claims.get("norm", instance.norm) == instance.norm:
         truths["ece"] = (measures.ece, 1.0)
     if instance.agent_utility is not None and measures.agent_payoff is not None:
-        truths["agent_payoff"] = (
-            measures.agent_payoff,
-            np.abs(instance.agent_utility[np.isfinite(instance.agent_utility)]).max(),
-        )
+        truths["agent_payoff"] = (measures.agent_payoff, agent_scale(instance))
     return tuple(
         f"the stated {name} {claims[name]:.10g} is really {truth:.10g}"
         for name, (truth, scale) in truths.items()
@@ -168,6 +165,7 @@ def _with_bound(instance: Instance, run: Run, claims: Mapping[str, Any], verdict
             return replace(
                 verdict, upper_bound=max(bound, earned), tolerance=run.tolerance(instance), proof="certificate"
             )
+    run.least_error = False  # Only the bound is wanted.
     best = Request(instance, run).solve()
     tolerance, notes = best.tolerance, verdict.notes
     if earned > best.bound + tolerance:

@@ -70,6 +70,12 @@ def expected_agent_utility(agent_utility: Floats, chance: Floats) -> Floats:
     return (1 - chance) * on_zero + chance * on_one
 
 
+def agent_scale(instance: Instance) -> float:
+    """The agent's largest finite utility, in size; 1 if that is 0 or he has none."""
+    utility = np.zeros(1) if instance.agent_utility is None else instance.agent_utility
+    return float(np.abs(utility[np.isfinite(utility)]).max(initial=0.0)) or 1.0
+
+
 def measure(instance: Instance, predictor: Predictor) -> Measures:
     masses, means = signal_means(instance, predictor)
     return Measures(

@@ -1,52 +1,44 @@
-"""Among the principal's optima, find the best for the agent."""
+"""Choose among the principal's optima: for the agent if that was asked, and then for the least error."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Constraint, Objective, Param, Reals, maximize
 
 from ...errors import warn
 from ...problem.measures import measure
 from ..common.incumbent import CONCESSIONS, Incumbent
-from .attempts import attempts
-from .expressions import finite_agent_payoff, forbid_ruin
+from .expressions import finite_agent_payoff
+from .least_error import has_free_budget, lessen_error
 from .program import Program
+from .second_objective import SecondObjective
+
+
+def break_ties(program: Program, best: Incumbent) -> None:
+    """Swap the incumbent's predictor for the best of those that this solved model rates as highly.
+
+    The run's `favour_agent` and `least_error` say what is best. The bound and the certificate stay as they are.
+    """
+    if best.predictor is None:
+        return
+    least = best.least_value
+    may_waste = program.run.least_error and has_free_budget(program, best)
+    if program.run.favour_agent:
+        favour_agent(program, best)
+    if may_waste:
+        lessen_error(program, best, max(least, best.value - best.aim))
 
 
 def favour_agent(program: Program, best: Incumbent) -> None:
-    """Swap the incumbent's predictor for the agent's favourite among those that this model rates as highly."""
     if best.predictor is None:
         return
-    instance, least = program.instance, best.least_value
-    before: Any = measure(instance, best.predictor).agent_payoff
-    with _agent_as_objective(program) as floor:
+    second, loss = SecondObjective(program, best), -finite_agent_payoff(program.model)
+    before: Any = measure(program.instance, best.predictor).agent_payoff
+    with second.in_place():
+        second.forbid_ruin()
         for concession in CONCESSIONS:
-            floor.set_value((best.value - program.net.constant - best.round_off / 4) / program.scale - concession)
-            for _, found in attempts(program, program.run.gap / 10):
-                if found and found[1] >= least:
-                    if measure(instance, found[0]).agent_payoff >= before:
-                        best.predictor, best.value = found
-                    return
+            if found := second.minimise(loss, concession, best.least_value):
+                if measure(program.instance, found[0]).agent_payoff >= before:
+                    second.accept(found)
+                return
     if before > -np.inf:  # Otherwise every optimum gives the agent −∞, and there is nothing to choose.
         warn("could not break ties in the agent's favour; his payoff is that of one optimum")
-
-
-@contextmanager
-def _agent_as_objective(program: Program) -> Iterator[Any]:
-    """Maximise the agent's payoff, kept finite, over a floor on the objective. Yields the floor."""
-    model = program.model
-    ruinous = forbid_ruin(model)
-    model._floor = Param(within=Reals, mutable=True, initialize=0.0)
-    model._optimal = Constraint(expr=program.net.expression / program.scale >= model._floor)
-    model._agent = Objective(expr=finite_agent_payoff(model), sense=maximize)
-    program.objective.deactivate()
-    try:
-        yield model._floor
-    finally:
-        program.objective.activate()
-        for name in ("_agent", "_optimal", "_floor"):
-            model.del_component(name)
-        for entry, ceiling in ruinous:
-            entry.setub(ceiling)

@@ -1,6 +1,8 @@
 """A filled P-ActRec model together with its solver."""
 
-from contextlib import nullcontext
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ...errors import InputError, SolveError, quote
@@ -16,7 +18,9 @@ class Program(FilledModel):
     def __init__(self, model: Any, run: Run, solver: Solver | None = None, *, is_changed: bool = False) -> None:
         """For a linear solver, the model's cones give way to their tangents."""
         super().__init__(model, is_changed=is_changed or bool(run.extensions))
-        self.run = run
+        self.run, self.created = run, time.monotonic()
+        self.duals: Mapping[Any, float] = {}
+        """Those of the last solve for the model's own objective."""
         self.tangents: Tangents | None = None
         self._use(solver or self._choose_solver())
 
@@ -29,7 +33,9 @@ class Program(FilledModel):
         is_own = self.objective.active  # Otherwise a second objective has taken its place.
         with self.net.in_place() if is_own else nullcontext():
             outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap)
-        outcome = self.net.restated(outcome) if is_own else outcome
+        if is_own:
+            outcome = self.net.restated(outcome)
+            self.duals = outcome.duals
         if outcome.stop == "unbounded" and self.is_extended:
             raise SolveError("the extension's objective is unbounded; bound its variables")
         if outcome.stop == "infeasible" and self.is_nonlinear and not self.is_declared_convex:
@@ -52,6 +58,19 @@ class Program(FilledModel):
         if self.solver.nonlinear and not self.is_nonlinear:
             self._use(make_solver("highs", {}, self.solver.tee))
             best.details["bound_solver"] = self.solver.name
+
+    @contextmanager
+    def on_simplex(self) -> Iterator[None]:
+        """Swap Ipopt for HiGHS for a while, if the model allows: a floor on the objective leaves no interior."""
+        solver, tangents = self.solver, self.tangents
+        if solver.nonlinear and not self.is_nonlinear:
+            self._use(make_solver("highs", {}, solver.tee))
+        try:
+            yield
+        finally:
+            if self.tangents and not tangents:
+                self.tangents.remove()
+            self.solver, self.tangents = solver, tangents
 
     def _use(self, solver: Solver) -> None:
         self.solver = solver

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from pyomo.environ import value
 
-from ...problem.certificate import slack_certificate, upper_bound
 from ...problem.measures import payoff
-from ...problem.recovery import truthful
 from ...problem.repair import repaired
 from ...problem.unmixing import unmixed
 from ..common.incumbent import Incumbent
 from .attempts import attempts
 from .bounds import certify, prove, relax
-from .favour import favour_agent
+from .favour import break_ties
 from .program import Program
 from .solver_point import is_allowed
 
@@ -32,8 +30,7 @@ def solve_program(program: Program) -> Incumbent:
         best.certificate = None
     if program.instance.budget == 0 and best.certificate is not None and best.stop == "optimal":
         _flatten_slopes(program, best)
-    if program.run.favour_agent:
-        favour_agent(program, best)
+    break_ties(program, best)
     return best
 
 
@@ -74,12 +71,8 @@ def _salvage(program: Program, best: Incumbent) -> None:
         copy.set_budget(instance.budget)
         copy.prove_by_simplex(best)
         relax(copy, program.run.gap / 10, best)
-    if program.allows_repair or (best.stop == "time_limit" and not program.is_changed):
-        if (truth := truthful(instance)) is not None and (best.predictor or best.stop == "time_limit"):
-            best.offer(truth, payoff(instance, truth))
-        if best.stop == "infeasible":
-            best.stop = "failed"  # The truth is always feasible here.
-        best.prove(upper_bound(instance, slack_certificate(instance)), slack_certificate(instance))
+    if not program.is_changed:
+        best.fall_back_on_truth(instance)
 
 
 def _flatten_slopes(program: Program, best: Incumbent) -> None:

@@ -32,6 +32,12 @@ class Tangents:
                 for cost in costs:
                     self.touch(block, cell, cost ** (1 / self._norm))
 
+    def remove(self) -> None:
+        """Give the model its cones back."""
+        for block in self._blocks:
+            block.tangents.clear()
+            block.cone.activate()
+
     def touch(self, block: Any, cell: int, gap: float) -> bool:
         """Add the tangent at this gap, unless there is one already."""
         norm = self._norm
@@ -44,12 +50,16 @@ class Tangents:
         add_tangent(block, cell, gap, norm)
         return True
 
-    def refine(self, accuracy: float) -> bool:
-        """Cut off the current point in each block whose error is over its limit by more than this share."""
+    def refine(self, accuracy: float, *, within_limit: bool = False) -> bool:
+        """Cut off the current point in each block whose error is over its limit by more than this share.
+
+        With `within_limit`, it is enough for the error to be that far over what the LP believes.
+        """
         added = False
         for block in self._blocks:
             gaps, shortfalls = self._shortfalls(block)
-            if sum(shortfalls.values()) + sum(value(z) for z in block.load.values()) <= 1 + accuracy * self._norm:
+            room = 0 if within_limit else 1 - sum(value(z) for z in block.load.values())
+            if sum(shortfalls.values()) <= room + accuracy * self._norm:
                 continue
             worth_cutting = 0.1 * accuracy * self._norm / len(gaps)
             for cell in (cell for cell, shortfall in shortfalls.items() if shortfall > worth_cutting):

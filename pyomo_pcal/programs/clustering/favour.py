@@ -1,18 +1,18 @@
-"""Break the principal's ties in the agent's favour, on clusters.
+"""Choose among the principal's optima on clusters: for the agent if that was asked, and then for the least error.
 
-An optimum can move an event only among the actions that tie for it under the optimal prices, and the agent's
-payoff depends on theta alone. So it is enough to cluster by ties and to slice by theta, ever more finely where
-the predictor changes from one action to the next.
+An optimum can move an event only among the actions that tie for it under the optimal prices, and both the agent's
+payoff and the error depend on theta alone. So it is enough to cluster by ties and to slice by theta, ever more finely
+where the predictor changes from one action to the next.
 """
 
-import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...errors import warn
-from ...problem.measures import expected_agent_utility, measure
-from ...problem.types import Floats
+from ...problem.measures import Measures, agent_scale, expected_agent_utility, measure
+from ..actrec.least_error import NO_ERROR
 from .clusters import Clusters
 from .pricing import price_events
 from .search import ClusterSearch
@@ -20,48 +20,79 @@ from .search import ClusterSearch
 _TIED = 1e-5  # Wide, since the prices are only nearly optimal.
 _MOST_ROUNDS = 15
 _NO_GAIN = 1e-10
+_NO_LESS_ERROR = 1e-6
 _MOST_PER_ACTION = 200
 _AGENT_WEIGHT = 1e-3
 
 
-def favour_agent_in_clusters(search: ClusterSearch) -> None:
+def break_ties_in_clusters(search: ClusterSearch) -> None:
     instance, best, run = search.instance, search.best, search.run.for_side_step()
-    if best.predictor is None or instance.agent_utility is None:
+    run.favour_agent = search.run.favour_agent
+    run.least_error = search.run.least_error and search.prices.budget_price * instance.budget <= best.aim
+    if best.predictor is None or not (run.favour_agent or run.least_error):
         return
-    run.favour_agent, band = True, _TIED * instance.scale
+    before = measure(search.solved.pooled(instance), best.predictor)
+    if not run.favour_agent and before.ece <= NO_ERROR:
+        return
+    band = _TIED * instance.scale if run.favour_agent else best.aim
     ties = price_events(instance, search.prices, band).ties
+    if not run.favour_agent and not ties.any():
+        return
     # Only where the outcome is certain can a utility of −∞ leave the agent's payoff finite.
     certainty = (instance.theta == 0) + np.uint8(2) * (instance.theta == 1)
     least = min(best.least_value, best.value - 1e-10 * best.scale)
-    size = np.abs(instance.agent_utility[np.isfinite(instance.agent_utility)]).max() or 1.0
-    before = -math.inf
+    guides = _clusters_for_both(search) if run.favour_agent else _clusters_for_less(search, least)
     for round_number in range(_MOST_ROUNDS):
-        clusters = search.solved.merged(best.predictor, remembered=0).split_by_ties(ties).split(certainty, 3)[0]
-        clusters = clusters.split_by_theta(instance.theta, np.flatnonzero(ties), depth=9)
-        if is_crowded := len(clusters) > _MOST_PER_ACTION * len(instance.actions):
-            clusters = search.solved.merged(best.predictor, remembered=0).split(certainty, 3)[0]
-            clusters = clusters.crossed(_clusters_for_both(search, instance.agent_utility, size))
+        coarse = search.solved.merged(best.predictor, remembered=0).split(certainty, 3)[0]
+        clusters = coarse.split_by_ties(ties).split_by_theta(instance.theta, np.flatnonzero(ties), depth=9)
+        if len(clusters) > _MOST_PER_ACTION * len(instance.actions):  # There are too many kinds of tie to slice.
+            if (guide := next(guides, None)) is None:
+                return
+            clusters = coarse.crossed(guide)
         pooled = clusters.pooled(instance)
         found = search.solve_on(pooled, clusters.allowed | search.candidates(pooled, band), run)
         if found.predictor is None or found.value < least:
-            if not round_number:
+            if run.favour_agent and not round_number:
                 warn("could not break ties in the agent's favour; his payoff is that of one optimum")
             return
-        after: Any = measure(pooled, found.predictor).agent_payoff
-        if after >= before:
-            best.predictor, best.value, search.solved = found.predictor, found.value, clusters
-        if is_crowded or after <= before + _NO_GAIN * size:
+        after = measure(pooled, found.predictor)
+        gain = _gain(search, before, after)
+        if gain >= 0:
+            best.predictor, best.value, search.solved, before = found.predictor, found.value, clusters, after
+        if (round_number and gain <= 1) or (not run.favour_agent and before.ece <= NO_ERROR):
             return
-        before = after
 
 
-def _clusters_for_both(search: ClusterSearch, agent_utility: Floats, size: float) -> Clusters:
-    """For when there are too many kinds of tie to slice: the clusters for a principal who cares a little for him."""
-    instance = search.instance
+def _gain(search: ClusterSearch, before: Any, after: Measures) -> float:
+    """In units of the least that is worth another round: the agent's gain, or if he has none the fall in the error."""
+    if search.run.favour_agent and after.agent_payoff != before.agent_payoff:
+        his = float(after.agent_payoff - before.agent_payoff) / (_NO_GAIN * agent_scale(search.instance))
+        if abs(his) > 1:
+            return his
+    return float(before.ece - after.ece) / (_NO_LESS_ERROR * before.ece + NO_ERROR)
+
+
+def _clusters_for_both(search: ClusterSearch) -> Iterator[Clusters]:
+    """Those for a principal who cares a little for the agent."""
+    instance: Any = search.instance
     utility = instance.utility.copy(order="F")
     for action in instance.intervals.usable:
-        his = np.maximum(expected_agent_utility(agent_utility[action], instance.theta) / size, -2 / _AGENT_WEIGHT)
-        utility[:, action] += _AGENT_WEIGHT * instance.scale * his
-    both = ClusterSearch(instance._sharing(utility=utility), search.run.for_side_step())
-    both.close_gap()
-    return both.solved.merged(both.best.predictor, remembered=0) if both.best.predictor else both.solved
+        his = expected_agent_utility(instance.agent_utility[action], instance.theta) / agent_scale(instance)
+        utility[:, action] += _AGENT_WEIGHT * instance.scale * np.maximum(his, -2 / _AGENT_WEIGHT)
+    yield _clusters_of(ClusterSearch(instance._sharing(utility=utility), search.run.for_side_step()))
+
+
+def _clusters_for_less(search: ClusterSearch, least: float) -> Iterator[Clusters]:
+    """Those for smaller budgets, which close in on the least that earns as much."""
+    instance, too_small, budget = search.instance, 0.0, 0.0
+    while search.best.predictor:
+        trial = ClusterSearch(instance.replace(budget=budget), search.run.for_side_step())
+        yield _clusters_of(trial)
+        too_small = budget if trial.best.value < least else too_small
+        error = measure(search.solved.pooled(instance), search.best.predictor).ece
+        budget = error - (error - too_small) / (8 if budget == too_small > 0 else 2)
+
+
+def _clusters_of(search: ClusterSearch) -> Clusters:
+    search.close_gap()
+    return search.solved.merged(search.best.predictor, remembered=0) if search.best.predictor else search.solved

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...problem.certificate import Certificate, slack_certificate, upper_bound
 from ...problem.instance import Instance
-from ...problem.measures import payoff
 from ...problem.predictor import Predictor, truthful_actions
-from ...problem.recovery import truthful, with_escape
+from ...problem.recovery import with_escape
 from ...problem.signals import one_per_action
 from ...problem.types import Mask
 from ..actrec.extensions import Blueprint
@@ -75,8 +74,8 @@ class ClusterSearch:
         best, instance = self.best, self.instance
         if best.predictor is not None:
             best.predictor = self.solved.spread(instance, best.predictor)
-        if best.stop == "time_limit" and (predictor := truthful(instance)) is not None:
-            best.offer(predictor, payoff(instance, predictor))
+        if not best.is_optimal:
+            best.fall_back_on_truth(instance)
         return best
 
     def candidates(self, pooled: Instance, band: float) -> Mask:

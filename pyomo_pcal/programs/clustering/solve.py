@@ -3,7 +3,7 @@
 from ...problem.instance import Instance
 from ..common.incumbent import Incumbent
 from ..common.run import Run
-from .favour import favour_agent_in_clusters
+from .favour import break_ties_in_clusters
 from .search import ClusterSearch
 
 _FEWEST_EVENTS = 200
@@ -24,8 +24,7 @@ def solve_clustered(instance: Instance, run: Run) -> Incumbent:
     net, constant = instance._without_constants()
     search = ClusterSearch(net, run)
     search.close_gap()
-    if run.favour_agent:
-        favour_agent_in_clusters(search)
+    break_ties_in_clusters(search)
     best = search.finish()
     best.restore_constants(instance, constant)
     return best

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from ...problem.certificate import Certificate
+from ...problem.certificate import Certificate, slack_certificate, upper_bound
 from ...problem.instance import Instance
+from ...problem.measures import payoff
 from ...problem.predictor import Predictor
+from ...problem.recovery import truthful
 from ...solvers.base import Outcome, Stop
 from .run import DEFAULT_GAP, Run
 
@@ -75,6 +77,14 @@ class Incumbent:
     def prove(self, bound: float, certificate: Certificate | None = None) -> None:
         if bound < self.bound:
             self.bound, self.certificate = bound, certificate
+
+    def fall_back_on_truth(self, instance: Instance) -> None:
+        """Offer the predictor and the bound that need no solver. An extension might not allow them."""
+        if (truth := truthful(instance)) is not None:
+            self.offer(truth, payoff(instance, truth))
+            self.stop = "failed" if self.stop == "infeasible" else self.stop
+        if self.stop != "infeasible":
+            self.prove(upper_bound(instance, slack_certificate(instance)), slack_certificate(instance))
 
     def restore_constants(self, instance: Instance, constant: float) -> None:
         """Turn a result for `instance._without_constants()` into one for the instance."""

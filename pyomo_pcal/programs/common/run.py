@@ -27,6 +27,8 @@ class Run:
     favour_agent: bool = False
     progress: Callable[[int, float], object] | None = None
     default_gap: float = DEFAULT_GAP
+    least_error: bool = True
+    """Whether to choose, among the optima, one of least error."""
     deadline: float = field(init=False)
     _solvers: dict[str, Solver] = field(init=False, default_factory=dict)
     _owner_of_options: str | None = field(init=False, default=None)
@@ -58,7 +60,7 @@ class Run:
     def for_side_step(self) -> "Run":
         """The same solvers and deadline, for a solve of which only the payoff is wanted."""
         side = copy.copy(self)
-        side.favour_agent, side.progress = False, None
+        side.favour_agent, side.least_error, side.progress = False, False, None
         return side
 
     def is_automatic(self, kind: str) -> bool:

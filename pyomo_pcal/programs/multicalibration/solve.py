@@ -11,7 +11,7 @@ from ...problem.types import Floats, Indices
 from ..actrec.attempts import attempts
 from ..actrec.bounds import relax
 from ..actrec.extensions import Blueprint
-from ..actrec.favour import favour_agent
+from ..actrec.favour import break_ties
 from ..actrec.program import Program
 from ..common.incumbent import Incumbent
 from .cells import Cells, grid_signals
@@ -31,8 +31,8 @@ def solve_on_grid(direct: Program, blueprint: Blueprint) -> Incumbent:
         best.prove(upper_bound(instance, slack_certificate(instance)))
     winners: list[Program] = []
     best.close_gap(_rounds(direct, blueprint, best, winners))
-    if best.run.favour_agent and winners:
-        favour_agent(winners[-1], best)
+    if winners:
+        break_ties(winners[-1], best)
     return best
 
 

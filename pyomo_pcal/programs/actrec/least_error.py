@@ -1,0 +1,163 @@
+"""Among the optima, find one of least error. With several errors, their total relative to the budgets is what counts.
+
+Every norm starts with the least ℓ1 error, which is one LP and is all there is to do if it is 0. For t between 1 and
+∞ the t-th powers are then minimised, and for t = ∞ the largest gaps are bisected.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+from pyomo.environ import Param, Reals, Var, value
+
+from ...problem.measures import agent_scale, error_among, measure
+from ...problem.types import Floats
+from ..common.incumbent import Incumbent
+from .expressions import finite_agent_payoff
+from .norm_rows import LOOSE, size
+from .program import Program
+from .record import Error
+from .second_objective import SecondObjective
+
+NO_ERROR = 1e-12
+_ACCURACY = 1e-6  # of one error, as a share of it
+_ROUGH_ACCURACY = 1e-2  # where each solve is dear: for several errors, or integer variables
+_MOST_STEPS = 30
+_AGENT_SLACK = 1e-9
+_LEAST_MILP_SECONDS = 2.0
+
+
+def has_free_budget(program: Program, best: Incumbent) -> bool:
+    """Whether some budget has no price in the last solve. One that has a price binds in every optimum."""
+
+    def worth(block: Any) -> float:
+        rows = block.obedience.items()
+        return float(sum(abs(program.duals.get(row, 0.0) * value(block.bias[cell])) for (cell, _), row in rows))
+
+    return any(worth(error.block) <= best.aim for error, _ in _budgets(program))
+
+
+def lessen_error(program: Program, best: Incumbent, least: float) -> None:
+    """Swap in a predictor of less error that earns at least `least`, and if he is favoured the agent no less."""
+    search = _ErrorSearch(program, best, least)
+    if search.is_done or program.run.time_left <= 0:
+        return
+    with program.on_simplex(), _briefly(program) if program.is_integer else nullcontext(), search.second.in_place():
+        search.keep_agent()
+        if search.least_mean_gap() and not search.is_done and program.instance.norm > 1:
+            search.least_largest_gap() if math.isinf(program.instance.norm) else search.least_power_mean()
+
+
+def _budgets(program: Program) -> list[tuple[Error, float]]:
+    """Each error that may be above 0, and its budget. An extension's own ℓ1 error gets the overall one."""
+    instance = program.instance
+    of_group = {group.members.tobytes(): group.budget for group in instance.groups}
+
+    def budget(error: Error) -> float:
+        if error.limit is not None:
+            return float(value(error.limit))
+        return instance.budget if error.members is None else of_group.get(error.members.tobytes(), instance.budget)
+
+    return [(error, limit) for error in program.record.errors.values() if (limit := budget(error)) > 0]
+
+
+@contextmanager
+def _briefly(program: Program) -> Iterator[None]:
+    """A MILP over a floor can be far harder than the one without, so it gets only as long as that took."""
+    run, deadline = program.run, program.run.deadline
+    now = time.monotonic()
+    run.deadline = min(deadline, now + max(now - program.created, _LEAST_MILP_SECONDS))
+    try:
+        yield
+    finally:
+        run.deadline = deadline
+
+
+class _ErrorSearch:
+    """`errors` are the incumbent's, as shares of their budgets."""
+
+    def __init__(self, program: Program, best: Incumbent, least: float) -> None:
+        self.program, self.least, self.second = program, least, SecondObjective(program, best)
+        self.budgets = _budgets(program)
+        self.limits = np.array([budget for _, budget in self.budgets])
+        self.cells = [
+            (at, error.block, cell) for at, (error, _) in enumerate(self.budgets) for cell in error.block.CELLS
+        ]
+        self.errors = self._errors_of(best.predictor)
+        self.accuracy = _ACCURACY if len(self.budgets) == 1 and not program.is_integer else _ROUGH_ACCURACY
+        self._concessions = [0.0, (best.value - least) / program.scale / 2]
+        self._agent_least = -math.inf
+
+    @property
+    def is_done(self) -> bool:
+        return bool(np.all(self.errors * self.limits <= NO_ERROR))
+
+    def keep_agent(self) -> None:
+        instance, predictor = self.program.instance, self.second.best.predictor
+        earned = measure(instance, predictor).agent_payoff if predictor and self.program.run.favour_agent else None
+        if earned is not None and earned > -math.inf:
+            self.second.forbid_ruin()
+            self.second.keep(finite_agent_payoff(self.program.model), earned, agent_scale(instance))
+            self._agent_least = earned - _AGENT_SLACK * agent_scale(instance)
+
+    def least_mean_gap(self) -> bool:
+        units = self.limits if self.program.instance.norm == 1 else np.ones(len(self.limits))
+        return self._minimise(sum(size(block, cell) / units.item(at) for at, block, cell in self.cells))
+
+    def least_power_mean(self) -> None:
+        program, allowance = self.program, self.program.model.allowance
+        loads, headroom = sum(block.load[cell] for _, block, cell in self.cells), 2 ** (1 / program.instance.norm)
+        for _ in range(_MOST_STEPS):
+            # A high power of a small share would be lost in the solver's tolerances, so the limits follow the errors.
+            allowance.set_value(min(self.errors.max() * headroom, value(allowance)))
+            if not self._minimise(loads) or self.is_done:
+                return
+            is_cut = program.tangents is not None and program.tangents.refine(self.accuracy, within_limit=True)
+            if not is_cut and self.errors.max() * headroom**2 >= value(allowance):
+                return
+
+    def least_largest_gap(self) -> None:
+        """Try a level for each error, by minimising Σ max(r_a − level·M_a, 0): first just below it, then halfway."""
+        own = self.second.block
+        own.level = Param(range(len(self.budgets)), within=Reals, mutable=True, initialize=0.0)
+        own.excess = Var(range(len(self.cells)), bounds=(0, LOOSE), initialize=0)
+
+        @own.Constraint(range(len(self.cells)))
+        def above_level(b: Any, number: int) -> Any:
+            at, block, cell = self.cells[number]
+            return size(block, cell) - b.level[at] * block.mass[cell] <= b.excess[number]
+
+        total, owner = sum(own.excess.values()), [at for at, _, _ in self.cells]
+        low, high, levels = 0 * self.errors, self.errors, self.errors * (1 - self.accuracy)
+        for _ in range(_MOST_STEPS):
+            own.level.store_values(dict(enumerate((levels / value(self.program.model.allowance)).tolist())))
+            before = self.errors
+            if not self._minimise(total):
+                return
+            is_met = np.bincount(owner, [excess.value for excess in own.excess.values()]) <= NO_ERROR
+            is_met &= is_met.all() or self.errors is not before  # Not if another error pays too much for it.
+            low, high = np.where(is_met, low, levels), np.where(is_met, np.minimum(levels, self.errors), self.errors)
+            if np.all(high - low <= 1.5 * self.accuracy * high.max()):
+                return
+            levels = np.where(high - low > 1.5 * self.accuracy * high.max(), (low + high) / 2, high)
+
+    def _minimise(self, goal: Any) -> bool:
+        """Accept the solver's point if its errors total less. False if there is no feasible point."""
+        while not (found := self.second.minimise(goal, self._concessions[0], self.least)):
+            if len(self._concessions) == 1:
+                return False
+            del self._concessions[0]
+        errors = self._errors_of(found[0])
+        agent: Any = measure(self.program.instance, found[0]).agent_payoff if self._agent_least > -math.inf else 0
+        if errors.sum() < self.errors.sum() * (1 - self.accuracy / 100) and agent >= self._agent_least:
+            self.second.accept(found)
+            self.errors = errors
+        return True
+
+    def _errors_of(self, predictor: Any) -> Floats:
+        return (
+            np.array([error_among(self.program.instance, predictor, e.members) for e, _ in self.budgets]) / self.limits
+        )

@@ -1,0 +1,68 @@
+"""Optimise something else over a floor on the model's objective."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pyomo.core.expr.numvalue import is_fixed
+from pyomo.environ import Block, ConstraintList, Objective, Param, Reals, Var
+
+from ..common.incumbent import Incumbent
+from .attempts import attempts
+from .expressions import forbid_ruin
+from .program import Program
+from .solver_point import Found
+
+
+class SecondObjective:
+    """`block` holds the objective and the floors, and any rows that a caller adds."""
+
+    def __init__(self, program: Program, best: Incumbent) -> None:
+        self.program, self.best, self.block = program, best, Block(concrete=True)
+        self.block.concession = Param(within=Reals, mutable=True, initialize=0.0, doc="what each floor gives way by")
+        self.block.floors = ConstraintList()
+        self.block.goal = Objective(expr=0)
+        self._ruinous: list[tuple[Any, float]] = []
+        self._point = self._values()
+        self.keep(program.net.expression, best.value - program.net.constant - best.round_off / 4, program.scale)
+
+    def keep(self, expression: Any, least: float, scale: float) -> None:
+        """Add a floor. It gives way by the concession times `scale`."""
+        if not is_fixed(expression):
+            self.block.floors.add(expression / scale >= least / scale - self.block.concession)
+
+    def forbid_ruin(self) -> None:
+        self._ruinous = forbid_ruin(self.program.model)
+
+    def minimise(self, goal: Any, concession: float, least: float) -> Found | None:
+        """The first feasible predictor found that earns at least `least` in the model's objective."""
+        if self.block.goal.expr is not goal:
+            self.block.goal.set_value(goal)
+        self.block.concession.set_value(concession)
+        tries = attempts(self.program, self.program.run.gap / 10)
+        return next((found for _, found in tries if found and found[1] >= least), None)
+
+    def accept(self, found: Found) -> None:
+        """Make the point just found the incumbent."""
+        self.best.predictor, self.best.value = found
+        self._point = self._values()
+
+    @contextmanager
+    def in_place(self) -> Iterator[None]:
+        """Afterwards the model is as it was, and holds the last point accepted."""
+        model, allowance = self.program.model, self.program.model.allowance.value
+        model._second_objective = self.block
+        self.program.objective.deactivate()
+        try:
+            yield
+        finally:
+            self.program.objective.activate()
+            model.del_component("_second_objective")
+            model.allowance.set_value(allowance)
+            for entry, ceiling in self._ruinous:
+                entry.setub(ceiling)
+            for variable, level in self._point:
+                variable.set_value(level, skip_validation=True)
+
+    def _values(self) -> list[tuple[Any, float | None]]:
+        return [(variable, variable.value) for variable in self.program.model.component_data_objects(Var)]
