@@ -26,7 +26,6 @@ NO_ERROR = 1e-12
 _ACCURACY = 1e-6  # of one error, as a share of it
 _ROUGH_ACCURACY = 1e-2  # where each solve is dear: for several errors, or integer variables
 _MOST_STEPS = 30
-_AGENT_SLACK = 1e-9
 _LEAST_MILP_SECONDS = 2.0
 
 
@@ -100,8 +99,9 @@ class _ErrorSearch:
         earned = measure(instance, predictor).agent_payoff if predictor and self.program.run.favour_agent else None
         if earned is not None and earned > -math.inf:
             self.second.forbid_ruin()
-            self.second.keep(finite_agent_payoff(self.program.model), earned, agent_scale(instance))
-            self._agent_least = earned - _AGENT_SLACK * agent_scale(instance)
+            unit = agent_scale(instance) / 1000  # His payoff is often far smaller than his largest utility.
+            self.second.keep(finite_agent_payoff(self.program.model), earned, unit)
+            self._agent_least = earned - 10 * self.program.run.gap * unit
 
     def least_mean_gap(self) -> bool:
         units = self.limits if self.program.instance.norm == 1 else np.ones(len(self.limits))

@@ -21,6 +21,7 @@ class Program(FilledModel):
         self.run, self.created = run, time.monotonic()
         self.duals: Mapping[Any, float] = {}
         """Those of the last solve for the model's own objective."""
+        self.solver: Solver
         self.tangents: Tangents | None = None
         self._use(solver or self._choose_solver())
 
