@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import collected_warnings
+from ..problem.group_certificate import GroupCertificate
 from ..problem.groups import binds, limited
 from ..problem.instance import Instance
 from ..problem.measures import error_among
@@ -41,9 +42,13 @@ def add_costs(instance: Instance, best: Incumbent) -> None:
     side_run = best.run.for_side_step()
     if instance.groups:
         errors = [error_among(instance, best.predictor, group.members) for group in instance.groups]
+        if best.certificate is not None and "group_certificate" not in best.details and not side_run.deterministic:
+            best.details["group_certificate"] = GroupCertificate.plain(instance, best.certificate).record(instance)
+        unknown = [None if group.budget < 1 else 0.0 for group in instance.groups]
+        prices = unknown if best.group_prices is None else best.group_prices.tolist()
         best.details["groups"] = [
-            {"name": str(g.name), "budget": g.budget, "ece": error, "binds": binds(error, g.budget)}
-            for g, error in zip(instance.groups, errors, strict=True)
+            {"name": str(g.name), "budget": g.budget, "ece": error, "binds": binds(error, g.budget), "price": price}
+            for g, error, price in zip(instance.groups, errors, prices, strict=True)
         ]
         unlimited = instance._sharing(groups=tuple(replace(group, budget=1.0) for group in instance.groups))
         best.details["group_cost"] = _gain(unlimited, side_run, best) if limited(instance.groups) else 0.0

@@ -5,17 +5,21 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, quote, suggest
 from ..files.config import read_config
-from ..problem.groups import limited
+from ..problem import checks
+from ..problem.groups import limited, overlap
 from ..problem.instance import Instance
+from ..problem.types import Floats
 from ..programs.actrec.extensions import Extend, load_extensions
 from ..programs.common.run import DEFAULT_GAP, Run
 from ..solvers.config import make_config
 
 METHODS = ("actrec", "twostep-plus", "fptas", "twostep")
-_GAP_WITH_OVERLAPS = 1e-4
+GAP_WITH_GROUPS = 1e-4
+_GAP_WITH_GROUPS_AT_L1 = 1e-6
 
 Config: TypeAlias = Mapping[str, object] | str | os.PathLike[str]
 GroupBudget: TypeAlias = float | Mapping[Any, float]
@@ -38,6 +42,7 @@ class SolverKeywords(TypedDict, total=False):
 
 class RunKeywords(SolverKeywords, total=False):
     favour: str
+    predictions: ArrayLike | None
     progress: Progress | None
 
 
@@ -77,6 +82,7 @@ def make_run(
     solver_options: Mapping[str, object] | None = None,
     favour: str = "principal",
     deterministic: bool = False,
+    predictions: ArrayLike | None = None,
     extend: Extend = None,
     direct: bool = False,
     progress: Progress | None = None,
@@ -91,17 +97,27 @@ def make_run(
     extensions = load_extensions(extend)
     for name in instance.extra if not extensions else ():
         raise InputError(f"the instance has data for {quote(name)}; pass the extension that declares it")
-    members = [group.members for group in limited(instance.groups)]
-    overlap = len(members) > 1 and np.bincount(np.concatenate(members)).max() > 1
+    settled = make_config(given, options=solver_options, **settings)
+    wide = _GAP_WITH_GROUPS_AT_L1 if instance.norm == 1 and not deterministic else GAP_WITH_GROUPS
+    is_overlapping = overlap(instance.groups)
     return Run(
-        make_config(given, options=solver_options, **settings),
+        settled,
         extensions=extensions,
         deterministic=deterministic,
+        predictions=None if predictions is None else _checked_predictions(predictions),
         direct=direct,
         favour_agent=favour == "agent",
         progress=progress,
-        default_gap=_GAP_WITH_OVERLAPS if overlap else DEFAULT_GAP,
+        default_gap=wide if is_overlapping else DEFAULT_GAP,
+        fallback_gap=wide if limited(instance.groups) and not (is_overlapping or settled.gap) else 0.0,
     )
+
+
+def _checked_predictions(given: ArrayLike) -> Floats:
+    predictions = np.ravel(checks.as_floats("predictions", given))
+    if not len(predictions):
+        raise InputError("the list of predictions is empty")
+    return np.unique([checks.number("a prediction", p, 0, 1, "between 0 and 1") for p in predictions.tolist()])
 
 
 def as_solved(instance: Instance, margin: float) -> Instance:

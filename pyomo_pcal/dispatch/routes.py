@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..errors import collected_warnings, warn
 from ..problem.groups import limited
 from ..problem.instance import Instance
+from ..problem.knots import Knots
 from ..problem.measures import error_among
 from ..programs.actrec.extensions import Blueprint
 from ..programs.actrec.least_error import NO_ERROR
@@ -17,7 +18,9 @@ from ..programs.actrec.solve import solve_program
 from ..programs.clustering.solve import solve_clustered, why_not_clustered
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
-from ..programs.multicalibration.solve import solve_on_grid
+from ..programs.multicalibration.grid import solve_on_grid
+from ..programs.multicalibration.solve import solve_on_knots, solve_on_predictions, why_not_on_knots
+from ..programs.multicalibration.totals import Totals
 from ..programs.twostep.solve import solve_two_step
 
 _HUGE_MODEL = 300_000  # events × actions
@@ -33,6 +36,11 @@ class Request:
     @cached_property
     def blueprint(self) -> Blueprint:
         return Blueprint(self.run.extensions, deterministic=self.run.deterministic)
+
+    @cached_property
+    def totals(self) -> Any:
+        """The extensions' Totals, or None if they need more."""
+        return Totals.of(self.instance, self.blueprint)
 
     @cached_property
     def model(self) -> Any:
@@ -52,6 +60,17 @@ class Request:
 class Route(NamedTuple):
     why_not: Callable[[Request], str | None]
     solve: Callable[[Request], Incumbent]
+
+
+def _why_some_action(request: Request) -> str | None:
+    instance, predictions = request.instance, request.run.predictions
+    offered = instance.intervals.usable if predictions is None else Knots.fixed(instance, predictions)
+    return "the agent can take some action" if len(offered) else None
+
+
+def _why_not_knots(request: Request) -> str | None:
+    reason = why_not_on_knots(request.instance, request.run)
+    return reason or (None if request.totals else "an extension needs more than linear rows on totals")
 
 
 def _why_not_grid(request: Request) -> str | None:
@@ -75,15 +94,17 @@ def _solve_two_step(request: Request) -> Incumbent:
     return best
 
 
-NO_ACTION = Route(
-    lambda r: "the agent can take some action" if len(r.instance.intervals.usable) else None,
-    lambda r: Incumbent(r.run, "none", 1.0, stop="infeasible"),
-)
+NO_ACTION = Route(_why_some_action, lambda r: Incumbent(r.run, "none", 1.0, stop="infeasible"))
 TWO_STEP = Route(
     lambda r: "the method is actrec" if r.method == "actrec" else None,
     _solve_two_step,
 )
 CLUSTERS = Route(lambda r: why_not_clustered(r.instance, r.run), lambda r: solve_clustered(r.instance, r.run))
+KNOTS = Route(_why_not_knots, lambda r: solve_on_knots(r.instance, r.run, r.blueprint, r.totals))
+FIXED = Route(
+    lambda r: "any prediction is allowed" if r.run.predictions is None else None,
+    lambda r: solve_on_predictions(r.instance, r.run, r.blueprint),
+)
 GRID = Route(_why_not_grid, lambda r: solve_on_grid(Program(r.model, r.run), r.blueprint))
 DIRECT = Route(lambda r: None, lambda r: solve_program(Program(r.model, r.run)))
-ROUTES = (NO_ACTION, TWO_STEP, CLUSTERS, GRID, DIRECT)
+ROUTES = (NO_ACTION, TWO_STEP, CLUSTERS, KNOTS, FIXED, GRID, DIRECT)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ..errors import InputError
 from ..problem.instance import Instance
 from ..problem.solution import Solution
@@ -33,6 +35,7 @@ def solve(
     grid: str | None = None,
     favour: str = "principal",
     deterministic: bool = False,
+    predictions: ArrayLike | None = None,
     extend: Extend = None,
     direct: bool = False,
     progress: Progress | None = None,
@@ -56,6 +59,7 @@ def solve(
         grid: For "fptas": "continued", or "printed" for the grid as the paper has it.
         favour: "agent" returns, of the principal's optima, the best for the agent.
         deterministic: Allow one prediction per event.
+        predictions: Allow only these predictions. The bound is then for them alone.
         extend: A function `extend(model)`, a file that defines one, or a list of these.
         direct: Build the full model even when there are many events.
         progress: Called with each round's number and absolute gap.
@@ -73,7 +77,9 @@ def solve(
     <Solution: optimal, payoff 0.7, upper bound 0.7, ECE 0.05, 2 signals>
     """
     asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm, delta=delta)
-    check_method(method, groups=asked.groups, extensions=extend, determinism=deterministic)
+    check_method(
+        method, groups=asked.groups, extensions=extend, determinism=deterministic, predictions=predictions is not None
+    )
     if method != "fptas" and (delta is not None or grid is not None):
         raise InputError("delta and grid belong to the method fptas")
     run = make_run(
@@ -81,6 +87,7 @@ def solve(
         config=config,
         favour=favour,
         deterministic=deterministic,
+        predictions=predictions,
         extend=extend,
         direct=direct,
         progress=progress,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,15 @@ import numpy as np
 from ..errors import InputError, quote
 from ..files.solutions import load_predictor, predictor_for
 from ..problem.certificate import upper_bound
+from ..problem.group_certificate import GroupCertificate, group_bound
+from ..problem.groups import overlap
 from ..problem.instance import Instance
-from ..problem.measures import Measures, agent_scale, malformed, measure, violations
+from ..problem.measures import THRESHOLD_SLACK, Measures, agent_scale, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
-from .request import GroupBudget, RunKeywords, as_solved, changed, make_run
+from .request import GAP_WITH_GROUPS, GroupBudget, RunKeywords, as_solved, changed, make_run
 from .routes import Request
 
 if TYPE_CHECKING:
@@ -100,6 +102,10 @@ def verify(
     if run.deterministic:
         split = np.flatnonzero(np.bincount(predictor.event) > 1)[:1].tolist()
         faults += [f"event {quote(problem.events[event])} has more than one prediction" for event in split]
+    if run.predictions is not None:
+        is_given = np.abs(predictor.predictions[:, None] - run.predictions).min(axis=1) <= THRESHOLD_SLACK
+        others = predictor.predictions[~is_given & (measures.masses > 0)][:1]
+        faults += [f"the prediction {other:.15g} is not one of those given" for other in others]
     if run.extensions:
         broken, objective = check_extensions(problem, run, predictor)
         faults += broken
@@ -157,14 +163,21 @@ def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> t
     return tuple(notes)
 
 
+def _certified_bounds(instance: Instance, claims: Mapping[str, Any]) -> Iterator[float]:
+    if claims.get("certificate") is not None:
+        yield upper_bound(instance, claims["certificate"])
+    if proof := GroupCertificate.from_record(instance, claims.get("details", {}).get("group_certificate")):
+        yield group_bound(instance, proof)
+
+
 def _with_bound(instance: Instance, run: Run, claims: Mapping[str, Any], verdict: Verdict) -> Verdict:
     earned = verdict.payoff if verdict.objective is None else verdict.objective
-    if verdict.objective is None and claims.get("certificate") is not None:
-        bound = upper_bound(instance, claims["certificate"])
-        if bound - earned <= run.tolerance(instance):
-            return replace(
-                verdict, upper_bound=max(bound, earned), tolerance=run.tolerance(instance), proof="certificate"
-            )
+    if not run.config.gap:  # Whatever `solve` may call optimal is accepted.
+        run.default_gap = GAP_WITH_GROUPS if overlap(instance.groups) else max(run.default_gap, run.fallback_gap)
+    run.fallback_gap = 0.0
+    for bound in _certified_bounds(instance, claims) if verdict.objective is None else ():
+        if abs(bound - earned) <= (tolerance := run.tolerance(instance)):
+            return replace(verdict, upper_bound=max(bound, earned), tolerance=tolerance, proof="certificate")
     run.least_error = False  # Only the bound is wanted.
     best = Request(instance, run).solve()
     tolerance, notes = best.tolerance, verdict.notes

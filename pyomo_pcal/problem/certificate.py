@@ -21,6 +21,11 @@ class Certificate:
     """γ: the payoff's slope in the budget."""
 
 
+def between(start: Certificate, end: Certificate, step: float) -> Certificate:
+    slopes = start.slopes + step * (end.slopes - start.slopes)
+    return Certificate(slopes, start.budget_price + step * (end.budget_price - start.budget_price))
+
+
 def slack_certificate(instance: Instance) -> Certificate:
     """Proves only that no event earns more than its best action, which is enough when the budget is slack."""
     return Certificate(np.zeros(len(instance.actions)), 0.0)

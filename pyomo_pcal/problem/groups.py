@@ -1,7 +1,8 @@
 """Groups of events, each with a calibration budget of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from ..errors import InputError, quote, suggest
 from . import checks
 from .types import Indices, Name, Names
+
+MOST_GROUPS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +29,20 @@ def limited(groups: tuple[Group, ...]) -> list[Group]:
     return [group for group in groups if group.budget < 1]
 
 
+def overlap(groups: tuple[Group, ...]) -> bool:
+    """Whether some event lies in two groups whose budgets can bind."""
+    members = [group.members for group in limited(groups)]
+    return len(members) > 1 and bool(np.bincount(np.concatenate(members)).max() > 1)
+
+
 def binds(error: Any, budget: Any) -> Any:
     """Whether an error uses up its budget, allowing for the room that a solve to a wide gap leaves."""
     return error >= 0.99 * budget - 1e-9
+
+
+def check_group_count(count: int, source: str = "the instance") -> None:
+    if count > MOST_GROUPS:
+        raise InputError(f"{source} has {count:,} groups; the limit is {MOST_GROUPS:,}", "GROUPS")
 
 
 def make_groups(groups: Mapping[Name, Any] | None, budgets: Any, events: Names) -> tuple[Group, ...]:
@@ -39,10 +53,11 @@ def make_groups(groups: Mapping[Name, Any] | None, budgets: Any, events: Names) 
         if budgets is not None and not (isinstance(budgets, Mapping) and not budgets):
             raise InputError("group_budget is given, but there are no groups", "group_budget")
         return ()
+    check_group_count(len(groups))
     names = checks.name_list(checks.names("GROUPS", list(groups), len(groups)))
     budget_of = _budget_by_group(budgets, names)
-    position = {event: at for at, event in enumerate(checks.name_list(events))}
-    return tuple(Group(name, _members(name, groups[name], position), budget_of[name]) for name in names)
+    positions = cache(lambda: {event: at for at, event in enumerate(checks.name_list(events))})
+    return tuple(Group(name, _members(name, groups[name], events, positions), budget_of[name]) for name in names)
 
 
 def _budget_by_group(budgets: Any, names: list[Name]) -> dict[Name, float]:
@@ -50,8 +65,9 @@ def _budget_by_group(budgets: Any, names: list[Name]) -> dict[Name, float]:
         if np.ndim(budgets) and len(budgets) != len(names):
             raise InputError(f"group_budget has {len(budgets)} entries for {len(names)} groups", "group_budget")
         budgets = dict(zip(names, budgets if np.ndim(budgets) else [budgets] * len(names), strict=True))
+    known = set(names)
     for name in budgets:
-        if name not in names:
+        if name not in known:
             raise InputError(
                 f"group_budget names {quote(name)}, which is not a group{suggest(name, names)}",
                 "group_budget",
@@ -68,19 +84,21 @@ def _budget_by_group(budgets: Any, names: list[Name]) -> dict[Name, float]:
     return checked
 
 
-def _members(group: Name, given: Any, position: dict[Name, int]) -> Indices:
+def _members(group: Name, given: Any, events: Names, positions: Callable[[], dict[Name, int]]) -> Indices:
     if isinstance(given, str) or not hasattr(given, "__iter__"):
         raise InputError(f"the members of group {quote(group)} must be a list of events", "MEMBERS", group)
-    listed = [checks.plain(member) for member in given]
-    if listed and all(isinstance(member, bool) for member in listed):
-        if len(listed) != len(position):
+    is_mask = isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype == bool
+    listed = given if is_mask else [checks.plain(member) for member in given]
+    if len(listed) and (is_mask or all(isinstance(member, bool) for member in listed)):
+        if len(listed) != len(events):
             raise InputError(
-                f"the mask of group {quote(group)} has {len(listed)} entries for {len(position)} events",
+                f"the mask of group {quote(group)} has {len(listed)} entries for {len(events)} events",
                 "MEMBERS",
                 group,
             )
         members = np.flatnonzero(listed)
     else:
+        position = positions()
         for member in listed:
             if member not in position:
                 raise InputError(

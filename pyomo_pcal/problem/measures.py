@@ -32,7 +32,9 @@ def signal_means(instance: Instance, predictor: Predictor, members: Indices | No
     """Each signal's mass and true mean, among `members` if given. Without mass, the mean is the prediction."""
     event, signal, probability = predictor.event, predictor.signal, predictor.probability
     if members is not None:
-        inside = np.isin(event, members)
+        is_member = np.zeros(len(instance.prior), bool)
+        is_member[members] = True
+        inside = np.flatnonzero(is_member[event])
         event, signal, probability = event[inside], signal[inside], probability[inside]
     masses, ones = np.zeros((2, len(predictor.predictions)))
     for block in _blocks(predictor):

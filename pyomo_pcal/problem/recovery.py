@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .atoms import Atoms, renumber
 from .instance import Instance
 from .measures import payoff, signal_means
 from .predictor import Predictor, assemble, truthful_actions
@@ -78,8 +79,11 @@ def truthful(instance: Instance) -> Predictor | None:
     live = np.flatnonzero(instance.prior > 0)
     if np.any(actions[live] < 0):
         return None
-    if instance.groups:  # Pooling would miscalibrate them.
-        return merged(instance, instance.theta[live], actions[live], live, np.arange(len(live)), np.ones(len(live)))
+    if instance.groups:  # Only pooling within an atom keeps every group calibrated.
+        atoms, count = Atoms.of(instance.prior, [group.members for group in instance.groups]), len(instance.actions)
+        pools, pool = renumber(atoms.label[live] * count + actions[live], atoms.count * count)
+        means = np.bincount(pool, (instance.prior * instance.theta)[live]) / np.bincount(pool, instance.prior[live])
+        return merged(instance, means, pools % count, live, pool, np.ones(len(live)))
     return repaired(instance, live, actions[live], instance.prior[live])
 
 

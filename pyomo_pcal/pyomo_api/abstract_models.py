@@ -1,5 +1,6 @@
 """Each formulation as an AbstractModel that stock `create_instance` fills and any Pyomo solver takes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..problem.signals import Signals, one_per_action
 from ..programs.actrec.extensions import Blueprint, Extend, load_extensions
 from ..programs.actrec.record import record_of
 from ..programs.common.base_model import instantiate
-from ..programs.multicalibration.cells import Cells, grid_signals
+from ..programs.multicalibration.grid import grid_signals
 from ..programs.twostep.grid import DEFAULT_DELTA
 from ..programs.twostep.models import MODELS
 from .factory import register
@@ -60,11 +61,10 @@ def _finite_signals(instance: Instance) -> Signals:
     subsets = [group.members for group in limited(instance.groups)]
     if not subsets:
         return one_per_action(instance)
-    whole = Cells.whole(instance)
-    cells = whole.split(np.ceil((whole.high - whole.low) / (instance.delta or DEFAULT_DELTA)).astype(int))
-    return grid_signals(
-        instance, subsets, np.concatenate([cells.action, whole.action]), np.concatenate([cells.low, whole.high])
-    )
+    usable, intervals, step = instance.intervals.usable, instance.intervals, instance.delta or DEFAULT_DELTA
+    ends = zip(intervals.low[usable], intervals.high[usable], strict=True)
+    grids = [np.linspace(low, high, math.ceil((high - low) / step) + 1) for low, high in ends]
+    return grid_signals(instance, subsets, np.repeat(usable, list(map(len, grids))), np.concatenate(grids))
 
 
 def _explain_grid(m: Any) -> None:

@@ -5,7 +5,7 @@ import re
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -17,6 +17,7 @@ from pyomo.repn import generate_standard_repn
 from ..errors import InputError
 
 Stop = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
+Basis = Sequence[tuple[Any, Any]]  # each variable and constraint, with its status
 
 # Solvers' tolerances are absolute, so each sees an objective whose largest coefficient is this.
 _OBJECTIVE_SIZE = 1e3
@@ -44,6 +45,7 @@ class Outcome:
     """For a MILP, the solver's own bound on the objective, if it has one. Never just the value of its point."""
     message: str = ""
     is_out_of_iterations: bool = False
+    basis: Basis = ()
 
 
 class Solver(ABC):
@@ -55,10 +57,15 @@ class Solver(ABC):
         self.name = name
         self.options = dict(options)
         self.tee = tee
+        self._start: Basis = ()
         self._scaled: _ScaledMinimisation | None = None
 
-    def solve(self, model: Any, *, time_limit: float = math.inf, gap: float = 0.0) -> Outcome:
-        """Optimise the model's objective and load the result. `gap` is absolute, and only matters to a MILP."""
+    def solve(self, model: Any, *, time_limit: float = math.inf, gap: float = 0.0, start: Basis = ()) -> Outcome:
+        """Optimise the model's objective and load the result. `gap` is absolute, and only matters to a MILP.
+
+        `start` may come from another model, whose components are then matched by name. Only HiGHS uses it.
+        """
+        self._start = start
         if time_limit <= 0:
             return Outcome("time_limit")
         objective, deadline = active_objective(model), time.monotonic() + time_limit

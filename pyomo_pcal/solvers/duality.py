@@ -22,6 +22,11 @@ def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any]
     or `is_convex` vouches for it (it gets None for the objective). Any other row is dropped.
     """
     matrix = Matrix(model)
+    return matrix.sense * lagrangian(matrix, duals, is_convex)[0]
+
+
+def lagrangian(matrix: Matrix, duals: Mapping[Any, float], is_convex: Callable[[Any], bool]) -> tuple[float, Vector]:
+    """The bound of `dual_bound` and the reduced costs, both for the objective as minimised."""
     sense, point = matrix.sense, matrix.point()
     # Work with the minimisation, in which a row's lower bound has a positive multiplier.
     multipliers = sense * np.array([duals.get(row, 0.0) for row in matrix.constraints])
@@ -31,7 +36,7 @@ def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any]
 
     if curve := matrix.objective_curve:
         if not (is_convex(None) or _is_convex_quadratic(sense * curve.expression)):
-            return -sense * math.inf
+            return -math.inf, reduced
         total += _add_tangent(curve, sense, point, reduced)
     for row, curve in matrix.curves.items():
         weight = -multipliers[row].item()
@@ -46,7 +51,7 @@ def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any]
     corner = np.where(reduced > 0, matrix.floor, matrix.ceiling)
     best = np.where(np.isinf(corner) & (np.abs(reduced) <= _ROUND_OFF * size), point, corner)
     used = multipliers != 0
-    return sense * float(total + multipliers[used] @ sides[used] + reduced @ best)
+    return float(total + multipliers[used] @ sides[used] + reduced @ best), reduced
 
 
 def _add_tangent(curve: Curve, weight: float, point: Vector, slopes: Vector) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from highspy import HighsBasisStatus, HighsStatus
 
 from ..errors import InputError, quote, suggest
-from .base import Outcome, Solver, Stop
+from .base import Basis, Outcome, Solver, Stop
 from .matrix import Matrix
 
 _STOPS: dict[str, Stop] = {
@@ -45,7 +45,8 @@ class HighsSolver(Solver):
         if self._matrix is not None and self._matrix.model is model:
             self._matrix.update()
         else:
-            self._matrix, self._basis = Matrix(model), {}
+            self._matrix = Matrix(model)
+            self._basis = _matched(self._start, [*self._matrix.variables, *self._matrix.constraints])
         had_basis, settings = bool(self._basis), DEFAULTS | {"mip_abs_gap": gap} | self.options
         outcome = self._run(self._matrix, settings, deadline)
         if outcome.stop == "failed" and had_basis:  # A stale basis can defeat the simplex method.
@@ -90,11 +91,29 @@ class HighsSolver(Solver):
         if stop != "optimal" and not is_feasible:
             return Outcome(stop, message=message)
         matrix.load(np.array(solution.col_value))
+        final: Basis = ()
         if stop == "optimal" and not is_milp and (basis := highs.getBasis()).valid:
             items, statuses = (*matrix.variables, *matrix.constraints), (*basis.col_status, *basis.row_status)
-            self._basis = dict(zip(map(id, items), statuses, strict=True))
+            self._basis, final = (
+                dict(zip(map(id, items), statuses, strict=True)),
+                list(zip(items, statuses, strict=True)),
+            )
         duals = dict(zip(matrix.constraints, solution.row_dual, strict=True)) if solution.dual_valid else {}
-        return Outcome(stop, True, duals, bound, message)
+        return Outcome(stop, True, duals, bound, message, basis=final)
+
+
+def _matched(basis: Basis, items: list[Any]) -> dict[int, HighsBasisStatus]:
+    """By id, the statuses of those items that have namesakes in the basis."""
+    names: dict[int, str] = {}
+
+    def key(item: Any) -> tuple[str, Any]:
+        component = item.parent_component()
+        if component is None:  # It has been removed from its model since.
+            return "", None
+        return names.get(id(component)) or names.setdefault(id(component), component.name), item.index()
+
+    known = {key(item): status for item, status in basis}
+    return {id(item): status for item in items if (status := known.get(key(item))) is not None} if known else {}
 
 
 def _pass_model(highs: highspy.Highs, matrix: Matrix) -> HighsStatus:

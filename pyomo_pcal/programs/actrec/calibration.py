@@ -34,12 +34,13 @@ def ece(m: Any, events: Iterable[Name] | None = None, *, key: Name | None = None
 def _add_error(m: Any, members: Indices | None, limit: Any, key: Name | None) -> Error:
     """A block with each signal's mass, bias and obedience, and the rows that keep the error within `limit`."""
     record, signals = record_of(m), record_of(m).signals
-    weight = _conditional_prior(m.instance.prior, members)[signals.event]
-    above_low = weight * (m.instance.theta[signals.event] - signals.low[signals.signal])
-    width = dict(zip(signals.cell.tolist(), (signals.high - signals.low).tolist(), strict=True))
-    entries = split_by(signals.cell[signals.signal], np.flatnonzero(weight))
-    if not signals.is_per_action:  # A cell whose events all lie inside it has no error.
-        outside = (above_low < 0) | (above_low > weight * (signals.high - signals.low)[signals.signal])
+    terms, width = signals.terms, (signals.high - signals.low).tolist()
+    event, probabilities = signals.event[terms.entry], record.probabilities[terms.entry]
+    weight = _conditional_prior(m.instance.prior, members)[event] * terms.share
+    above_low = weight * (m.instance.theta[event] - terms.origin)
+    entries = split_by(terms.signal, np.flatnonzero(weight))
+    if not signals.is_per_action:  # A signal whose events all lie inside its interval has no error.
+        outside = (above_low < 0) | (above_low > weight * (signals.high - signals.low)[terms.signal])
         entries = {cell: at for cell, at in entries.items() if outside[at].any()}
     entries = entries or {0: np.array([], dtype=int)}  # Pyomo refuses a constraint without variables.
 
@@ -59,12 +60,12 @@ def _add_error(m: Any, members: Indices | None, limit: Any, key: Name | None) ->
     @block.Constraint(block.WEIGHED)
     def define_mass(b: Any, cell: int) -> Any:
         """M_a = Σ_i λ_i·π_i(a)."""
-        return weighted_sum(weight[entries[cell]], record.probabilities[entries[cell]]) == b.mass[cell]
+        return weighted_sum(weight[entries[cell]], probabilities[entries[cell]]) == b.mass[cell]
 
     @block.Constraint(block.CELLS)
     def define_above_low(b: Any, cell: int) -> Any:
         """Σ_i λ_i·π_i(a)·θ_i − l_a·M_a as one sum, in which a theta on the threshold loses no digits."""
-        return weighted_sum(above_low[entries[cell]], record.probabilities[entries[cell]]) == b.above_low[cell]
+        return weighted_sum(above_low[entries[cell]], probabilities[entries[cell]]) == b.above_low[cell]
 
     @block.Constraint(block.CELLS, ["low", "high"])
     def obedience(b: Any, cell: int, side: str) -> Any:
@@ -116,8 +117,9 @@ def _conditional_prior(prior: Floats, members: Indices | None) -> Floats:
 def restate_errors(m: Any, probability: Floats, predictions: Floats) -> None:
     """Set the variables behind each ℓ1 error to what these probabilities and predictions really give."""
     signals = record_of(m).signals
-    miss = probability * (predictions[signals.signal] - m.instance.theta[signals.event])
+    entry, signal = signals.terms.entry, signals.terms.signal
+    miss = probability[entry] * (predictions[signal] - m.instance.theta[signals.event[entry]])
     for error in (error for error in record_of(m).errors.values() if error.limit is None):
-        bias = np.bincount(signals.cell[signals.signal], error.weight * miss, len(signals.cell))
+        bias = np.bincount(signal, error.weight * miss, len(predictions))
         for part, sign in ((error.block.over, 1), (error.block.under, -1)):
             part.set_values({cell: max(sign * bias.item(cell), 0) for cell in part}, skip_validation=True)

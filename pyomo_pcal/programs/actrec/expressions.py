@@ -42,6 +42,13 @@ def add_expressions(model: Any) -> None:
         ),
     )
 
+    @model.BuildAction()
+    def _offer_predictions(m: Any) -> None:
+        """`signal_prediction`, for the signals that have just one. An extension's own use of the name wins."""
+        ends = zip(m.SIGNALS, record_of(m).signals.low.tolist(), record_of(m).signals.high.tolist(), strict=True)
+        if not hasattr(m, "signal_prediction"):
+            m.signal_prediction = {signal: low for signal, low, high in ends if low == high}
+
     @model.Expression(model.EVENTS, model.SIGNALS)
     def joint(m: Any, event: Any, signal: Any) -> Any:
         """P(event and signal)."""

@@ -84,14 +84,9 @@ class Blueprint:
         add_errors(model)
         if self._extensions or named:
             add_expressions(model)
-        ours = set(model.component_map())
-        for extension in self._extensions:
-            self._apply(extension)
-        added = {name: component for name, component in model.component_map().items() if name not in ours}
+        added = self._extend(model)
         self.declarations = {name: component for name, component in added.items() if component.ctype in (Set, Param)}
         """The Sets and Params that the extensions add, which a data file may then fill."""
-        if any(component.ctype is Objective and component.active for component in added.values()):
-            model.objective.deactivate()
         if self._extensions:
             model.settle_extensions = BuildAction(rule=_settle)
 
@@ -104,8 +99,24 @@ class Blueprint:
         with _blaming(self._files):
             return instantiate(self.model, instance, data, complete=True)
 
-    def _apply(self, extension: Callable[[Any], object]) -> None:
-        model, before = self.model, dict(self.model.component_map())
+    def fill_other(self, model: Any, instance: Instance, data: Mapping[str, Any]) -> Any:
+        """Extend another AbstractModel, and fill it from `data` and the instance's data for the extensions."""
+        self._extend(model)
+        with _blaming(self._files):
+            return model.create_instance({None: {**data, **_extra_data(instance.extra, self.declarations)}})
+
+    def _extend(self, model: Any) -> dict[str, Any]:
+        """Returns the components that the extensions have added."""
+        ours = set(model.component_map())
+        for extension in self._extensions:
+            self._apply(extension, model)
+        added = {name: component for name, component in model.component_map().items() if name not in ours}
+        if any(component.ctype is Objective and component.active for component in added.values()):
+            model.objective.deactivate()
+        return added
+
+    def _apply(self, extension: Callable[[Any], object], model: Any) -> None:
+        before = dict(model.component_map())
         with _blaming(self._files):
             returned = extension(model)
             if isinstance(returned, type(model)) and returned is not model:

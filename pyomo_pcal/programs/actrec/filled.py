@@ -37,6 +37,10 @@ class FilledModel:
         """Whether a point that is just over budget may be moved towards the truth."""
         return not (self.is_extended or self.is_integer or self.instance.margin)
 
+    @property
+    def has_cones(self) -> bool:
+        return any(error.is_curved for error in self.record.errors.values())
+
     @cached_property
     def net(self) -> NetObjective:
         return NetObjective(self.model, self.objective)

@@ -21,7 +21,7 @@ from ...problem.signals import Signals, one_per_action
 from ..common.base_model import base_model
 from ..common.sums import weighted_sum
 from .calibration import ece
-from .record import OVERALL, Record, record_of
+from .record import OVERALL, Record, group_key, record_of
 
 
 def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], Signals] = one_per_action) -> Any:
@@ -58,7 +58,7 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], S
         """Multicalibration: the same within each group. A budget of 1 or more holds by itself."""
         if m.group_budget[group] >= 1:
             return Constraint.Skip
-        return ece(m, m.MEMBERS[group]) <= m.group_budget[group]
+        return ece(m, m.MEMBERS[group], key=group_key(m.GROUPS.ord(group))) <= m.group_budget[group]
 
     @model.Expression()
     def payoff(m: Any) -> Any:

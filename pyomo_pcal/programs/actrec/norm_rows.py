@@ -8,9 +8,12 @@ otherwise   M_a·(r_a / M_a)^t ≤ z_a, and Σ z_a ≤ 1
 import math
 from typing import Any
 
-from pyomo.environ import ConstraintList, Var
+import numpy as np
+from pyomo.environ import Any as AnyValue
+from pyomo.environ import Constraint, Var
 
 from ...problem.norms import LargestGap, Limit, PowerMeanGap
+from ..common.sums import weighted_sum
 
 # No variable here passes 1. A bound that is never met takes no dual, yet lets weak duality prove a bound.
 LOOSE = 2.0
@@ -31,7 +34,7 @@ def add_norm_rows(block: Any, limit: Limit) -> None:
 
     if isinstance(limit, PowerMeanGap):
         block.load = Var(block.CELLS, bounds=(0, LOOSE), initialize=0.9 / len(block.CELLS), doc="z_a")
-        block.tangents = ConstraintList()
+        block.tangents = Constraint(AnyValue, doc="by signal and gap")
 
         @block.Constraint(block.CELLS)
         def cone(b: Any, cell: int) -> Any:
@@ -44,5 +47,6 @@ def add_tangent(block: Any, cell: int, gap: float, norm: float) -> None:
     slope = norm * gap ** (norm - 1)
     scale = math.sqrt(max(slope, 1))  # Splits a steep slope between the two ends of the solver's range.
     rise, fall = slope / scale, slope / scale * gap * (1 - 1 / norm)
-    along = rise * block.over[cell] + rise * block.under[cell] - fall * block.mass[cell]
-    block.tangents.add(along - (1 / scale) * block.load[cell] <= 0)
+    parts = (block.over, block.under, block.mass, block.load)
+    along = weighted_sum(np.array([rise, rise, -fall, -1 / scale]), (part[cell] for part in parts))
+    block.tangents[cell, gap] = along <= 0

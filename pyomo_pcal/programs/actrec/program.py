@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ...errors import InputError, SolveError, quote
-from ...solvers.base import Outcome, Solver
+from ...solvers.base import Basis, Outcome, Solver
 from ...solvers.choice import make_solver
 from ..common.incumbent import Incumbent
 from ..common.run import Run
@@ -23,6 +23,7 @@ class Program(FilledModel):
         """Those of the last solve for the model's own objective."""
         self.solver: Solver
         self.tangents: Tangents | None = None
+        self._basis: Basis = ()
         self._use(solver or self._choose_solver())
 
     def new_incumbent(self) -> Incumbent:
@@ -33,7 +34,8 @@ class Program(FilledModel):
     def optimise(self, gap: float = 0.0) -> Outcome:
         is_own = self.objective.active  # Otherwise a second objective has taken its place.
         with self.net.in_place() if is_own else nullcontext():
-            outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap)
+            outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap, start=self._basis)
+        self._basis = outcome.basis
         if is_own:
             outcome = self.net.restated(outcome)
             self.duals = outcome.duals
@@ -42,6 +44,13 @@ class Program(FilledModel):
         if outcome.stop == "infeasible" and self.is_nonlinear and not self.is_declared_convex:
             return Outcome("failed", message="locally infeasible, which proves nothing unless model.is_convex is set")
         return outcome
+
+    def continue_from(self, solved: "Program | None", *, basis: bool = True) -> None:
+        """Start from the tangents of a like model, and from its basis if the same names mean the same there."""
+        if solved and basis:
+            self._basis = solved._basis
+        if solved and solved.tangents and self.tangents:
+            self.tangents.learn_from(solved.tangents)
 
     def refine(self, accuracy: float = 0.0) -> bool:
         """Add tangents where the LP's point is outside a cone. False when none is called for."""
@@ -88,7 +97,7 @@ class Program(FilledModel):
             if not solver.nonlinear:
                 raise InputError(f"the extension is nonlinear, which {quote(solver.name)} cannot solve; use ipopt")
             return solver
-        if not any(error.is_curved for error in self.record.errors.values()):
+        if not self.has_cones:
             return self.run.solver("lp")
         # Most cones of a grid sit at their apex, and favouring the agent leaves no interior; Ipopt likes neither.
         suits_ipopt = self.signals.is_per_action and not self.run.favour_agent

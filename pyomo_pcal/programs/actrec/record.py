@@ -8,11 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ...problem.atoms import Atoms
 from ...problem.signals import Signals
 from ...problem.types import Floats, Indices, Name
 from ..common.sums import object_array
 
 OVERALL = "overall"
+
+
+def group_key(position: int) -> str:
+    """The index, in the model's `errors`, of the group at this position, from 1."""
+    return f"group{position}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +31,7 @@ class Error:
     limit: Any
     """A number or a Param. None for an ℓ1 error, which is an expression that any row may limit."""
     weight: Floats
-    """Each entry's prior, conditional on `members`."""
+    """The mass of each of the signals' terms, conditional on `members`."""
     is_curved: bool
 
 
@@ -54,6 +60,11 @@ class Record:
     def subsets(self) -> list[Indices]:
         """The sets of events, other than all of them, whose errors the model mentions."""
         return [error.members for error in self.errors.values() if error.members is not None]
+
+    @cached_property
+    def sent(self) -> Signals:
+        """The signals as a predictor has them. Pooled within an atom, the truth is still calibrated in every group."""
+        return self.signals.with_truth_by(Atoms.of(self.model.instance.prior, self.subsets).label)
 
     def entries_of(self, event: Name) -> slice:
         return self._entries[event]

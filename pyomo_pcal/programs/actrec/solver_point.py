@@ -38,7 +38,7 @@ def feasible_point(program: FilledModel) -> Found | None:
 
 
 def planned_predictor(program: FilledModel, probability: Floats) -> Predictor:
-    instance, signals = program.instance, program.signals
+    instance, signals = program.instance, program.record.sent
     predictions = nearest_predictions(instance, signals, probability)
     return merged(instance, predictions, signals.action, signals.event, signals.signal, probability)
 

@@ -4,9 +4,9 @@ import math
 from bisect import bisect_left, insort
 from typing import Any
 
+import numpy as np
 from pyomo.environ import value
 
-from ...problem.signals import Signals
 from .norm_rows import add_tangent, size
 from .record import record_of
 
@@ -16,6 +16,7 @@ _FIRST_COSTS = (0.01, 0.3, 1.0, 3.0, 30.0, 1e3, 1e6, _DEAREST)
 _FEW_FIRST_COSTS = (0.3, 3.0, 300.0)
 _MANY_CONES = 100
 _CLOSEST = 1e-7
+_KEPT = 3  # on either side
 
 
 class Tangents:
@@ -70,19 +71,20 @@ class Tangents:
                 added |= sum(self.touch(block, cell, gap) for gap in (gaps[cell], *between)) > 0
         return added
 
-    def learn_from(self, other: "Tangents", accuracy: float) -> None:
-        """Bracket, in each cell, the gap of the nearest cell in use in a solved model on other signals."""
-        spread = 1 + 2 * math.sqrt(accuracy / self._norm)
-        here, there = _places(self._signals), _places(other._signals)
+    def learn_from(self, other: "Tangents") -> None:
+        """Take over, from a solved model on other signals, the tangents near the gap of each signal's nearest match."""
+        here, there = self._signals, other._signals
         solved = {block.index(): block for block in other._blocks}
         for block in (block for block in self._blocks if block.index() in solved):
             gaps, _ = other._shortfalls(solved[block.index()])
+            known = np.array(list(solved[block.index()].CELLS))
             for cell in block.CELLS:
-                action, place = here[cell]
-                if alike := [used for used, gap in gaps.items() if gap and there[used][0] == action]:
-                    gap = gaps[min(alike, key=lambda used: abs(there[used][1] - place))]
-                    self.touch(block, cell, gap * spread)
-                    self.touch(block, cell, gap / spread)
+                distance = np.abs(there.low[known] - here.low[cell]) + 2 * (there.action[known] != here.action[cell])
+                match = int(known[distance.argmin()])
+                touched = other._touched[block.index(), match]
+                at = bisect_left(touched, gaps.get(match, 1.0))
+                for gap in touched[max(at - _KEPT, 0) : at + _KEPT]:
+                    self.touch(block, cell, gap)
 
     def _shortfalls(self, block: Any) -> tuple[dict[int, float], dict[int, float]]:
         """Per cell, its gap, and how much more of the budget it really uses than the LP believes."""
@@ -94,10 +96,3 @@ class Tangents:
                 cost = math.exp(min(math.log(mass) + self._norm * math.log(gaps[cell]), 100))
                 shortfalls[cell] = cost - value(block.load[cell])
         return gaps or {0: 0.0}, shortfalls
-
-
-def _places(signals: Signals) -> dict[int, tuple[int, float]]:
-    """Each cell's action, and one of its predictions."""
-    return dict(
-        zip(signals.cell.tolist(), zip(signals.action.tolist(), signals.low.tolist(), strict=True), strict=True)
-    )

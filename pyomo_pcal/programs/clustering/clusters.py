@@ -6,26 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...problem.atoms import renumber
 from ...problem.instance import Instance
 from ...problem.predictor import Predictor
 from ...problem.types import Floats, Indices, Mask
 from .pricing import TIE_CODES
 
 _BLOCK = 32768
-_LARGEST_TABLE = 1 << 22
 _HISTORY = 3
-
-
-def _renumber(keys: Indices, limit: int) -> tuple[Indices, Indices]:
-    """The distinct keys, all below `limit`, and each key's place among them. It sorts only if it must."""
-    if limit > _LARGEST_TABLE:
-        return np.unique(keys, return_inverse=True)
-    is_used = np.zeros(limit, bool)
-    is_used[keys] = True
-    distinct = np.flatnonzero(is_used)
-    place = np.empty(limit, np.intp)
-    place[distinct] = np.arange(len(distinct))
-    return distinct, place[keys]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +37,7 @@ class Clusters:
         """Divide each cluster by its events' `part`, which is below `parts`. Also returns each new cluster's part."""
         keys = self.label * parts
         keys += part
-        distinct, label = _renumber(keys, len(self) * parts)
+        distinct, label = renumber(keys, len(self) * parts)
         parent = distinct // parts
         return Clusters(label, self.allowed[parent], self.history[parent]), distinct % parts
 
@@ -65,7 +53,7 @@ class Clusters:
         return clusters.allowing(other.allowed[part])
 
     def split_by_ties(self, ties: Indices) -> Clusters:
-        codes, part = _renumber(ties, TIE_CODES)
+        codes, part = renumber(ties, TIE_CODES)
         return self.split(part, len(codes))[0]
 
     def split_by_theta(self, theta: Floats, members: Indices, depth: int) -> Clusters:

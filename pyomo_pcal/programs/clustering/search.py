@@ -1,12 +1,8 @@
-"""Solve on clusters, price every event with the duals, split the clusters that disagree, and repeat."""
-
-import math
-from collections.abc import Iterator
-from itertools import count
+"""The loop of clustering for the plain problem, which has one signal per action and starts from guessed prices."""
 
 import numpy as np
 
-from ...problem.certificate import Certificate, slack_certificate, upper_bound
+from ...problem.certificate import Certificate, between, slack_certificate, upper_bound
 from ...problem.instance import Instance
 from ...problem.predictor import Predictor, truthful_actions
 from ...problem.recovery import with_escape
@@ -16,67 +12,53 @@ from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..actrec.solve import solve_program
 from ..common.incumbent import Incumbent
-from ..common.run import Run, problem_class
+from ..common.run import Run
 from .clusters import Clusters
+from .loop import INFEASIBLE, Loop
 from .pricing import near_best, price_events
 from .warm_start import guess_prices
 
 _MERGING_ROUNDS = 40  # After these, clusters are only ever split, which must come to an end.
 _CLUSTERS_PER_ACTION = 30
 _RULED_OUT = -1e30  # The utility of an action that is no candidate, in units of the scale.
-_INFEASIBLE = -1e-10
 
 
-class ClusterSearch:
-    """`best` holds the best predictor, which is for the clusters `solved`, and the best bound for all events."""
-
+class ClusterSearch(Loop):
     def __init__(self, instance: Instance, run: Run) -> None:
-        self.instance, self.run, self.blueprint = instance, run, Blueprint()
-        # Unless the user has chosen Ipopt: on clusters, a sequence of LPs is several times faster.
-        self.solver = run.linear_solver() if problem_class(instance) == "nlp" else run.solver("lp")
-        self.best = Incumbent.of(instance, run, self.solver.name)
-        self.solved = Clusters.whole(instance)
+        super().__init__(instance, run, Blueprint())
         self._many = _CLUSTERS_PER_ACTION * max(len(instance.intervals.usable), 5)
-        self._band = 0.0
+        self._band, self._rounds = 0.0, 0
+        self._clusters = self._first_clusters()
 
     @property
     def prices(self) -> Certificate:
         """The best so far."""
         return self.best.certificate or slack_certificate(self.instance)
 
-    def close_gap(self, hopeless: float = -math.inf) -> None:
-        """Work until the gap is closed, time is up, finer clusters cannot help, or the bound is below `hopeless`."""
-        self.best.close_gap(self._rounds(hopeless))
+    def _solve_and_price(self) -> bool:
+        best, self._earlier_gap = self.best, self.best.gap
+        self._clusters, found = self._solve_feasible(self._clusters)
+        best.stop, best.reason = found.stop, found.reason
+        if found.predictor is None or found.certificate is None:
+            return False
+        self._keep(self._clusters, found.predictor, found.value)
+        self._last = found.predictor, found.bound, found.certificate, self._try_duals(found.certificate)
+        self._rounds += 1
+        return True
 
-    def _rounds(self, hopeless: float) -> Iterator[None]:
-        best, clusters = self.best, self._first_clusters()
-        for round_number in count(1):
-            earlier_gap = best.gap
-            clusters, found = self._solve_feasible(clusters)
-            best.stop, best.reason = found.stop, found.reason
-            if found.predictor is None or found.certificate is None:
-                return
-            if found.value > best.value:
-                best.predictor, best.value, self.solved = found.predictor, found.value, clusters
-            bound = self._try_duals(found.certificate)
-            yield
-            if best.bound < max(hopeless, found.bound + best.aim / 2):
-                return
-            # Damping saves clusters, but is given up for a round whenever it stops halving the gap.
-            trials = [self._damped(found.certificate, bound)] if best.gap < earlier_gap / 2 else []
-            keep = found.predictor if round_number <= _MERGING_ROUNDS else None
-            if (finer := self._next_clusters(clusters, [*trials, found.certificate], keep)) is None:
-                return
-            clusters = finer
-
-    def finish(self) -> Incumbent:
-        """The result for the events themselves."""
-        best, instance = self.best, self.instance
-        if best.predictor is not None:
-            best.predictor = self.solved.spread(instance, best.predictor)
-        if not best.is_optimal:
-            best.fall_back_on_truth(instance)
-        return best
+    def _refine(self) -> bool:
+        best, (predictor, bound_on_clusters, duals, bound) = self.best, self._last
+        if best.bound < bound_on_clusters + best.aim / 2:
+            return False
+        # Damping saves clusters, but is given up for a round whenever it stops halving the gap.
+        damped = (
+            [between(self.prices, duals, self._damping(bound, best.gap))] if best.gap < self._earlier_gap / 2 else []
+        )
+        finer = self._next_clusters(
+            self._clusters, [*damped, duals], predictor if self._rounds <= _MERGING_ROUNDS else None
+        )
+        self._clusters = finer or self._clusters
+        return finer is not None
 
     def candidates(self, pooled: Instance, band: float) -> Mask:
         """The actions that do best under the best prices, and the truthful one, which keeps the model feasible."""
@@ -113,8 +95,8 @@ class ClusterSearch:
         if found.predictor is not None or found.stop == "time_limit" or not instance.margin:
             return clusters, found
         trial = ClusterSearch(with_escape(instance), side_run)
-        trial.close_gap(hopeless=_INFEASIBLE)
-        if trial.best.bound < _INFEASIBLE and self.best.predictor is None:
+        trial.close_gap(hopeless=INFEASIBLE)
+        if trial.best.bound < INFEASIBLE and self.best.predictor is None:
             return clusters, Incumbent(side_run, found.solver, found.scale, stop="infeasible")
         if trial.best.predictor is not None:
             feasible = trial.solved.merged(trial.best.predictor, remembered=0)
@@ -130,15 +112,6 @@ class ClusterSearch:
         if bound <= max(self.best.bound, self.best.value + self.best.aim):
             self.best.bound, self.best.certificate = bound, duals
         return bound
-
-    def _damped(self, duals: Certificate, bound: float) -> Certificate:
-        """Coarse clusters' duals overshoot. Go towards them until a quadratic bound would have risen by the gap."""
-        known, gap = self.prices, self.best.gap
-        if not gap < bound - self.best.bound:
-            return duals
-        step = max(math.sqrt(gap / (bound - self.best.bound)), 1e-3)
-        slopes = known.slopes + step * (duals.slopes - known.slopes)
-        return Certificate(slopes, known.budget_price + step * (duals.budget_price - known.budget_price))
 
     def _next_clusters(self, clusters: Clusters, trials: list[Certificate], keep: Predictor | None) -> Clusters | None:
         """Split by the first of these prices that tells something new; None if none does.

@@ -11,6 +11,7 @@ from ...problem.instance import Instance
 from ...problem.measures import payoff
 from ...problem.predictor import Predictor
 from ...problem.recovery import truthful
+from ...problem.types import Floats
 from ...solvers.base import Outcome, Stop
 from .run import DEFAULT_GAP, Run
 
@@ -18,6 +19,7 @@ from .run import DEFAULT_GAP, Run
 CONCESSIONS = (1e-11, 1e-9, 2e-8)
 _MOST_ROUNDS = 1000
 _PATIENCE = 30  # rounds in a row that narrow the gap by less than a thousandth
+_SPARE_ROUNDS = 12  # once the fallback gap is met
 
 
 @dataclass
@@ -39,6 +41,9 @@ class Incumbent:
     details: dict[str, Any] = field(default_factory=dict)
     round_off: float = 0.0
     """What floating point may add to the value or take from it."""
+    group_prices: Floats | None = None
+    """What a unit of each group's budget is worth."""
+    _has_settled: bool = False
 
     @classmethod
     def of(cls, instance: Instance, run: Run, solver: str) -> "Incumbent":
@@ -52,7 +57,7 @@ class Incumbent:
     @property
     def tolerance(self) -> float:
         """The largest gap that counts as optimal."""
-        return self.run.gap * self.scale + self.round_off
+        return (self.run.fallback_gap if self._has_settled else self.run.gap) * self.scale + self.round_off
 
     @property
     def is_optimal(self) -> bool:
@@ -102,12 +107,14 @@ class Incumbent:
 
     def close_gap(self, rounds: Iterable[object]) -> None:
         """Take rounds, each of which may `offer` and `prove`, until the gap is closed or stuck, or time is up."""
-        least_gap, idle = math.inf, 0
+        least_gap, idle, spare, good_enough = math.inf, 0, _SPARE_ROUNDS, self.run.fallback_gap
         for number, _ in enumerate(islice(rounds, _MOST_ROUNDS), 1):
             self.run.report(number, self.gap)
             least_gap, idle = (self.gap, 0) if self.gap < 0.999 * least_gap else (least_gap, idle + 1)
-            if self.gap <= self.aim or idle >= (2 if self.is_optimal else _PATIENCE):
-                return
+            spare -= self.gap <= good_enough * self.scale
+            if self.gap <= self.aim or idle >= (2 if self.is_optimal else _PATIENCE) or not spare:
+                break
             if self.run.time_left <= 0:
                 self.stop = "time_limit"
-                return
+                break
+        self._has_settled = good_enough > 0 and not self.is_optimal

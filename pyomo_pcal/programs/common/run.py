@@ -10,6 +10,7 @@ from typing import Any
 from ...errors import InputError, quote
 from ...problem.instance import Instance
 from ...problem.norms import limit_of
+from ...problem.types import Floats
 from ...solvers import ipopt
 from ...solvers.base import Solver
 from ...solvers.choice import check_name, make_solver
@@ -23,10 +24,14 @@ class Run:
     config: Any
     extensions: tuple[Callable[[Any], object], ...] = ()
     deterministic: bool = False
+    predictions: Floats | None = None
+    """The only predictions allowed, if the caller has fixed them."""
     direct: bool = False
     favour_agent: bool = False
     progress: Callable[[int, float], object] | None = None
     default_gap: float = DEFAULT_GAP
+    fallback_gap: float = 0.0
+    """A wider gap that counts as optimal, if the default proves hard to reach."""
     least_error: bool = True
     """Whether to choose, among the optima, one of least error."""
     deadline: float = field(init=False)

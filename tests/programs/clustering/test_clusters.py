@@ -5,7 +5,6 @@ from helpers import random_instance
 from pyomo_pcal.problem.certificate import Certificate, bound_terms, upper_bound
 from pyomo_pcal.problem.measures import malformed, measure
 from pyomo_pcal.problem.predictor import Predictor
-from pyomo_pcal.programs.clustering import clusters as module
 from pyomo_pcal.programs.clustering.clusters import Clusters
 from pyomo_pcal.programs.clustering.pricing import EventArrays, price_events
 from pyomo_pcal.programs.clustering.smoothing import SmoothBound
@@ -45,7 +44,7 @@ def test_merging_joins_only_clusters_that_do_the_same():
 def test_splitting_by_sorting_matches_splitting_by_table(monkeypatch):
     clusters, part = in_four(random_instance(0, 50)), np.arange(50) % 7
     by_table = clusters.split(part, 7)[0].label
-    monkeypatch.setattr(module, "_LARGEST_TABLE", 0)
+    monkeypatch.setattr("pyomo_pcal.problem.atoms._LARGEST_TABLE", 0)
     assert (clusters.split(part, 7)[0].label == by_table).all()
 
 

@@ -1,0 +1,148 @@
+"""The proof of optimality with groups: a slope for each knot and group, and a price for each group.
+
+No feasible predictor earns more than Σ_g P_g·c_g + Σ_i λ_i·(event i's greatest profit). Its profit at the knot p is
+w_ia + s·(θ_i − p) + E, where s and E add up the slopes and the e of the groups that hold it. Between two knots, s, E
+and p change linearly.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .atoms import Atoms
+from .certificate import Certificate
+from .instance import Instance
+from .knots import Knots
+from .norms import Limit, limit_of
+from .types import Floats, Indices
+
+_BLOCK = 32768  # entries priced at a time, so that the work stays in cache
+
+
+def limits_of(instance: Instance) -> list[Limit]:
+    """For all events, and then for each group."""
+    return [limit_of(instance), *(limit_of(instance, group.budget) for group in instance.groups)]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupCertificate:
+    knots: Knots
+    slopes: Floats
+    """By signal, 0 for one that is no knot; and by group, with all events first."""
+    prices: Floats
+
+    @classmethod
+    def slack(cls, instance: Instance, knots: Knots) -> GroupCertificate:
+        """Proves only that no event earns more than its best action."""
+        return cls(knots, np.zeros((len(knots), 1 + len(instance.groups))), np.zeros(1 + len(instance.groups)))
+
+    @classmethod
+    def plain(cls, instance: Instance, certificate: Certificate) -> GroupCertificate:
+        """The same proof, where no group's budget can bind."""
+        proof = cls.slack(instance, knots := Knots.at_ends(instance))
+        proof.slopes[:, 0], proof.prices[0] = certificate.slopes[knots.action] * knots.is_knot, certificate.budget_price
+        return proof
+
+    @classmethod
+    def from_record(cls, instance: Instance, record: Any) -> GroupCertificate | None:
+        """None unless it has finite numbers for each group, and knots that span every action's interval."""
+        number = {str(name): at for at, name in enumerate(instance.actions)}
+        try:
+            rows = sorted([number[knot["action"]], knot["prediction"], *knot["slopes"]] for knot in record["knots"])
+            table, prices = np.array(rows, float), np.array(record["prices"], float)
+        except (LookupError, TypeError, ValueError, OverflowError):
+            return None
+        if prices.shape != (1 + len(instance.groups),) or table.shape[1:] != (2 + len(prices),):
+            return None
+        table = table[np.isin(table[:, 0], instance.intervals.usable)]
+        knots = Knots.at(table[:, 0].astype(int), table[:, 1]).with_straddles()
+        if not (np.isfinite(table).all() and np.isfinite(prices).all() and prices.min() >= 0 and knots.span(instance)):
+            return None
+        return cls(knots, np.pad(table[:, 2:], [(0, len(knots) - len(table)), (0, 0)]), prices)
+
+    def record(self, instance: Instance) -> dict[str, Any]:
+        """As plain values, with the knots in order."""
+        knots = self.knots
+        order = [at for at in np.lexsort((knots.low, knots.action)).tolist() if knots.is_knot[at]]
+        listed = [
+            {
+                "action": str(instance.actions[knots.action[at]]),
+                "prediction": knots.low.item(at),
+                "slopes": (self.slopes[at] + 0.0).tolist(),
+            }
+            for at in order
+        ]
+        return {"prices": self.prices.tolist(), "knots": listed}
+
+    def split(self, straddles: Indices) -> GroupCertificate:
+        """The same proof, on the knots that `Knots.split` gives."""
+        low, high = self.slopes[self.knots.sides[:, straddles]]
+        slopes = np.vstack([self.slopes, (low + high) / 2, 0 * low])
+        return replace(self, knots=self.knots.split(straddles), slopes=slopes)
+
+    def towards(self, other: GroupCertificate, step: float) -> GroupCertificate:
+        slopes, prices = (a + step * (b - a) for a, b in ((self.slopes, other.slopes), (self.prices, other.prices)))
+        return replace(self, slopes=slopes, prices=prices)
+
+
+def group_bound(instance: Instance, certificate: GroupCertificate) -> float:
+    """What no feasible predictor can beat, whatever the certificate's numbers."""
+    atoms = Atoms.of(instance.prior, [group.members for group in instance.groups])
+    with np.errstate(over="ignore", invalid="ignore"):
+        profits = Profits(instance, atoms, certificate)
+        bound = profits.constant + float(instance.prior @ profits.best(instance, atoms.label)[1])
+    return math.inf if math.isnan(bound) else bound
+
+
+class Profits:
+    """What events can earn under a certificate, from a line in theta for each knot and atom."""
+
+    def __init__(self, instance: Instance, atoms: Atoms, certificate: GroupCertificate) -> None:
+        self.knots = knots = certificate.knots
+        self._knot, self._straddle = np.flatnonzero(knots.is_knot), np.flatnonzero(knots.is_straddle)
+        slopes, sizes = certificate.slopes[self._knot], np.abs(certificate.slopes[self._knot]).T
+        terms = [
+            limit.bound_terms(*own) for limit, *own in zip(limits_of(instance), sizes, certificate.prices, strict=True)
+        ]
+        constants, extras = map(np.array, zip(*terms, strict=True))
+        self.is_finite = bool(np.isfinite(constants).all() and extras.max() < 1e300)
+        self.constant = float(atoms.masses @ constants) if self.is_finite else math.inf
+        self._slopes = atoms.add_up(slopes)
+        self._offsets = atoms.add_up(np.minimum(extras.T, 1e300)) - self._slopes * knots.low[self._knot, None]
+        self._sides = left, right = np.searchsorted(self._knot, knots.sides[:, self._straddle])
+        self._bends = (self._slopes[right] - self._slopes[left]) * (knots.high - knots.low)[self._straddle, None]
+
+    def of_signals(self, events: Instance, atom: Indices) -> Floats:
+        """Events by signals; −∞ for the truthful ones, which never earn more than the best of the rest."""
+        profits, at_knots = np.full((len(self.knots), len(atom)), -np.inf), self._at_knots(events, atom, slice(None))
+        profits[self._knot] = at_knots
+        profits[self._straddle] = (at_knots[self._sides].sum(axis=0) + self._bends[:, atom]) / 2
+        return profits.T
+
+    def best(self, events: Instance, atom: Indices) -> tuple[Indices, Floats]:
+        """Each event's best knot, or the straddle within which it does best, and its profit there."""
+        bent = np.flatnonzero(self._bends.max(axis=1, initial=0.0) > 0)
+        (left, right), bends = self._sides[:, bent], np.maximum(self._bends[bent], 1e-300)
+        signals = np.append(self._straddle[bent], self._knot)
+        numbers = np.arange(len(signals), dtype=np.min_scalar_type(len(signals)))[:, None]
+        choice, best, size = np.empty(len(atom), numbers.dtype), np.empty(len(atom)), max(_BLOCK // len(signals), 256)
+        for block in (slice(start, start + size) for start in range(0, len(atom), size)):
+            at_knots = self._at_knots(events, atom, block)
+            low, high, bend = at_knots[left], at_knots[right], bends.take(atom[block], axis=1)
+            # The top of low + u·(high − low) + bend·u·(1 − u), for u in [0, 1].
+            room = np.maximum(bend - np.abs(high - low), 0)
+            profits = np.vstack([np.maximum(low, high) + room * (room / bend) / 4, at_knots])
+            best[block] = profits.max(axis=0)
+            choice[block] = ((profits == best[block]) * numbers).max(axis=0)  # In a tie, a knot.
+        return signals[choice], best
+
+    def _at_knots(self, events: Instance, atom: Indices, block: slice) -> Floats:
+        profits = self._slopes.take(atom[block], axis=1)
+        profits *= events.theta[block]
+        profits += self._offsets.take(atom[block], axis=1)
+        profits += events.utility[block].T[self.knots.action[self._knot]]
+        return profits

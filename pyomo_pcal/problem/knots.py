@@ -1,0 +1,89 @@
+"""Several predictions for each action. Within groups, merging two predictions can raise an error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .instance import Instance
+from .intervals import ROUND_OFF
+from .signals import TRUTHFUL, Signals
+from .types import Floats, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Knots:
+    """The signals on offer, with the fields of `Signals`: knots, straddles between them, and truthful ones.
+
+    A knot is one prediction for one action. A signal keeps its number when knots are added.
+    """
+
+    action: Indices
+    low: Floats
+    high: Floats
+    sides: Indices
+
+    @classmethod
+    def at(cls, action: Indices, prediction: Floats) -> Knots:
+        """These knots and nothing else."""
+        return cls(action, prediction, prediction, np.tile(np.arange(len(action)), (2, 1)))
+
+    @classmethod
+    def fixed(cls, instance: Instance, given: Floats | None) -> Knots:
+        """Each of the predictions, with every action that the agent may take there."""
+        usable, intervals, predictions = instance.intervals.usable, instance.intervals, np.asarray(given, float)
+        prediction, action = np.nonzero(intervals.contains(usable, predictions[:, None], ROUND_OFF))
+        return cls.at(usable[action], predictions[prediction])
+
+    @classmethod
+    def at_ends(cls, instance: Instance) -> Knots:
+        """For each action: the ends of its interval, the straddle between them, and the truth."""
+        usable = instance.intervals.usable
+        low, high = instance.intervals.low[usable], instance.intervals.high[usable]
+        ends = np.unique([np.tile(usable, 2), np.append(low, high)], axis=1)
+        spanned = cls.at(ends[0].astype(int), ends[1]).with_straddles()
+        return spanned._with(usable, low, high, np.full((2, len(usable)), TRUTHFUL))
+
+    def __len__(self) -> int:
+        return len(self.action)
+
+    @cached_property
+    def is_knot(self) -> Mask:
+        return np.asarray(self.sides[0] == np.arange(len(self)))
+
+    @cached_property
+    def is_straddle(self) -> Mask:
+        return np.asarray(self.sides[0] != self.sides[1])
+
+    @cached_property
+    def is_truthful(self) -> Mask:
+        return np.asarray(self.sides[0] == TRUTHFUL)
+
+    def with_straddles(self) -> Knots:
+        """Add one between each two neighbours. The knots must be in order of action, and then of prediction."""
+        left = np.flatnonzero(self.action[1:] == self.action[:-1])
+        return self._with(self.action[left], self.low[left], self.low[left + 1], np.array([left, left + 1]))
+
+    def span(self, instance: Instance) -> bool:
+        """Whether each usable action has knots at or beyond both ends of its interval."""
+        low, high = instance.intervals.low[self.action], instance.intervals.high[self.action]
+        reached = np.intersect1d(self.action[self.low <= low + ROUND_OFF], self.action[self.high >= high - ROUND_OFF])
+        return len(reached) == len(instance.intervals.usable)
+
+    def split(self, straddles: Indices) -> Knots:
+        """Put a knot in the middle of each straddle. The new knots follow the old signals, then the upper halves."""
+        action, low, high = self.action[straddles], self.low[straddles], self.high[straddles]
+        middle, added = (low + high) / 2, len(self) + np.arange(len(straddles))
+        finer = self._with(action, middle, middle, np.array([added, added]))
+        finer = finer._with(action, middle, high, np.array([added, self.sides[1, straddles]]))
+        finer.high[straddles], finer.sides[1, straddles] = middle, added
+        return finer
+
+    def signals(self, allowed: Mask) -> Signals:
+        return Signals.of(self.action, self.low, self.high, allowed, self.sides)
+
+    def _with(self, action: Indices, low: Floats, high: Floats, sides: Indices) -> Knots:
+        fields = zip((self.action, self.low, self.high, self.sides), (action, low, high, sides), strict=True)
+        return Knots(*(np.concatenate(pair, axis=-1) for pair in fields))

@@ -1,0 +1,198 @@
+"""The loop of clustering, with groups and knots. A relaxation gives the bound, and its knots alone the predictor."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...problem.atoms import Atoms
+from ...problem.group_certificate import GroupCertificate, limits_of
+from ...problem.groups import limited
+from ...problem.instance import Instance
+from ...problem.knots import Knots
+from ...problem.signals import Signals, one_per_action
+from ...problem.types import Floats, Mask
+from ..actrec.attempts import attempts
+from ..actrec.extensions import Blueprint
+from ..actrec.program import Program
+from ..clustering.loop import INFEASIBLE, Loop
+from ..common.run import Run
+from .pools import Pools
+from .prices import Prices
+from .relaxation import certificate_in, entries_in_use, largest, straddle_gains
+from .steadying import hold_slopes_near, seek_feasibility
+from .totals import Totals
+
+_FIRST_PULL = 1e-5
+_LEAST_PULL = 1e-10
+_MOST_ROUNDS_UNTRIED = 8
+_FIRST_SECONDS_PER_ENTRY = 5e-5  # to build a model, until that has been timed
+_KEPT_BAND = 10  # A candidate stays while it is within so many gaps of the best.
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    program: Program
+    prices: Prices
+    value: float
+    """The relaxation's; −∞ if it is infeasible, and the prices then tell how to make it feasible."""
+    used: Mask
+    """Clusters by signals."""
+    gains: Floats
+    """What each straddle is worth."""
+
+
+class KnotSearch(Loop):
+    def __init__(self, instance: Instance, run: Run, blueprint: Blueprint, totals: Totals) -> None:
+        super().__init__(instance, run, blueprint)
+        atoms = Atoms.of(instance.prior, [group.members for group in instance.groups])
+        knots = Knots.at_ends(instance) if run.predictions is None else Knots.fixed(instance, run.predictions)
+        self.pools = Pools.first(instance, atoms, knots, direct=run.direct)
+        self.prices = Prices(instance, atoms, totals, GroupCertificate.slack(instance, knots), totals.worth({}))
+        """Those of the best bound."""
+        self.winner: tuple[Program, Pools] | None = None
+        """The model that gave the best predictor."""
+        self._last: _Round | None = None
+        self._pull, self._seconds_per_entry = _FIRST_PULL, _FIRST_SECONDS_PER_ENTRY
+        self._tried_at, self._rounds_untried, self._fell_short = time.monotonic(), 0, False
+        self.best.prove(self.prices.bound)
+
+    def _solve_and_price(self) -> bool:
+        best, pools, earlier = self.best, self.pools, self._last
+        if not earlier and self.run.time_left < 20 * self._seconds_per_entry * pools.allowed.sum():
+            self._find_predictor(pools.allowed, None)  # There may be time for no more.
+        self._last = last = self._relax(earlier.program if earlier else self.winner[0] if self.winner else None)
+        if last is None:
+            return False
+        if last.value == -math.inf:
+            best.stop, best.reason = "infeasible" if last.prices.bound < INFEASIBLE else "failed", _NO_ROOM
+            return best.stop == "failed"
+        self._guide = self._price(last)
+        self._rounds_untried += 1
+        is_due = self._rounds_untried >= _MOST_ROUNDS_UNTRIED or self.run.time_left < 3 * (
+            time.monotonic() - self._tried_at
+        )
+        is_near = self._unresolved(last) + last.gains.sum() / 2 <= best.aim
+        if (is_near or is_due) and best.gap > best.aim:
+            self._find_predictor(self._knots_for(last.used), last.program)
+        self._fell_short = is_near
+        return True
+
+    def _relax(self, start: Program | None) -> _Round | None:
+        best, pools = self.best, self.pools
+        if not (program := self._program(pools.knots.signals(pools.allowed), start, for_bound=True)):
+            return None
+        is_complete = pools.clusters.allowed.sum(axis=1).min() >= np.count_nonzero(~pools.knots.is_truthful)
+        hold_slopes_near(program, self.prices.certificate, 0.0 if is_complete else self._pull)
+        outcome = program.optimise()
+        if is_infeasible := outcome.stop == "infeasible":
+            seek_feasibility(program)
+            outcome = program.optimise()
+        best.note(outcome)
+        if outcome.stop != "optimal":
+            return None
+        known = GroupCertificate.slack(self.instance, pools.knots) if is_infeasible else self.prices.certificate
+        totals = self.prices.totals
+        worth = totals.worth(totals.duals_in(program, outcome.duals), of_objective=not is_infeasible)
+        prices = self.prices.like(certificate_in(program, outcome.duals, known), worth)
+        used, signals, is_used = np.zeros_like(pools.allowed), program.signals, entries_in_use(program)
+        used[signals.event[is_used], signals.signal[is_used]] = True
+        value = -math.inf if is_infeasible else program.model._steadied.goal() + program.net.constant
+        return _Round(program, prices, value, used, straddle_gains(program, outcome.duals))
+
+    def _price(self, last: _Round) -> Prices:
+        """Improve the bound, and return the prices to split clusters by."""
+        best, guide = self.best, last.prices
+        if (step := self._damping(guide.bound, self._unresolved(last))) < 1:
+            guide = self.prices.towards(guide, step)
+        for prices in (guide, last.prices):
+            if prices.bound < best.bound:
+                best.bound, self.prices = prices.bound, prices
+        return guide
+
+    def _refine(self) -> bool:
+        best, pools, last = self.best, self.pools, self._last
+        assert last is not None
+        if last.value == -math.inf:
+            self.pools = pools.split(last.prices, 0.0).with_candidates(last.prices)
+            return self.pools.allowed.sum() > pools.allowed.sum()
+        unresolved, spared = self._unresolved(last), best.aim / (50 if self._fell_short else 5)
+        is_changed = last.program.refine(
+            self._accuracy(max(unresolved + last.gains.sum(), best.aim)) / (1 + 9 * self._fell_short)
+        )
+        if self._fell_short and self._pull:  # The pull may be holding the slopes back.
+            self._pull, is_changed = self._pull / 10 if self._pull > _LEAST_PULL else 0.0, True
+        if self.prices is last.prices and not self.run.direct:
+            band = _KEPT_BAND * max(unresolved, best.aim)
+            pools = pools.keeping(last.used | (last.prices.shortfalls(pools.pooled, pools.atom) < band))
+        pools, latest = pools.split(self._guide, spared), last.prices
+        if last.gains.sum() > unresolved or self._fell_short:
+            straddles = largest(last.gains, 0.0 if self._fell_short else spared)
+            pools, self.prices, latest = (
+                pools.with_knots(straddles),
+                self.prices.split(straddles),
+                latest.split(straddles),
+            )
+        before, self.pools = self.pools, pools.with_candidates(self.prices, latest)
+        best.reason = "a finer model no longer narrows it"
+        return is_changed or not np.array_equal(before.allowed, self.pools.allowed)
+
+    def _knots_for(self, used: Mask) -> Mask:
+        """The entries that a predictor may want, when the relaxation has used these."""
+        knots, wanted = self.pools.knots, used.copy()
+        for straddle in np.flatnonzero(knots.is_straddle & used.any(axis=0)):
+            wanted[np.ix_(used[:, straddle], knots.sides[:, straddle])] = True
+        return np.asarray(wanted | self.pools.allowed & (wanted.any(axis=0) | knots.is_truthful))
+
+    def _find_predictor(self, allowed: Mask, start: Program | None) -> None:
+        best, pools, knots = self.best, self.pools, self.pools.knots
+        signals = knots.signals(allowed & ~knots.is_straddle)
+        if not limited(self.instance.groups) and self.run.predictions is None:
+            signals, start = (
+                one_per_action(pools.pooled, allowed @ np.eye(len(self.instance.actions), dtype=bool)[knots.action]),
+                None,
+            )
+        if program := self._program(signals, start):
+            is_rough = not self._last or self._unresolved(self._last) > best.aim
+            accuracy = self._accuracy(
+                self._unresolved(self._last) if self._last and is_rough else best.aim if self._last else math.inf
+            )
+            if program.has_cones:  # The tangents need then be no finer than that.
+                program.model.allowance.set_value(1 - accuracy)
+            else:
+                accuracy = min(accuracy, 1e-8)
+            found = next((found for _, found in attempts(program, accuracy) if found), None)
+            if found and self._keep(pools.clusters, *found):
+                self.winner = program, pools
+        self._tried_at, self._rounds_untried = time.monotonic(), 0
+
+    def _program(self, signals: Signals, start: Program | None, *, for_bound: bool = False) -> Program | None:
+        """None if there is no time to build and solve it."""
+        began, best = time.monotonic(), self.best
+        if self.run.time_left < 2 * self._seconds_per_entry * len(signals.event):
+            best.stop = "time_limit"
+            return None
+        model = self.blueprint.fill(self.pools.pooled, signals)
+        program = Program(model, self.run, self.solver, is_changed=self.run.predictions is not None)
+        if for_bound:
+            program.prove_by_simplex(best)
+        if start:
+            program.continue_from(start)
+        elif not program.maximises_payoff and not best.has_own_objective:
+            best.has_own_objective, best.scale, best.round_off = True, program.scale, program.net.round_off
+        self._seconds_per_entry = (time.monotonic() - began) / max(len(signals.event), 1000)
+        return program
+
+    def _unresolved(self, last: _Round) -> float:
+        """How far the relaxation on these clusters and candidates is from the bound."""
+        return abs(self.best.bound - last.value)
+
+    def _accuracy(self, gap: float) -> float:
+        """The share of every budget that is worth a fifth of this gap."""
+        budgets = np.array([limit.budget for limit in limits_of(self.instance)])
+        worth = float((self.prices.certificate.prices * self.prices.atoms.masses) @ budgets)
+        return min(gap / 5 / max(worth, 1e-3 * self.best.scale), 1e-2)
+
+
+_NO_ROOM = "the constraints leave no room for round-off"
