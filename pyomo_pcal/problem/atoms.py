@@ -37,7 +37,8 @@ class Atoms:
     @classmethod
     def of(cls, prior: Floats, groups: Sequence[Indices]) -> Atoms:
         """From each group's members."""
-        label, count = np.zeros(len(prior), np.intp), 1
+        label: Indices = np.zeros(len(prior), np.intp)
+        count = 1
         for members in groups:
             divided, place = renumber(label[members], count)
             label[members], count = count + place, count + len(divided)

@@ -85,5 +85,5 @@ class Knots:
         return Signals.of(self.action, self.low, self.high, allowed, self.sides)
 
     def _with(self, action: Indices, low: Floats, high: Floats, sides: Indices) -> Knots:
-        fields = zip((self.action, self.low, self.high, self.sides), (action, low, high, sides), strict=True)
-        return Knots(*(np.concatenate(pair, axis=-1) for pair in fields))
+        ends = np.append(self.low, low), np.append(self.high, high)
+        return Knots(np.append(self.action, action), *ends, np.hstack([self.sides, sides]))
