@@ -3,14 +3,15 @@
 import base64
 import hashlib
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
 from ..errors import printable, require_extra
 from ..files.atomic import FilePath, check_output, check_suffix, write_text
+from ..files.text import Piped, opened
 from .plots.figure import Picture, file_figure
 from .text import Cells, Section, cell
 
@@ -57,10 +58,9 @@ def check_page(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     require_extra("matplotlib", "plot")
 
 
-def save_page(page: Page, path: FilePath, inputs: Sequence[FilePath], piped: Mapping[str, bytes] | None = None) -> None:
-    """`piped` holds the content of those inputs that cannot be read again."""
-    sources = [(source, _checksum(source, piped or {})) for source in dict.fromkeys(map(str, inputs))]
-    provenance = Section(header=("input", "SHA-256"), rows=sources, notes=[f"Made by pyomo-pcal {__version__}."])
+def save_page(page: Page, path: FilePath, inputs: Sequence[FilePath]) -> None:
+    sources = {str(source): _checksum(source) for source in inputs}.items()
+    provenance = Section(header=("input", "SHA-256"), rows=list(sources), notes=[f"Made by pyomo-pcal {__version__}."])
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
@@ -115,11 +115,11 @@ def _image(picture: Picture) -> str:
     return f'<img alt="{escape(printable(picture.description))}" width="{width}" height="{height}" src="{source}">'
 
 
-def _checksum(path: str, piped: Mapping[str, bytes]) -> str:
-    if path not in piped and not Path(path).is_file():
-        return "none, since it is not a regular file"
+def _checksum(path: FilePath) -> str:
+    if not isinstance(path, Piped) and not os.path.isfile(path):
+        return "none, since it cannot be read twice"
     digest = hashlib.sha256()
-    with io.BytesIO(piped[path]) if path in piped else open(path, "rb") as content:
+    with opened(path) as content:
         while block := content.read(1 << 20):
             digest.update(block)
     return digest.hexdigest()

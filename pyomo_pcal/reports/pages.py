@@ -5,15 +5,20 @@ from functools import partial
 
 import numpy as np
 
+from ..files.atomic import FilePath
 from ..forecasts.findings import Audit
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..tradeoff.curves import Sweep
 from .audit import audit_answer, audit_sections, percent
+from .fit import fit_answer, fit_sections
 from .html import Page
 from .plots.audit import audit_pictures
 from .plots.figure import SIZE, Picture
+from .plots.groups import draw_before_and_after
+from .plots.signals import SIZE as SQUARE
+from .plots.signals import draw_reliability
 from .plots.solution import solution_pictures
 from .plots.sweep import plot_sweep
 from .solution import why_none
@@ -29,7 +34,7 @@ _GAME = (
 _PAPER = 'The model is from Feng and Tang, "Persuasive Calibration" (2025).'
 
 
-def audit_page(table: str, result: Audit) -> Page:
+def audit_page(table: FilePath, result: Audit) -> Page:
     sections, (whole, *groups) = audit_sections(result, _MOST_LINES), audit_pictures(result)
     method = list(_audit_method(result))
     if len(groups) < len(result.groups):
@@ -83,6 +88,29 @@ def _earnings(solution: Solution) -> str:
         f"{short(tidy(solution.ece))}, on a budget of {short(solution.budget)}, and {proof}"
         f"{' for the objective given' * (solution.objective is not None)}."
     )
+
+
+def fit_page(table: FilePath, solution: Solution) -> Page:
+    answer, (first, *rest) = fit_answer(solution), fit_sections(solution, _MOST_LINES)
+    sections = [first._replace(sentences=[line for line in first.sentences if line != answer]), *rest]
+    size = (SIZE[0], min(2 + 0.35 * len(solution.details["fit"]["groups"]), 8))
+    pictures = [
+        Picture("The ECE of the raw scores and of the predictor", size, partial(draw_before_and_after, solution)),
+        Picture("Each signal's estimated mean against its prediction", SQUARE, partial(draw_reliability, solution)),
+    ]
+    trial = (
+        "The predictor was then tested on rows that it was not fitted to. If the rows are independent, one that breaks "
+        "a budget passes that test no more often than the confidence allows."
+        if solution.details.get("promise")
+        else "A cross-validated figure scores each row by a predictor fitted without it. It is an estimate, and no "
+        "promise. The noise is the ECE if every signal were off by its standard error."
+    )
+    method = [
+        f"{_GAME.format(_average(solution.norm))} A signal is a prediction with the action taken there. {_PAPER}",
+        "The outcome's probabilities are estimated from the table. The predictor is the principal's choice for those "
+        f"estimates, with part of each budget held back for their errors; the second picture shows that plan. {trial}",
+    ]
+    return Page(f"A predictor fitted to {table}", answer, sections, [pictures], method)
 
 
 def sweep_page(path: str, sweep: Sweep, agent_loss: float | None) -> Page:
