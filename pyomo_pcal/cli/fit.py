@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--utilities", required=True, metavar="FILE", help="a .dat file of actions and utilities")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the predictor, as .json or .npz")
     options.add_lookup(parser)
+    options.add_report(parser)
     add_seed_and_json(parser, "splitting the rows")
     flags = parser.add_argument_group("the predictor")
     flags.add_argument("--confidence", metavar="P", help="test it on other rows, and return it only if it passes")
@@ -32,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..forecasts.fitting.fitter import fit
     from ..forecasts.lookup import check_lookup, save_lookup
     from ..reports.fit import fit_record, fit_sections
+    from ..reports.html import check_page, save_page
 
     utilities, sources = read_keywords(arguments.utilities, extend=arguments.extend)
     inputs = [arguments.table, *sources, *filter(None, [arguments.config, *(arguments.extend or ())])]
@@ -40,6 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
         check_suffix(arguments.output, "the predictor", ".json", ".npz")
     if arguments.lookup is not None:
         check_lookup(arguments.lookup, inputs, arguments.output)
+    if arguments.report is not None:
+        check_page(arguments.report, inputs)
     keywords = {name: getattr(arguments, name) for name in _OPTIONS} | columns_of(arguments)
     keywords |= options.solve_keywords(arguments) | {"group_budget": dict(arguments.group_budget or ()) or None}
     with options.status_line() as progress:
@@ -48,5 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
         save_solution(solution, arguments.output)
     if arguments.lookup is not None:
         save_lookup(solution, arguments.lookup)
+    if arguments.report is not None:
+        from ..reports.pages import fit_page
+
+        save_page(fit_page(arguments.table, solution), arguments.report, inputs)
     print(dumps(fit_record(solution)) if arguments.json else render(fit_sections(solution)))
     return 0

@@ -2,6 +2,8 @@ import hashlib
 import json
 import os
 import shutil
+import subprocess
+import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from pyomo_pcal.cli.main import main
 MARKUP = """"><img src=x><script>document.title='ran'</script> $&amp;$"""
 COMMANDS = {
     "audit": ["audit", "<b>.csv", "--group", "side", "--tolerance", "0.1"],
+    "fit": ["fit", "<b>.csv", "--group", "side", "--utilities", "<b>.dat"],
     "solve": ["solve", "<b>.dat"],
     "sweep": ["sweep", "<b>.dat", "--agent-loss", "0.01"],
 }
@@ -52,7 +55,7 @@ def test_a_page_has_the_text_report_and_its_origin_and_no_markup_of_the_users(co
     assert pcal.__version__ in page.text
     assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "b", "i"}
     images = [attributes for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == {"audit": 3, "solve": 2, "sweep": 1}[command]
+    assert len(images) == {"audit": 3, "fit": 2, "solve": 2, "sweep": 1}[command]
     assert all(image["src"].startswith("data:image/png") and image["alt"] for image in images)
 
 
@@ -68,6 +71,12 @@ def test_a_failed_audit_still_has_its_page_and_its_json(capsys):
     assert main(["audit", "<b>.csv", "--tolerance", "0.001", "--json", "--report", "page.html"]) == 1
     assert json.loads(capsys.readouterr().out)["verdict"] == "undecided"
     assert "Undecided: the rows are too few" in Parsed("page.html").text
+
+
+def test_standard_input_has_a_checksum_too():
+    content = Path("<b>.csv").read_bytes()
+    subprocess.run([sys.executable, "-m", "pyomo_pcal", "audit", "-", "--report", "p.html"], input=content, check=True)
+    assert f"standard input {hashlib.sha256(content).hexdigest()}" in Parsed("p.html").text
 
 
 def test_each_of_several_files_has_a_page_even_without_a_predictor(capsys):
