@@ -85,7 +85,7 @@ def _guarded(function: Callable[[Item], Answer], item: Item) -> tuple[Any, list[
 def executor_for(jobs: int) -> Iterator[Executor | None]:
     """A pool of so many processes, or None for one. An interruption stops them at once."""
     if jobs < 1:
-        raise InputError(f"--jobs is {jobs}; it must be at least 1")
+        raise InputError(f"jobs is {jobs}; it must be at least 1")
     if jobs == 1:
         yield None
         return

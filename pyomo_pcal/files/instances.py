@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, collected_warnings, quote, warn
+from ..errors import InputError, collected_warnings, option, quote, warn
 from ..problem import checks
 from ..problem.instance import Instance
 from ..programs.common.params_to_arrays import instance_from_keywords
@@ -60,7 +60,9 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
         keywords = read_instance_keywords(path)
         with _located(lambda name, key: shown(path)):
             for name in keywords.get("extra", {}).keys() - extension.keys():
-                raise InputError(f"holds an extension's {quote(name)}; pass the extension's file with --extend")
+                raise InputError(
+                    f"holds an extension's {quote(name)}; pass the extension's file with {option('extend')}"
+                )
             return Instance(**keywords | overrides), [path]
 
     from .dat.reader import keywords_of, read_contents

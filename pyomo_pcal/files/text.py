@@ -1,6 +1,5 @@
 """Open an input, and read it within the limit on size."""
 
-import hashlib
 import io
 import os
 import sys
@@ -68,15 +67,6 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
         raise InputError(f"{shown(path)}: no such file") from None
     except OSError as error:
         raise InputError(f"{shown(path)}: cannot be read: {error.strerror or error}") from None
-
-
-def checksum(path: FilePath) -> str:
-    """The SHA-256 of an input's bytes, in hexadecimal."""
-    digest = hashlib.sha256()
-    with opened(path) as file:
-        while piece := file.read(2**20):
-            digest.update(piece)
-    return digest.hexdigest()
 
 
 def read_limited(file: Readable, source: str) -> bytes:

@@ -1,5 +1,6 @@
 """What both estimators do with scikit-learn's arguments."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from .reader import ColumnReader
 def scores_in(X: Any, column: int = 1) -> Any:
     """Of two columns, as `predict_proba` returns them, the one at `column`."""
     scores = np.asarray(X)
+    if scores.dtype == object and scores.shape[1:] == (2,):  # As from pandas' nullable columns.
+        with suppress(TypeError, ValueError):
+            scores = scores.astype(float)
     if scores.ndim == 2 and scores.shape[1] == 2 and scores.dtype.kind in "fiu":
         if np.allclose(scores.sum(axis=1), 1, atol=1e-4):
             return scores[:, column]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from ..errors import InputError, quote
+from ..errors import InputError, option, quote
 from .base import SOLVER_LOCK, Outcome, Solver, Stop, check_components
 from .derivatives import Callbacks
 from .matrix import Matrix, Vector
@@ -65,7 +65,9 @@ class IpoptSolver(Solver):
 
     def __init__(self, options: Mapping[str, Any], tee: bool) -> None:
         if not is_installed():
-            raise InputError(f"ipopt is not installed; use --solver highs, or install it\n{HOW_TO_INSTALL}")
+            raise InputError(
+                f"ipopt is not installed; name highs with {option('solver')}, or install it\n{HOW_TO_INSTALL}"
+            )
         super().__init__("ipopt", {key: _typed(key, value) for key, value in options.items()}, tee)
 
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:

@@ -147,3 +147,9 @@ def test_apply_gives_back_a_table_of_the_same_kind():
 def test_a_missing_outcome_is_noticed_though_its_column_is_a_group_too():
     with pytest.raises(pcal.InputError, match="missing value"):
         pcal.audit(io.StringIO("score,outcome\n0.2,1\n0.3,NA\n"), groups="outcome")
+
+
+def test_an_estimator_takes_two_nullable_columns():
+    X = pd.DataFrame({"no": 1 - REPEATED["score"], "yes": REPEATED["score"]}, dtype="Float64")
+    fitted = [pcal.PostProcessor(STORM).fit(given, REPEATED["outcome"]) for given in (X, REPEATED["score"])]
+    assert fitted[0].solution_.payoff == pytest.approx(fitted[1].solution_.payoff)

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from itertools import groupby
 
-from ...errors import InputError, suggest
+from ...errors import InputError, option, suggest
 from .records import Rows
 from .schema import Declaration, Schema
 from .tokens import BRACKETS, COMMANDS, MARKS, Source, cited, text_of
@@ -76,7 +76,9 @@ class Cursor:
         name, noun = text_of(token), {True: "set", False: "parameter", None: "name"}[is_set]
         at = self.source.find([token], self.start, self.end)
         if name not in self.schema:
-            hint = suggest(name, self.schema) or "; if an extension declares it, pass that file with --extend"
+            hint = (
+                suggest(name, self.schema) or f"; if an extension declares it, pass that file with {option('extend')}"
+            )
             raise self.source.error(at, f"unknown {noun} {cited(token)}{hint}")
         if is_set is not None and (self.schema[name].kind == "set") != is_set:
             raise self.source.error(at, f"{name} is a {'parameter' if is_set else 'set'}, not a {noun}")

@@ -230,7 +230,7 @@ def test_an_extensions_data_goes_to_extra_and_is_written_back(court, tmp_path, s
     }
     pcal.write(instance, copy := tmp_path / f"copy{suffix}")
     assert pcal.read(copy, extend=extension).extra == instance.extra
-    with pytest.raises(pcal.InputError, match="--extend"):
+    with pytest.raises(pcal.InputError, match="extend="):
         pcal.read(copy)
     with pytest.raises(pcal.InputError, match=r":12: cost names 'fine', which is not in ACTIONS"):
         pcal.read(court(new="param cost := fine 0 1;"), extend=extension)
