@@ -113,7 +113,7 @@ def test_names(court, token, name):
         (None, "param budget := 0.1;", 12, "budget is given twice"),
         (None, "set EVENTS := guilty;", 12, "given again with other members"),
         (None, "set OUTCOMES := 0 1 2;", 12, "OUTCOMES is always 0 1"),
-        (None, "param quota := 1;", 12, "--extend"),
+        (None, "param quota := 1;", 12, "extend="),
         (None, "end;\nparam norm := 2;", 13, "after 'end;'"),
         (None, "/* open\nparam norm := 2;", 12, "never closes"),
         (None, "namespace a { param norm := 2; }", 12, "namespaces are not supported"),
