@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .pyomo_api.export import export as export
     from .reports.plots.envelope import plot_envelope as plot_envelope
     from .reports.plots.groups import plot_groups as plot_groups
+    from .reports.plots.simplex import plot_simplex as plot_simplex
     from .reports.plots.solution import plot_reliability as plot_reliability
     from .reports.plots.sweep import plot_sweep as plot_sweep
     from .reports.pyomo_hook import print_predictor as print_predictor

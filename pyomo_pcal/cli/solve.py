@@ -64,6 +64,8 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
 
     instance, sources = options.read_instance(path, arguments)
     targets = _checked_targets(arguments, path, sources)
+    if "lookup" in targets:
+        instance._refuse_outcomes("--lookup needs", "the table has one number for each prediction")
     keywords = options.solve_keywords(arguments)
     keywords |= {name: getattr(arguments, name) for name in ("method", "delta", "grid", "favour")}
     if "export" in targets:

@@ -93,6 +93,8 @@ def make_run(
         raise InputError(f"favour is {quote(favour)}; it must be 'principal' or 'agent'")
     if favour == "agent" and instance.agent_utility is None:
         raise InputError("favouring the agent needs agent_utility, but this agent is given by intervals")
+    if predictions is not None:
+        instance._refuse_outcomes("a list of predictions needs", "each is one number")
     given = read_config(config) if isinstance(config, str | os.PathLike) else config
     extensions = load_extensions(extend)
     for name in instance.extra if not extensions else ():

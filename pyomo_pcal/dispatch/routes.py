@@ -69,6 +69,8 @@ def _why_some_action(request: Request) -> str | None:
 
 
 def _why_not_knots(request: Request) -> str | None:
+    if request.instance.outcomes:
+        return "knots divide an interval of predictions"
     reason = why_not_on_knots(request.instance, request.run)
     return reason or (None if request.totals else "an extension needs more than linear rows on totals")
 

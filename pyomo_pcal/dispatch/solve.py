@@ -54,7 +54,8 @@ def solve(
         budget: In place of the instance's.
         group_budget: In place of the instance's: one for every group, or for some groups by name. 1 lifts it.
         norm: In place of the instance's.
-        margin: How far predictions keep from the agent's thresholds.
+        margin: How far predictions keep from the agent's thresholds. With named outcomes, the least by which he
+            prefers the planned action, as a share of the range of his utilities.
         delta: For "fptas": earn at least 1 − delta of the optimum.
         grid: For "fptas": "continued", or "printed" for the grid as the paper has it.
         favour: "agent" returns, of the principal's optima, the best for the agent.
@@ -103,4 +104,5 @@ def solve(
         run.solver(kind)  # Refuses one that cannot do the job, before any model is built.
     best = Request(problem, run, method, grid).solve()
     add_costs(problem, best)
-    return replace(conclude(problem, method, best, gap_is_planned=method == "fptas"), intervals=asked.intervals)
+    solution = conclude(problem, method, best, gap_is_planned=method == "fptas")
+    return solution if asked.outcomes else replace(solution, intervals=asked.intervals)

@@ -82,6 +82,7 @@ def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, A
     contents = read_contents(as_path(path), _declarations(extend), open_sets=["GROUPS"])
     with _located(contents.place):
         keywords = keywords_of(contents)
+        checks.refuse_outcomes_for_tables(keywords.get("outcomes"))
         if "MEMBERS" in contents.data and "events" not in keywords:
             raise InputError("MEMBERS is given, but the set EVENTS is missing", "MEMBERS")
         if "events" not in keywords:  # Check the players now, while the lines are known.

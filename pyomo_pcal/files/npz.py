@@ -19,7 +19,7 @@ from .atomic import FilePath, replacing
 from .json_values import one_line
 from .text import opened, shown
 
-FORMAT = 1
+FORMAT = 2
 MAX_NPZ_BYTES = 16 * 10**9  # unpacked
 
 
@@ -27,9 +27,14 @@ def is_npz(path: Path) -> bool:
     return path.suffix.lower() == ".npz"
 
 
+def format_of(record: Mapping[str, Any]) -> int:
+    """The earliest that can hold it, so that older versions open what they can."""
+    return 2 if "outcomes" in record else 1
+
+
 def check_format(version: Any) -> None:
     if type(version) not in (int, float) or version < 1:
-        raise InputError(f"format is {quote(version)}; it must be a bare number such as {FORMAT}")
+        raise InputError(f"format is {quote(version)}; it must be a bare number such as 1")
     if version > FORMAT:
         raise InputError(f"is in format {quote(version)}, and this version reads up to {FORMAT}; upgrade pyomo_pcal")
 
@@ -39,7 +44,8 @@ def save_record(path: FilePath, kind: str, record: Mapping[str, Any]) -> None:
     flat = {name: value for name, value in record.items() if name != "pooling"}
     flat |= {f"pooling.{name}": value for name, value in record.get("pooling", {}).items()}
     arrays: dict[str, Any] = {name: value for name, value in flat.items() if isinstance(value, np.ndarray)}
-    header = {"format": FORMAT, "kind": kind} | {name: value for name, value in flat.items() if name not in arrays}
+    header = {"format": format_of(record), "kind": kind}
+    header |= {name: value for name, value in flat.items() if name not in arrays}
     encoded = one_line(header).encode()
     with replacing(path) as draft, open(draft, "wb") as file:
         np.savez(file, header=np.frombuffer(encoded, np.uint8), **arrays)

@@ -150,9 +150,26 @@ def _signals(record: Mapping[str, Any]) -> list[dict[str, Any]]:
     return signals
 
 
-def signal_numbers(record: Mapping[str, Any], key: str) -> Floats:
+def outcome_names(record: Mapping[str, Any]) -> tuple[str, ...] | None:
+    if (given := record.get("outcomes")) is None:
+        return None
+    if not isinstance(given, list) or not len(set(map(str, given))) == len(given) > 1:
+        raise InputError("outcomes must be a list of two or more different names")
+    return tuple(map(str, given))
+
+
+def _numbers(value: Any, place: str, outcomes: Sequence[str] | None) -> Any:
+    """One number, or one for each outcome."""
+    if not outcomes:
+        return number(value, place)
+    if not isinstance(value, list) or len(value) != len(outcomes):
+        raise InputError(f"{place} must be a list of {len(outcomes)} numbers, one for each outcome")
+    return [number(item, f"{place}[{at}]") for at, item in enumerate(value)]
+
+
+def signal_numbers(record: Mapping[str, Any], key: str, outcomes: Sequence[str] | None = None) -> Floats:
     places = ((signal, f"signals[{at}].") for at, signal in enumerate(record["signals"]))
-    return np.array([number(required(signal, key, place), place + key) for signal, place in places], dtype=float)
+    return np.array([_numbers(required(signal, key, place), place + key, outcomes) for signal, place in places], float)
 
 
 def signal_actions(record: Mapping[str, Any], actions: Sequence[str]) -> Indices:
@@ -180,16 +197,28 @@ def stated(record: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def certificate_from(given: Any, actions: Sequence[str]) -> Certificate:
+def certificate_from(given: Any, actions: Sequence[str], outcomes: Sequence[str] | None) -> Certificate:
     """An action that has no slope gets 0: the bound holds whatever the slopes are."""
     if not isinstance(given, dict):
         raise InputError("certificate must be an object with 'slopes' and 'budget_price'")
     slopes = _by_action(required(given, "slopes", "certificate."), actions, "certificate.slopes")
-    values = [number(slopes.get(action, 0), f"certificate.slopes[{quote(action)}]") for action in actions]
+    flat = [0] * len(outcomes) if outcomes else 0
+    values = np.array([_numbers(slopes.get(a, flat), f"certificate.slopes[{quote(a)}]", outcomes) for a in actions])
     price = number(required(given, "budget_price", "certificate."), "certificate.budget_price")
-    if not all(map(math.isfinite, values)):
+    if not np.isfinite(values).all():
         raise InputError("certificate.slopes must be finite")
-    return Certificate(np.array(values), price)
+    return Certificate(values, price, _multipliers(given.get("multipliers", {}), actions) if outcomes else None)
+
+
+def _multipliers(given: Any, actions: Sequence[str]) -> Floats:
+    position, found = {action: at for at, action in enumerate(actions)}, np.zeros((len(actions), len(actions)))
+    for action, row in _by_action(given, actions, "certificate.multipliers").items():
+        place = f"certificate.multipliers[{quote(action)}]"
+        for rival, multiplier in _by_action(row, actions, place).items():
+            found[position[action], position[rival]] = number(multiplier, f"{place}[{quote(rival)}]")
+    if not np.all((found >= 0) & (found < math.inf)):
+        raise InputError("certificate.multipliers must be finite and at least 0")
+    return found
 
 
 def intervals_from(given: Any, actions: Sequence[str]) -> Intervals:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.certificate import Certificate
 from ..problem.checks import name_list
 from ..problem.intervals import Intervals
 from ..problem.solution import Solution
 from .json_values import one_line, strict
-from .npz import FORMAT
+from .npz import format_of
 
 FIGURES = ("budget", "norm", "margin", "payoff", "objective", "upper_bound", "ece", "agent_payoff")
-_PARTS = ("actions", "intervals", "signals", "certificate", "pooling", "predictor")
+_PARTS = ("actions", "outcomes", "intervals", "signals", "certificate", "pooling", "predictor")
 # Any other key of a file belongs to the solution's details.
 OWN_KEYS = frozenset(["format", "method", "solver", "status", *FIGURES, *_PARTS])
 
@@ -26,6 +27,8 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     if solution.objective is None:
         del record["objective"]
     record["actions"] = actions
+    if solution.outcomes:
+        record["outcomes"] = [str(outcome) for outcome in solution.outcomes]
     if solution.intervals is not None:
         record["intervals"] = {action: _interval(solution.intervals, at) for at, action in enumerate(actions)}
     columns = map(strict, (solution.predictions, solution.predictor.actions, solution.masses, solution.true_means))
@@ -33,9 +36,8 @@ def solution_record(solution: Solution) -> dict[str, Any]:
         {"prediction": prediction, "action": actions[action], "mass": mass, "true_mean": mean}
         for prediction, action, mass, mean in zip(*columns, strict=True)
     ]
-    if (certificate := solution.certificate) is not None:
-        slopes = dict(zip(actions, certificate.slopes, strict=True))
-        record["certificate"] = strict({"slopes": slopes, "budget_price": certificate.budget_price})
+    if solution.certificate is not None:
+        record["certificate"] = strict(_certificate(solution.certificate, actions))
     if solution.pooling is not None:
         record["pooling"] = vars(solution.pooling)
     return record
@@ -45,10 +47,19 @@ def solution_json(solution: Solution) -> str:
     """Strict JSON, ending in a newline. Only ASCII is used, so no name can drive a terminal."""
     if clash := OWN_KEYS & solution.details.keys():
         raise ValueError(f"details cannot be called {sorted(clash)}")
-    record = {"format": FORMAT, **solution_record(solution), **solution.details}
+    own = solution_record(solution)
+    record = {"format": format_of(own), **own, **solution.details}
     members = {name: _laid_out(strict(value)) for name, value in record.items()}
     members["predictor"] = _block("{}", _predictor_lines(solution))
     return "{\n" + ",\n".join(f" {one_line(name)}: {text}" for name, text in members.items()) + "\n}\n"
+
+
+def _certificate(certificate: Certificate, actions: list[str]) -> dict[str, Any]:
+    record: dict[str, Any] = {"slopes": dict(zip(actions, certificate.slopes, strict=True))}
+    if certificate.multipliers is not None:
+        rows = zip(actions, certificate.multipliers, strict=True)
+        record["multipliers"] = {action: {actions[b]: row[b] for b in np.flatnonzero(row)} for action, row in rows}
+    return record | {"budget_price": certificate.budget_price}
 
 
 def _interval(intervals: Intervals, action: int) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """Save and load solutions: .npz by its suffix, and otherwise JSON."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -52,13 +53,14 @@ def load_solution(path: FilePath) -> Solution:
         for name in ("method", "solver", "status", "budget", "norm"):
             if name not in fields:
                 raise InputError(f"{name} is missing, so this is not a saved solution; only verify reads a partial one")
-        actions = _action_names(record)
-        predictor = _predictor(stored, parts.signal_actions(record, actions), stored.event, len(stored.events))
+        actions, outcomes = _action_names(record), parts.outcome_names(record)
+        predictor = _predictor(stored, actions, outcomes, stored.event, len(stored.events))
         for at in np.flatnonzero(predictor.actions < 0):
             raise InputError(f"signals[{at}].action is missing")
-        for name, convert in (("certificate", parts.certificate_from), ("intervals", parts.intervals_from)):
-            if record.get(name) is not None:
-                fields[name] = convert(record[name], actions)
+        if record.get("certificate") is not None:
+            fields["certificate"] = parts.certificate_from(record["certificate"], actions, outcomes)
+        if record.get("intervals") is not None:
+            fields["intervals"] = parts.intervals_from(record["intervals"], actions)
         if record.get("pooling") is not None:
             fields["pooling"] = pooling_from(record["pooling"], len(stored.events) or None)
         unknown: dict[str, Any] = {"payoff": math.nan, "upper_bound": math.nan, "ece": math.nan, "agent_payoff": None}
@@ -66,9 +68,10 @@ def load_solution(path: FilePath) -> Solution:
             **unknown | fields,
             predictor=predictor,
             masses=parts.signal_numbers(record, "mass"),
-            true_means=parts.signal_numbers(record, "true_mean"),
+            true_means=parts.signal_numbers(record, "true_mean", outcomes),
             events=_as_text(stored.events),
             action_names=actions,
+            outcomes=outcomes,
             details=stored.details,
         )
 
@@ -88,9 +91,13 @@ def load_predictor(path: FilePath, instance: Instance) -> tuple[Predictor, dict[
             status = f"; its status is {claims['status']}" if "status" in claims else ""
             raise InputError(f"has no signals, so there is no predictor{status}")
         event = _positions(stored.events, instance.events)[stored.event]
-        predictor = _predictor(stored, parts.signal_actions(record, actions), event, len(instance.events))
+        outcomes = parts.outcome_names(record) or tuple(map(str, instance.outcomes or ()))
+        order = _outcome_order(outcomes, instance)
+        predictor = _predictor(stored, actions, outcomes, event, len(instance.events))
+        predictor = replace(predictor, predictions=predictor.predictions[..., order])
         if record.get("certificate") is not None:
-            claims["certificate"] = parts.certificate_from(record["certificate"], actions)
+            certificate = parts.certificate_from(record["certificate"], actions, outcomes)
+            claims["certificate"] = replace(certificate, slopes=certificate.slopes[..., order])
     if stored.details:
         claims["details"] = stored.details
     return _with_best_responses(predictor, instance), claims
@@ -107,12 +114,25 @@ def predictor_for(solution: Solution, instance: Instance) -> tuple[Predictor, di
     event = _positions(solution.events, instance.events)[given.event]
     order = np.argsort(event, kind="stable")
     entries = event[order], given.signal[order], given.probability[order]
-    predictor = Predictor(given.predictions, moved[given.actions], *entries, given.event_count)
+    by_outcome, by_action = _outcome_order(solution.outcomes, instance), np.argsort(moved)
+    predictor = Predictor(given.predictions[..., by_outcome], moved[given.actions], *entries, given.event_count)
     stated = ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
     claims = {name: getattr(solution, name) for name in stated}
-    if solution.certificate:
-        claims["certificate"] = replace(solution.certificate, slopes=solution.certificate.slopes[np.argsort(moved)])
+    if proof := solution.certificate:
+        multipliers = None if proof.multipliers is None else proof.multipliers[np.ix_(by_action, by_action)]
+        claims["certificate"] = replace(proof, slopes=proof.slopes[by_action][..., by_outcome], multipliers=multipliers)
     return predictor, claims
+
+
+def _outcome_order(given: Names | None, instance: Instance) -> list[int] | slice:
+    """Where each of the instance's outcomes is among a solution's. With a theta there is nothing to move."""
+    theirs, ours = ([] if names is None else list(map(str, names)) for names in (given, instance.outcomes))
+    if bool(theirs) != bool(ours):
+        kinds = ("outcome_probability", "theta") if theirs else ("theta", "outcome_probability")
+        raise InputError("the solution is for an instance with {}, but this one has {}".format(*kinds))
+    if set(theirs) != set(ours):
+        raise InputError(f"the solution and the instance differ on the outcome {quote(min(set(theirs) ^ set(ours)))}")
+    return [theirs.index(outcome) for outcome in ours] or slice(None)
 
 
 def _action_names(record: dict[str, Any]) -> tuple[str, ...]:
@@ -128,8 +148,11 @@ def _action_names(record: dict[str, Any]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, actions)))
 
 
-def _predictor(stored: parts.Stored, actions: Indices, event: Indices, event_count: int) -> Predictor:
-    predictions = parts.signal_numbers(stored.record, "prediction")
+def _predictor(
+    stored: parts.Stored, names: Sequence[str], outcomes: Sequence[str] | None, event: Indices, event_count: int
+) -> Predictor:
+    actions = parts.signal_actions(stored.record, names)
+    predictions = parts.signal_numbers(stored.record, "prediction", outcomes)
     key = event.astype(np.int64) * len(predictions) + stored.signal
     order = np.argsort(key, kind="stable")
     if np.any(np.diff(key[order]) == 0):

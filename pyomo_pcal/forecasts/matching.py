@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, quote
 from ..files.atomic import FilePath
 from ..files.tables.table import listing, plain_name
+from ..problem.checks import refuse_outcomes_for_tables
 from ..problem.intervals import best_response
 from ..problem.pooling import OTHER, Pooling
 from ..problem.solution import Solution
@@ -25,6 +26,7 @@ def as_solution(solution: Solution | FilePath) -> Solution:
         solution = load_solution(solution)
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution or the path of a saved one, not {type(solution).__name__}")
+    refuse_outcomes_for_tables(solution.outcomes)
     if not solution.found:
         raise InputError(f"the solution holds no predictor; its status is {solution.status}")
     return solution

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, option, quote, suggest, warn
 from ..files.tables.writer import defused
 from ..files.text import shown
+from ..problem.checks import refuse_outcomes_for_tables
 from ..problem.instance import Instance
 from ..problem.types import Indices
 from .labels import Labels
@@ -28,6 +29,7 @@ def read_utilities(utilities: Utilities, extend: Any = None) -> dict[str, Any]:
         keywords, place = utilities.keywords() if isinstance(utilities, Instance) else dict(utilities), ""
     else:
         raise InputError("utilities must be the path of a .dat file, an Instance, or a dict of its keywords")
+    refuse_outcomes_for_tables(keywords.get("outcomes", keywords.get("outcome_probability")))
     if keywords.get("principal_event_utility") is not None:
         raise InputError(
             f"{place}principal_event_utility names events, and these come from the table; "

@@ -10,6 +10,7 @@ from ..problem.solution import Solution
 from ..problem.types import Floats
 from ..programs.twostep.columns import Columns
 from ..programs.twostep.coupling import pool_in_pairs
+from ..programs.twostep.grid import require_theta
 from .plans import Plan
 from .predictors import SLACK, checked_predictor, from_entries, joint_masses, positions
 
@@ -74,6 +75,7 @@ def plan_of(columns: Columns, predictions: Floats, masses: Floats) -> BiEventPla
 
 def columns_of(instance: Instance, plan: BiEventPlan) -> Columns:
     """The plan's pairs and means, once they are known to use up each event's mass. Their actions are left at 0."""
+    require_theta(instance)
     if not isinstance(plan, BiEventPlan):
         raise InputError(f"expected a BiEventPlan, not {quote(type(plan).__name__)}; split_in_pairs makes one")
     theta, last = instance.theta, max(plan.first.max(), plan.second.max())

@@ -11,6 +11,7 @@ from ..problem.predictor import Predictor
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from ..programs.twostep.coupling import martingale_coupling
+from ..programs.twostep.grid import require_theta
 from .predictors import SLACK, checked_predictor, fractions, from_entries, joint_masses, positions
 
 _SAME_MEAN = 1e-12
@@ -88,6 +89,7 @@ def calibrated_predictor(instance: Instance, predictions: ArrayLike, masses: Arr
 
     There is one just when that distribution is a mean-preserving contraction of the prior; otherwise, InputError.
     """
+    require_theta(instance)
     wanted = Plan(true_means=predictions, predictions=predictions, masses=masses)
     means, weights = wanted.true_means[wanted.masses > 0], wanted.masses[wanted.masses > 0]
     joint = martingale_coupling(instance.prior, instance.theta, weights, means)

@@ -14,12 +14,14 @@ from ..problem.recovery import merged
 from ..problem.signals import predictable
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
+from ..programs.twostep.grid import require_theta
 
 SLACK = 1e-9
 
 
 def make_predictor(instance: Instance, predictions: ArrayLike, probabilities: ArrayLike) -> Predictor:
     """Return the predictor with these `probabilities`, of events by `predictions`. Ties go to the principal."""
+    require_theta(instance)
     values = fractions("predictions", predictions)
     given = checked_predictor(instance, Predictor.from_matrix(values, np.zeros(len(values)), probabilities))
     return from_entries(instance, values, None, given.event, given.signal, joint_masses(instance, given))
@@ -48,6 +50,7 @@ def check_obedience(instance: Instance, predictions: Floats, actions: Indices) -
 
 
 def checked_predictor(instance: Instance, given: Predictor | Solution) -> Predictor:
+    require_theta(instance)
     predictor = given.predictor if isinstance(given, Solution) else given
     if not isinstance(predictor, Predictor):
         raise InputError(f"expected a Predictor or a Solution, not {quote(type(given).__name__)}")

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from .chances import products
 from .instance import Instance
 from .norms import limit_of
+from .regions import Regions
 from .types import Floats
 
 _BLOCK = 131072  # entries priced at a time, so that the work stays in cache
@@ -16,28 +18,46 @@ _BLOCK = 131072  # entries priced at a time, so that the work stays in cache
 @dataclass(frozen=True, eq=False)
 class Certificate:
     slopes: Floats
-    """s_a, one per action; 0 for an action that the agent never takes."""
+    """s_a, one per action or, with named outcomes, actions by outcomes; 0 for an action that the agent never takes."""
     budget_price: float
     """γ: the payoff's slope in the budget."""
+    multipliers: Floats | None = None
+    """With named outcomes, μ_ab ≥ 0: the price of the agent's preferring action a to action b."""
+
+    @property
+    def _sizes(self) -> Floats:
+        """|s_a|, which for a vector is its range."""
+        return np.abs(self.slopes) if self.slopes.ndim == 1 else np.ptp(self.slopes, axis=1)
 
 
 def between(start: Certificate, end: Certificate, step: float) -> Certificate:
-    slopes = start.slopes + step * (end.slopes - start.slopes)
-    return Certificate(slopes, start.budget_price + step * (end.budget_price - start.budget_price))
+    parts = zip(astuple(start), astuple(end), strict=True)
+    return Certificate(*(first + step * (last - first) for first, last in parts if first is not None))
 
 
 def slack_certificate(instance: Instance) -> Certificate:
     """Proves only that no event earns more than its best action, which is enough when the budget is slack."""
-    return Certificate(np.zeros(len(instance.actions)), 0.0)
+    count = len(instance.actions)
+    multipliers = np.zeros((count, count)) if instance.outcomes else None
+    return Certificate(np.zeros((count, *instance.theta.shape[1:])), 0.0, multipliers)
 
 
 def bound_terms(instance: Instance, certificate: Certificate) -> tuple[float, Floats]:
     """c and the offsets e_a − min(s_a·l_a, s_a·h_a) of `upper_bound`; −∞ for an action never taken."""
-    slopes = certificate.slopes
-    sizes = np.where(np.isnan(instance.intervals.low), 0.0, np.abs(slopes))
+    sizes = np.where(np.isnan(instance.intervals.low), 0.0, certificate._sizes)
     constant, extra = limit_of(instance).bound_terms(sizes, certificate.budget_price)
-    offsets = extra - np.minimum(slopes * instance.intervals.low, slopes * instance.intervals.high)
+    offsets = extra - _least_products(instance, certificate)
     return float(constant), np.where(np.isnan(offsets), -np.inf, offsets)
+
+
+def _least_products(instance: Instance, certificate: Certificate) -> Floats:
+    """At most s_a·p wherever action a is taken. For a region, min_y (s_ay − Σ_b μ_ab·(v_ay − v_by − η))."""
+    slopes, intervals = certificate.slopes, instance.intervals
+    if not isinstance(intervals, Regions):
+        return np.minimum(slopes * intervals.low, slopes * intervals.high)
+    if certificate.multipliers is not None:
+        slopes = slopes - np.einsum("ab,aby->ay", np.maximum(certificate.multipliers, 0), intervals.advantage)
+    return np.where(np.isnan(intervals.low), np.nan, slopes.min(axis=1))
 
 
 def upper_bound(instance: Instance, certificate: Certificate) -> float:
@@ -47,7 +67,7 @@ def upper_bound(instance: Instance, certificate: Certificate) -> float:
         return math.inf
     total = constant
     for block in _blocks(len(instance.prior), max(_BLOCK // len(offsets), 1)):
-        profits = np.multiply.outer(certificate.slopes, instance.theta[block])
+        profits = products(certificate.slopes, instance.theta[block])
         profits += instance.utility[block].T
         profits += offsets[:, None]
         total += float(np.sum(instance.prior[block] * profits.max(axis=0)))

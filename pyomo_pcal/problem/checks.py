@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from .types import Floats, Name, Names
 
 MAX_ENTRIES = 500_000_000  # events × actions: 4 GB of utilities
 MAX_ACTIONS = 100_000
+MAX_OUTCOMES = 100
+MAX_COMPARISONS = 10_000_000  # actions × actions × outcomes: the size of the obedience rows
 LARGEST_UTILITY = 1e150  # Leaves room to multiply and add without overflow.
 OUTCOMES = (0, 1)
 _PRIOR_TOLERANCE = 1e-3
@@ -25,6 +27,35 @@ def check_size(events: int, actions: int) -> None:
         raise InputError(
             f"{events:,} events × {actions:,} actions is more than the limit of {MAX_ENTRIES:,}; pool similar events",
             "EVENTS",
+        )
+
+
+def check_outcome_count(events: int, actions: int, outcomes: int) -> None:
+    if not 2 <= outcomes <= MAX_OUTCOMES:
+        raise InputError(f"there must be from 2 to {MAX_OUTCOMES} outcomes, not {outcomes:,}", "OUTCOMES")
+    for size, limit, sizes in (
+        (actions * actions * outcomes, MAX_COMPARISONS, f"{actions:,} actions squared"),
+        (events * outcomes, MAX_ENTRIES, f"{events:,} events"),
+    ):
+        if size > limit:
+            raise InputError(f"{sizes} × {outcomes} outcomes is more than the limit of {limit:,}", "OUTCOMES")
+
+
+def check_one_kind(given: Container[str]) -> None:
+    """Refuse an instance that has a theta and also `outcome_probability` or `outcomes`."""
+    if "theta" in given and "outcome_probability" in given:
+        raise InputError("both theta and outcome_probability are given; keep one", "theta")
+    if "theta" in given and "outcomes" in given:
+        raise InputError(
+            "with theta, OUTCOMES is always 0 1; leave it out, or give outcome_probability in place of theta",
+            "OUTCOMES",
+        )
+
+
+def refuse_outcomes_for_tables(outcomes: object) -> None:
+    if outcomes is not None:
+        raise InputError(
+            "tables cannot be used with named outcomes: a score is one number, the chance of outcome 1", "OUTCOMES"
         )
 
 
@@ -92,6 +123,25 @@ def prior(values: Any, events: Names) -> Floats:
     if abs(total - 1) > 1e-9:
         warn(f"prior sums to {total:.10g}; rescaled to 1")
     scaled = given / total
+    scaled.flags.writeable = False
+    return scaled
+
+
+def distributions(values: Any, events: Names, outcomes: Names) -> Floats:
+    """`outcome_probability`, whose rows are rescaled as the prior is."""
+    field = "outcome_probability"
+    given = array(field, values, [events, outcomes], 0, 1 + _PRIOR_TOLERANCE, "between 0 and 1")
+    totals = given.sum(axis=1)
+    misses = np.abs(totals - 1)
+
+    def fault(at: int) -> str:
+        return f"{field} of event {quote(events[at])} sums to {totals[at]:.10g}"
+
+    for at in np.flatnonzero(misses > _PRIOR_TOLERANCE + 1e-12)[:1].tolist():
+        raise InputError(f"{fault(at)}, not 1", field, (plain(events[at]), plain(outcomes[int(given[at].argmax())])))
+    if misses.max() > 1e-9:
+        warn(f"{fault(int(misses.argmax()))}; each row is rescaled to 1")
+    scaled = given / np.where((misses > 1e-14) | (given.max(axis=1) > 1), totals, 1)[:, None]
     scaled.flags.writeable = False
     return scaled
 

@@ -17,6 +17,7 @@ from .extent import Extent, extent_of
 from .groups import Group, make_groups
 from .intervals import Intervals, response_intervals
 from .pooling import Pooling
+from .regions import Regions
 from .types import Floats, Name, Names
 
 PRINCIPAL_FORMS = ("principal_utility", "principal_outcome_utility", "principal_event_utility")
@@ -31,9 +32,12 @@ class Instance:
     Args:
         prior: Each event's probability, (n,).
         theta: The chance of the outcome 1 in each event, (n,).
+        outcome_probability: In place of `theta`, each event's distribution over k outcomes, (n, k). The utilities
+            then have k entries for each 2 below, and the attribute `theta` holds this matrix too.
+        outcomes: Their names; by default 0, 1, ...
         budget: The largest ECE allowed.
         norm: The ECE's exponent t, which is at least 1, or "inf".
-        agent_utility: By action and outcome, (m, 2). It may hold −∞.
+        agent_utility: By action and outcome, (m, 2). With `theta`, it may hold −∞.
         prediction_low: In place of `agent_utility`, the least prediction at which each action is taken, (m,).
         prediction_high: The greatest such prediction, (m,).
         principal_utility: By action, (m,).
@@ -78,12 +82,16 @@ class Instance:
     intervals: Intervals
     """The agent's best responses, with any margin taken off."""
     margin: float
+    outcomes: tuple[Name, ...] | None = None
+    """None for an instance that was given by `theta`."""
 
     def __init__(
         self,
         *,
         prior: ArrayLike,
-        theta: ArrayLike,
+        theta: ArrayLike | None = None,
+        outcome_probability: ArrayLike | None = None,
+        outcomes: Names | None = None,
         budget: float,
         norm: float | str = 1,
         agent_utility: ArrayLike | None = None,
@@ -113,16 +121,30 @@ class Instance:
             budget=checks.budget(budget),
             norm=checks.norm(norm),
             delta=None if delta is None else checks.delta(delta),
-            theta=checks.probabilities("theta", theta, event_names),
+            **_chances(event_names, action_count, theta, outcome_probability, outcomes),
             prior=checks.prior(prior, event_names),
             groups=make_groups(groups, group_budget, event_names),
             pooling=pooling,
             extra=dict(extra or {}),
             margin=0.0,
         )
-        vars(self).update(_agent(action_names, agent_utility, prediction_low, prediction_high))
+        if self.groups:
+            self._refuse_outcomes("groups need", "their method divides an interval of predictions", "GROUPS")
+        if pooling is not None:
+            self._refuse_outcomes("a pooling needs", "a score is the chance of one outcome", "pooling")
+        vars(self).update(_agent(self, agent_utility, prediction_low, prediction_high))
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
         vars(self).update(_principal(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
+
+    @property
+    def outcome_probability(self) -> Floats | None:
+        """Events by outcomes; None for an instance that was given by `theta`."""
+        return self.theta if self.outcomes else None
+
+    def _refuse_outcomes(self, subject: str, reason: str, field: str | None = None) -> None:
+        """For what works only where a prediction is one number."""
+        if self.outcomes:
+            raise InputError(f"{subject} theta in place of outcome_probability: {reason}", field)
 
     def replace(self, **changes: object) -> Instance:
         """Return a copy with other values for some of the constructor's keywords, checked as it checks them."""
@@ -132,7 +154,8 @@ class Instance:
 
     def keywords(self, without: Iterable[str] = ()) -> dict[str, Any]:
         """Return the constructor's arguments that make this instance, but for those in `without` or that are None."""
-        fields = ("prior", "theta", "budget", "norm", "delta", "events", "actions", "pooling", "extra")
+        chances = ("outcome_probability", "outcomes") if self.outcomes else ("theta",)
+        fields = ("prior", *chances, "budget", "norm", "delta", "events", "actions", "pooling", "extra")
         agent = ("agent_utility", "prediction_low", "prediction_high")
         given = {name: getattr(self, name) for name in (*fields, *agent, *PRINCIPAL_FORMS)}
         if self.groups:
@@ -170,10 +193,13 @@ class Instance:
         margin = checks.number("margin", margin, 0, 0.5, "between 0 and 0.5")
         if margin == 0:
             return self
-        narrowed = self.intervals.with_margin(margin)
+        narrowed = self.intervals.with_margin(
+            margin * (np.ptp(cast(Floats, self.agent_utility)) if self.outcomes else 1)
+        )
         for action in np.setdiff1d(self.intervals.usable, narrowed.usable):
             is_point = self.intervals.low[action] == self.intervals.high[action]
             reason = "at a single prediction" if is_point else "on an interval too narrow for the margin"
+            reason = "by too little" if self.outcomes else reason
             warn(f"action {quote(self.actions[action])} is best only {reason}, so the margin drops it")
         for action in np.intersect1d(self.intervals.always_tied(), narrowed.usable):
             warn(f"action {quote(self.actions[action])} is always tied with another; no margin makes it strict")
@@ -205,8 +231,9 @@ class Instance:
 
     def __repr__(self) -> str:
         groups = f", {len(self.groups)} groups" if self.groups else ""
+        outcomes = f", {len(self.outcomes)} outcomes" if self.outcomes else ""
         return (
-            f"<Instance: {len(self.events)} events, {len(self.actions)} actions{groups}, "
+            f"<Instance: {len(self.events)} events, {len(self.actions)} actions{outcomes}{groups}, "
             f"budget {self.budget:g}, norm {self.norm:g}>"
         )
 
@@ -216,6 +243,10 @@ def _displaced_by(changes: Mapping[str, Any]) -> set[str]:
     displaced: set[str] = set()
     if changes.keys() & set(PRINCIPAL_FORMS):
         displaced.update(PRINCIPAL_FORMS)
+    if "theta" in changes:
+        displaced.update(("outcome_probability", "outcomes"))
+    if "outcome_probability" in changes:
+        displaced.add("theta")
     if "agent_utility" in changes:
         displaced.update(("prediction_low", "prediction_high"))
     if changes.keys() & {"prediction_low", "prediction_high"}:
@@ -243,8 +274,31 @@ def _action_count(utility: Any, low: Any, high: Any) -> int:
     return _length("prediction_low", low) if utility is None else _length("agent_utility", utility)
 
 
-def _agent(actions: Names, utility: Any, low: Any, high: Any) -> dict[str, Any]:
-    if utility is not None:
+def _chances(events: Names, action_count: int, theta: Any, rows: Any, outcomes: Any) -> dict[str, Any]:
+    given = {"theta": theta, "outcome_probability": rows, "outcomes": outcomes}
+    checks.check_one_kind([name for name, value in given.items() if value is not None])
+    if theta is not None:
+        return {"theta": checks.probabilities("theta", theta, events)}
+    if rows is None:
+        raise InputError("theta is missing; give it, or outcome_probability", "theta")
+    rows = checks.as_floats("outcome_probability", rows)
+    if rows.ndim != 2:
+        raise InputError("outcome_probability must be a matrix of events by outcomes", "outcome_probability")
+    checks.check_outcome_count(len(events), action_count, rows.shape[1])
+    names = tuple(checks.name_list(checks.names("OUTCOMES", outcomes, rows.shape[1])))
+    return {"theta": checks.distributions(rows, events, names), "outcomes": names}
+
+
+def _agent(instance: Instance, utility: Any, low: Any, high: Any) -> dict[str, Any]:
+    actions = instance.actions
+    intervals: Intervals
+    if utility is None:
+        instance._refuse_outcomes("an agent's intervals need", "a prediction is not one number", "prediction_low")
+    if instance.outcomes:
+        finite = f"{_FINITE[2]}; -inf needs theta, since a region of distributions must include its edges"
+        utility = checks.array("agent_utility", utility, [actions, instance.outcomes], *_FINITE[:2], finite)
+        intervals = Regions.of(utility)
+    elif utility is not None:
         utility = checks.array(
             "agent_utility", utility, [actions, OUTCOMES], -np.inf, LARGEST_UTILITY, "a finite number or -inf"
         )
@@ -270,10 +324,11 @@ def _agent(actions: Names, utility: Any, low: Any, high: Any) -> dict[str, Any]:
 
 def _principal(instance: Instance, forms: dict[str, Any]) -> dict[str, Any]:
     events, actions, theta = instance.events, instance.actions, instance.theta
+    outcomes = instance.outcomes or OUTCOMES
     axes: dict[str, list[Names]] = {
         "principal_utility": [actions],
-        "principal_outcome_utility": [actions, OUTCOMES],
-        "principal_event_utility": [events, actions, OUTCOMES],
+        "principal_outcome_utility": [actions, outcomes],
+        "principal_event_utility": [events, actions, outcomes],
     }
     given = {field: checks.as_floats(field, values) for field, values in forms.items() if values is not None}
     if not given:
@@ -282,11 +337,13 @@ def _principal(instance: Instance, forms: dict[str, Any]) -> dict[str, Any]:
         axes["principal_event_utility"].pop()
     checked = {field: checks.array(field, values, axes[field], *_FINITE) for field, values in given.items()}
     field, values = checked.popitem()
-    if axes[field][-1] is OUTCOMES:
+    if len(axes[field]) > PRINCIPAL_FORMS.index(field) > 0:  # It depends on the outcome.
         utility = np.empty((len(events), len(actions)), order="F")
         for action in range(len(actions)):
-            on_zero, on_one = values[..., action, 0], values[..., action, 1]
-            utility[:, action] = on_zero + theta * (on_one - on_zero)
+            on_first, own = values[..., action, 0], values[..., action, :]
+            utility[:, action] = on_first
+            for outcome, chance in enumerate(theta.T[1:] if instance.outcomes else [theta], 1):
+                utility[:, action] += chance * (own[..., outcome] - on_first)
         utility.flags.writeable = False
     else:
         utility = np.broadcast_to(values, (len(events), len(actions)))

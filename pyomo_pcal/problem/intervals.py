@@ -51,6 +51,10 @@ class Intervals:
         on_open_end = (self.open_low[action] & (prediction <= 0)) | (self.open_high[action] & (prediction >= 1))
         return np.asarray(inside & ~on_open_end)
 
+    def nearest(self, actions: Indices, means: Floats) -> Floats:
+        """For each action, the prediction nearest to its mean at which it is taken."""
+        return np.clip(means, self.low[actions], self.high[actions])
+
     def without(self, dropped: Mask) -> Intervals:
         return replace(self, low=np.where(dropped, np.nan, self.low), high=np.where(dropped, np.nan, self.high))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import quote
+from .chances import distances, sums_by
 from .instance import Instance
 from .norms import calibration_error
 from .predictor import Predictor
@@ -36,18 +37,18 @@ def signal_means(instance: Instance, predictor: Predictor, members: Indices | No
         is_member[members] = True
         inside = np.flatnonzero(is_member[event])
         event, signal, probability = event[inside], signal[inside], probability[inside]
-    masses, ones = np.zeros((2, len(predictor.predictions)))
+    masses, ones = np.zeros(len(predictor.predictions)), np.zeros(predictor.predictions.shape)
     for block in _blocks(predictor):
         joint = instance.prior[event[block]] * probability[block]
         masses += np.bincount(signal[block], joint, len(masses))
-        ones += np.bincount(signal[block], joint * instance.theta[event[block]], len(masses))
-    return masses, np.divide(ones, masses, out=predictor.predictions.astype(float), where=masses > 0)
+        ones += sums_by(signal[block], joint, instance.theta[event[block]], len(masses))
+    return masses, np.divide(ones.T, masses, out=predictor.predictions.T.astype(float), where=masses > 0).T
 
 
 def error_among(instance: Instance, predictor: Predictor, members: Indices | None = None) -> float:
     """The ECE, conditional on the event being one of `members` if given."""
     masses, means = signal_means(instance, predictor, members)
-    return calibration_error(masses, predictor.predictions - means, instance.norm)
+    return calibration_error(masses, distances(predictor.predictions, means), instance.norm)
 
 
 def payoff(instance: Instance, predictor: Predictor) -> float:
@@ -72,6 +73,12 @@ def expected_agent_utility(agent_utility: Floats, chance: Floats) -> Floats:
     return (1 - chance) * on_zero + chance * on_one
 
 
+def agent_worth(instance: Instance, actions: Indices, chances: Floats) -> Floats:
+    """The agent's expected utility from each action at its chance. He must have utilities."""
+    utility = np.asarray(instance.agent_utility)[actions]
+    return np.sum(utility * chances, axis=-1) if instance.outcomes else expected_agent_utility(utility, chances)
+
+
 def agent_scale(instance: Instance) -> float:
     """The agent's largest finite utility, in size; 1 if that is 0 or he has none."""
     utility = np.zeros(1) if instance.agent_utility is None else instance.agent_utility
@@ -83,7 +90,7 @@ def measure(instance: Instance, predictor: Predictor) -> Measures:
     return Measures(
         masses=masses,
         true_means=means,
-        ece=calibration_error(masses, predictor.predictions - means, instance.norm),
+        ece=calibration_error(masses, distances(predictor.predictions, means), instance.norm),
         payoff=payoff(instance, predictor),
         agent_payoff=_agent_payoff(instance, predictor, masses, means),
         group_ece=tuple(error_among(instance, predictor, group.members) for group in instance.groups),
@@ -100,7 +107,7 @@ def _agent_payoff(instance: Instance, predictor: Predictor, masses: Floats, mean
         if np.isinf(entries).any():
             return -math.inf
     sent = masses > 0
-    return float(masses[sent] @ expected_agent_utility(utility[sent], means[sent]))
+    return float(masses[sent] @ agent_worth(instance, predictor.actions[sent], means[sent]))
 
 
 def malformed(instance: Instance, predictor: Predictor) -> str | None:
@@ -109,8 +116,14 @@ def malformed(instance: Instance, predictor: Predictor) -> str | None:
         return f"the predictor has {predictor.event_count} events, the instance {len(instance.events)}"
     if np.any((predictor.actions < 0) | (predictor.actions >= len(instance.actions))):
         return f"the predictor names an action beyond the instance's {len(instance.actions)}"
-    for signal in np.flatnonzero(~((predictor.predictions >= 0) & (predictor.predictions <= 1))):
-        return f"signal {signal} predicts {predictor.predictions[signal]:.15g}, which is outside [0, 1]"
+    predictions = predictor.predictions
+    if predictions.shape[1:] != instance.theta.shape[1:]:
+        wanted = f"a distribution over {len(instance.outcomes)} outcomes" if instance.outcomes else "one number"
+        return f"each prediction must be {wanted}"
+    for signal in np.nonzero(~((predictions >= 0) & (predictions <= 1)))[0]:
+        return f"signal {signal} predicts {_in_full(predictions[signal])}, which is outside [0, 1]"
+    for signal in np.flatnonzero(np.abs(predictions.sum(axis=1) - 1) > PROBABILITY_SLACK) if instance.outcomes else ():
+        return f"the prediction of signal {signal} sums to {predictions[signal].sum():.12g}, not 1"
     for entry in np.flatnonzero(~(predictor.probability >= 0)):
         event = quote(instance.events[predictor.event[entry]])
         return f"event {event} has the probability {predictor.probability[entry]:.15g}"
@@ -120,12 +133,18 @@ def malformed(instance: Instance, predictor: Predictor) -> str | None:
     return None
 
 
+def _in_full(prediction: Floats) -> str:
+    listed = ", ".join(f"{chance:.15g}" for chance in np.ravel(prediction))
+    return f"({listed})" if np.ndim(prediction) else listed
+
+
 def violations(instance: Instance, predictor: Predictor, measures: Measures) -> list[str]:
     """Each way in which a well-formed predictor breaks the problem's constraints."""
-    obeyed = instance.intervals.contains(predictor.actions, predictor.predictions, THRESHOLD_SLACK)
+    slack = PROBABILITY_SLACK if instance.outcomes else THRESHOLD_SLACK
+    obeyed = instance.intervals.contains(predictor.actions, predictor.predictions, slack)
     found = [
         f"the agent would not take {quote(instance.actions[predictor.actions[signal]])} "
-        f"at the prediction {predictor.predictions[signal]:.15g}"
+        f"at the prediction {_in_full(predictor.predictions[signal])}"
         + (f" with a margin of {instance.margin:g}" if instance.margin else "")
         for signal in np.flatnonzero(~obeyed & (measures.masses > 0))
     ]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from . import checks
+from .chances import nearest_of
 from .instance import Instance
 from .intervals import best_response
 from .types import Floats, Indices
@@ -19,7 +20,7 @@ class Predictor:
     """Signal s is the prediction `predictions[s]`, at which the agent takes action number `actions[s]`.
 
     Entry k says that event `event[k]` sends signal `signal[k]` with probability `probability[k]`. The
-    entries are positive, distinct and ordered by event.
+    entries are positive, distinct and ordered by event. With named outcomes, `predictions` is signals by outcomes.
     """
 
     predictions: Floats
@@ -39,7 +40,7 @@ class Predictor:
         values = checks.as_floats("predictions", predictions)
         numbers = checks.as_floats("actions", actions).astype(int)
         matrix = checks.as_floats("probabilities", probabilities)
-        if matrix.ndim != 2 or values.shape != matrix.shape[1:] or numbers.shape != values.shape:
+        if matrix.ndim != 2 or not values.shape[:1] == numbers.shape == matrix.shape[1:] or values.ndim > 2:
             raise InputError("probabilities must be events by signals, with a prediction and an action for each")
         event, signal = np.nonzero(matrix)
         return cls(values, numbers, event, signal, matrix[event, signal], len(matrix))
@@ -63,13 +64,14 @@ def assemble(
     """A tidy predictor from entries in any order, weighted by joint mass or by probability.
 
     Repeated entries add up, each event's are scaled to sum to 1, unused signals go, and the rest are sorted
-    by prediction. An event that has prior 0, or no entry, sends the signal nearest to its theta.
+    by prediction, or by action if outcomes are named. An event that has prior 0, or no entry, sends the signal
+    nearest to its theta.
     """
     keep = (weight > 0) & (instance.prior[event] > 0)
     if not keep.all():
         event, signal, weight = event[keep], signal[keep], weight[keep]
     used = np.flatnonzero(np.bincount(signal, minlength=len(predictions)))
-    used = used[np.lexsort((actions[used], predictions[used]))]
+    used = used[np.lexsort((actions[used],) if instance.outcomes else (actions[used], predictions[used]))]
     renumbered = np.zeros(len(predictions), dtype=np.int64)
     renumbered[used] = np.arange(len(used))
     predictions, signal = predictions[used], renumbered[signal]
@@ -79,7 +81,7 @@ def assemble(
     probability = weight / totals[event]
     idle = np.flatnonzero(totals == 0)
     if len(idle):
-        nearest = np.searchsorted((predictions[1:] + predictions[:-1]) / 2, instance.theta[idle])
+        nearest = nearest_of(predictions, instance.theta[idle])
         event, signal = np.concatenate([event, idle]), np.concatenate([signal, nearest])
         probability = np.concatenate([probability, np.ones(len(idle))])
     key = event.astype(np.int64) * len(used) + signal

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .atoms import Atoms, renumber
+from .chances import means_by
 from .instance import Instance
 from .measures import payoff, signal_means
 from .predictor import Predictor, assemble, truthful_actions
+from .regions import Regions
 from .repair import repaired
 from .signals import Signals, predictable
 from .types import Floats, Indices, Mask
@@ -56,21 +58,22 @@ def within_budget(instance: Instance, event: Indices, action: Indices, probabili
 
 
 def nearest_predictions(instance: Instance, signals: Signals, probability: Floats) -> Floats:
-    """For each signal, the point of its interval nearest to its true mean."""
+    """For each signal, the point of its interval or region nearest to its true mean."""
     joint = instance.prior[signals.event] * probability
-    masses = np.bincount(signals.signal, joint, len(signals.action))
-    ones = np.bincount(signals.signal, joint * instance.theta[signals.event], len(masses))
-    return np.clip(ones / np.where(masses > 0, masses, 1), signals.low, signals.high)
+    _, means = means_by(signals.signal, joint, instance.theta[signals.event], len(signals.action))
+    if instance.outcomes:
+        return instance.intervals.nearest(signals.action, means)
+    return np.clip(means, signals.low, signals.high)
 
 
 def merged(
     instance: Instance, predictions: Floats, actions: Indices, event: Indices, signal: Indices, weight: Floats
 ) -> Predictor:
     """As `assemble`, but off the open ends, and with equal signals made one, which raises no group's error."""
-    inside = predictable(instance)
-    predictions = np.clip(predictions, inside.low[actions], inside.high[actions])
+    predictions = predictable(instance).nearest(actions, predictions)
     distinct, number = np.unique(np.column_stack([predictions, actions]), axis=0, return_inverse=True)
-    return assemble(instance, distinct[:, 0], distinct[:, 1].astype(int), event, number.ravel()[signal], weight)
+    predictions = distinct[:, :-1] if instance.outcomes else distinct[:, 0]
+    return assemble(instance, predictions, distinct[:, -1].astype(int), event, number.ravel()[signal], weight)
 
 
 def truthful(instance: Instance) -> Predictor | None:
@@ -120,6 +123,17 @@ def off_open_ends(instance: Instance, predictor: Predictor) -> Predictor:
 def with_escape(instance: Instance) -> Instance:
     """One more action takes any prediction, and only it costs. The optimum is 0 just if the instance is feasible."""
     intervals, usable = instance.intervals, instance.intervals.usable
+    if isinstance(intervals, Regions):
+        count = len(instance.actions)
+        escaping = Instance(
+            prior=instance.prior,
+            outcome_probability=instance.theta,
+            budget=instance.budget,
+            norm=instance.norm,
+            agent_utility=np.zeros((count + 1, instance.theta.shape[1])),
+            principal_utility=np.append(np.zeros(count), -1),
+        )
+        return escaping._sharing(intervals=Regions.bounded_by(np.pad(intervals.advantage, [(0, 1), (0, 1), (0, 0)])))
     return Instance(
         prior=instance.prior,
         theta=instance.theta,

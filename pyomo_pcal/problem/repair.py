@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from .chances import distances, means_by
 from .instance import Instance
 from .norms import calibration_error, limit_of
 from .predictor import Predictor, assemble, truthful_actions
+from .region_repair import slivers_for_region
+from .regions import Regions
 from .signals import predictable
 from .types import Floats, Indices
 
 _ROUND_OFF = 2e-13
+_ROUND_OFF_IN_REGIONS = 1e-11
 _GENTLE_PASSES = 15
 _MOST_PASSES = 20
 
@@ -21,21 +25,30 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
     adds no error there. Not for use under a margin.
     """
     intervals, count = predictable(instance), len(instance.actions)
+    allowed = instance.budget + (_ROUND_OFF_IN_REGIONS if instance.outcomes else _ROUND_OFF)
     for passes in range(_MOST_PASSES + 1):
-        masses = np.bincount(action, joint, count).astype(float)
-        means = np.bincount(action, joint * instance.theta[event], count) / np.where(masses > 0, masses, 1)
-        predictions = np.clip(means, intervals.low, intervals.high)
-        signed_gaps = np.where(masses > 0, means - predictions, 0.0)
-        gaps = np.abs(signed_gaps)
-        if passes == _MOST_PASSES or calibration_error(masses, gaps, instance.norm) <= instance.budget + _ROUND_OFF:
+        masses, means = means_by(action, joint, instance.theta[event], count)
+        predictions = intervals.nearest(np.arange(count), means)
+        gaps = np.where(masses > 0, distances(means, predictions), 0.0)
+        if passes == _MOST_PASSES or (error := calibration_error(masses, gaps, instance.norm)) <= allowed:
             break
-        pull = np.sign(signed_gaps[action]) * (instance.theta[event] - predictions[action])
-        if limit_of(instance).is_shared and passes < _GENTLE_PASSES:
-            relief, surplus = _newton_step(instance, masses, gaps, action, pull)
-            moved = _slivers(instance, event, action, joint, relief, surplus, whole)
-        else:  # No gap may pass the budget, which is enough for any norm.
-            moved = np.zeros(len(joint))
-            for signal in np.flatnonzero(gaps > instance.budget + _ROUND_OFF / 2):
+        # Otherwise no gap may pass the budget, which is enough for any norm.
+        is_gentle = limit_of(instance).is_shared and passes < _GENTLE_PASSES
+        moved = np.zeros(len(joint))
+        if isinstance(intervals, Regions):
+            aims = gaps * instance.budget / error if is_gentle else np.minimum(gaps, instance.budget)
+            for signal in np.flatnonzero(gaps > aims + _ROUND_OFF):
+                own = np.flatnonzero((action == signal) & (joint > 0))
+                entries = instance.theta[event[own]], joint[own], _losses(instance, event[own], action[own])
+                norm = instance.norm if is_gentle else np.inf
+                moved[own] = slivers_for_region(intervals.facets[signal], *entries, aims[signal], norm)
+            moved = joint * (moved > 0) if whole else moved
+        else:
+            pull = np.sign(means - predictions)[action] * (instance.theta[event] - predictions[action])
+            if is_gentle:
+                relief, surplus = _newton_step(instance, masses, gaps, action, pull)
+                moved = _slivers(instance, event, action, joint, relief, surplus, whole)
+            for signal in () if is_gentle else np.flatnonzero(gaps > instance.budget + _ROUND_OFF / 2):
                 relief = np.where(action == signal, pull - instance.budget, 0.0)
                 moved += _slivers(instance, event, action, joint, relief, float(joint @ relief), whole)
         sources = np.flatnonzero(moved)
@@ -59,12 +72,17 @@ def _slivers(
 ) -> Floats:
     """The mass to take from each entry so that Σ taken × relief meets the surplus, cheapest first."""
     helpful = np.flatnonzero((relief > 0) & (joint > 0))
-    truthful = truthful_actions(instance, event[helpful])
-    loss = instance.utility[event[helpful], action[helpful]] - instance.utility[event[helpful], truthful]
-    # The added constant makes entries that cost nothing go in the order of their effect.
-    order = helpful[np.argsort((np.maximum(loss, 0) / instance.stake + 1e-9) / np.maximum(relief[helpful], 1e-200))]
+    order = helpful[
+        np.argsort(_losses(instance, event[helpful], action[helpful]) / np.maximum(relief[helpful], 1e-200))
+    ]
     effect = joint[order] * relief[order]
     share = np.clip((surplus - (np.cumsum(effect) - effect)) / np.maximum(effect, 1e-200), 0, 1)
     taken = np.zeros(len(joint))
     taken[order] = joint[order] * np.where(share > (0 if whole else 1 - 1e-9), 1, share)
     return taken
+
+
+def _losses(instance: Instance, event: Indices, action: Indices) -> Floats:
+    """What the truth costs each entry. The added constant makes those that cost nothing go by their effect."""
+    loss = instance.utility[event, action] - instance.utility[event, truthful_actions(instance, event)]
+    return np.asarray(np.maximum(loss, 0) / instance.stake + 1e-9)

@@ -37,11 +37,13 @@ class Solution:
     masses: Floats
     """How likely each signal is."""
     true_means: Floats
-    """The chance of the outcome 1, given each signal."""
+    """The chance of the outcome 1, given each signal; with named outcomes, signals by outcomes."""
     events: Names
     action_names: tuple[Name, ...]
+    outcomes: tuple[Name, ...] | None = None
+    """Their names, if the instance has `outcome_probability`."""
     intervals: Intervals | None = None
-    """The agent's best responses, without the margin."""
+    """The agent's best responses, without the margin; None with named outcomes."""
     certificate: Certificate | None = None
     pooling: Pooling | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -59,7 +61,7 @@ class Solution:
 
     @property
     def predictions(self) -> Floats:
-        """One per signal."""
+        """One per signal; with named outcomes, signals by outcomes."""
         return self.predictor.predictions
 
     @property

@@ -16,7 +16,7 @@ def unmixed(instance: Instance, predictor: Predictor) -> Predictor:
     """
     event, signal = predictor.event, predictor.signal
     signal_count, splits = len(predictor.predictions), len(event) - predictor.event_count
-    if splits * (2 * signal_count) ** 3 > _MOST_WORK:
+    if splits * (max(instance.theta[0].size, 2) * signal_count) ** 3 > _MOST_WORK:
         return predictor
     joint = instance.prior[event] * predictor.probability
     utility = instance.utility[event, predictor.actions[signal]]
@@ -41,6 +41,7 @@ def _cycle(event: Indices, signal: Indices, theta: Floats, signal_count: int) ->
     if not len(event):
         return None
     by_signal = signal == np.arange(signal_count)[:, None]
-    system = np.vstack([event == np.unique(event)[:, None], by_signal, by_signal * theta])
+    chances = [by_signal * column for column in (theta.T[1:] if theta.ndim == 2 else [theta])]
+    system = np.vstack([event == np.unique(event)[:, None], by_signal, *chances])
     direction = np.linalg.svd(system)[2][-1]
     return direction if np.abs(system @ direction).max() < 1e-14 else None

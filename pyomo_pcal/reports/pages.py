@@ -73,8 +73,12 @@ def solution_page(path: str, instance: Instance, solution: Solution, sections: I
         "The payoffs and ECEs are recomputed from the predictor, and take the events' probabilities as exact. "
         f"No predictor that meets the constraints does better than a proven bound. {_PAPER}",
     ]
+    if solution.outcomes:
+        method[0] += " A prediction is a distribution over the outcomes, and the distance is total variation."
     if solution.margin:
-        method.insert(1, f"Predictions stay {short(solution.margin)} inside the agent's thresholds.")
+        kept = "Predictions stay {} inside the agent's thresholds."
+        preferred = "The agent prefers each planned action by at least {} of the range of the agent's utilities."
+        method.insert(1, (preferred if solution.outcomes else kept).format(short(solution.margin)))
     pictures = solution_pictures(instance, solution) if solution.found else []
     return Page(f"A predictor for {path}", why_none(solution) or _earnings(solution), sections, [pictures], method)
 

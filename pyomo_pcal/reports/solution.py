@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..problem.chances import distances
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
@@ -13,11 +14,13 @@ from .text import Cells, Section, counted, name, norm_name, render, tidy
 
 _MOST_SIGNALS = 25
 _MOST_EVENTS = 8
+_OUTCOMES_IN_A_ROW = 6
 _LABELS = {"group_cost": "Cost of the groups' budgets", "determinism_cost": "Price of determinism"}
 
 
 def heading(path: str, instance: Instance) -> str:
     counts = [(len(instance.events), "event"), (len(instance.actions), "action"), (len(instance.groups), "group")]
+    counts.append((len(instance.outcomes or ()), "outcome"))
     sizes = ", ".join(counted(count, noun) for count, noun in counts if count)
     return f"{path}: {sizes}, {norm_name(instance.norm)} ECE at most {short(instance.budget)}"
 
@@ -46,7 +49,9 @@ def solution_sections(instance: Instance, solution: Solution, baselines: Mapping
         if groups := solution.details.get("groups"):
             rows = [(name(g["name"]), tidy(g["ece"]), g["budget"], "binds" if g["binds"] else "") for g in groups]
             yield Section(header=("group", "ECE", "budget", ""), rows=rows)
-        yield from (_signals(solution), _senders(instance, solution))
+        yield _signals(solution)
+        yield from _distributions(solution)
+        yield _senders(instance, solution)
         if structure := solution.details.get("structure"):
             yield from structure_sections(structure)
         yield Section(sentences=_threshold_note(instance, solution))
@@ -81,14 +86,30 @@ def _shown(solution: Solution) -> list[int]:
 
 def _signals(solution: Solution) -> Section:
     predictions, means, masses = solution.predictions, solution.true_means, solution.masses
-    actions, signs = solution.actions, confidence(solution)
+    actions, shown = solution.actions, _shown(solution)
+    hidden = len(actions) - len(shown)
+    notes = [f"... and {hidden:,} lighter signals; --json lists all"] if hidden else []
+    if solution.outcomes:
+        gaps = distances(predictions, means).round(9)
+        rows: list[Cells] = [(s, name(actions[s]), masses.item(s), gaps.item(s)) for s in shown]
+        return Section(header=("signal", "action", "mass", "distance from the truth"), rows=rows, notes=notes)
+    signs = confidence(solution)
     rows = [
         (s, predictions.item(s), means.item(s), name(actions[s]), masses.item(s), CONFIDENCE[int(signs[s])])
-        for s in _shown(solution)
+        for s in shown
     ]
-    hidden = len(actions) - len(rows)
-    notes = [f"... and {hidden:,} lighter signals; --json lists all"] if hidden else []
     return Section(header=("signal", "prediction", "true mean", "action", "mass", ""), rows=rows, notes=notes)
+
+
+def _distributions(solution: Solution) -> Iterator[Section]:
+    """With named outcomes, each signal's prediction above its true mean."""
+    outcomes = solution.outcomes or ()
+    for start in range(0, len(outcomes), _OUTCOMES_IN_A_ROW):
+        part, rows = slice(start, start + _OUTCOMES_IN_A_ROW), list[Cells]()
+        for signal in _shown(solution):
+            rows.append((signal, "prediction", *map(tidy, solution.predictions[signal, part].tolist())))
+            rows.append((None, "true mean", *map(tidy, solution.true_means[signal, part].tolist())))
+        yield Section(header=("signal", "", *map(name, outcomes[part])), rows=rows)
 
 
 def _senders(instance: Instance, solution: Solution) -> Section:
@@ -110,15 +131,19 @@ def _how_often(chance: float) -> str:
 
 def _threshold_note(instance: Instance, solution: Solution) -> list[str]:
     intervals = instance.intervals
-    tied = [
-        prediction
-        for prediction in np.unique(solution.predictions).tolist()
-        if intervals.contains(intervals.usable, prediction, 1e-9).sum() > 1
-        and np.abs(intervals.ends - prediction).min() <= 1e-9
-    ]
+    if instance.outcomes:
+        responses = sum(intervals.contains(action, solution.predictions, 1e-7) for action in intervals.usable)
+        tied = [f"signal {signal}" for signal in np.flatnonzero(responses > 1)]
+    else:
+        tied = [
+            short(prediction)
+            for prediction in np.unique(solution.predictions).tolist()
+            if intervals.contains(intervals.usable, prediction, 1e-9).sum() > 1
+            and np.abs(intervals.ends - prediction).min() <= 1e-9
+        ]
     if not tied or solution.margin:
         return []
-    listed = ", ".join(map(short, tied[:_MOST_EVENTS])) + (", ..." if len(tied) > _MOST_EVENTS else "")
+    listed = ", ".join(tied[:_MOST_EVENTS]) + (", ..." if len(tied) > _MOST_EVENTS else "")
     return [
         f"On a threshold: at {listed} the agent is indifferent, and is assumed to side with the principal.",
         "Use --margin 1e-6 to make him strictly prefer each planned action.",

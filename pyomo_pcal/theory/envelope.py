@@ -21,6 +21,8 @@ from ..problem.types import Floats
 
 def why_no_envelope(instance: Instance) -> str | None:
     """Why the paper's structure results do not cover this instance, if they do not."""
+    if instance.outcomes:
+        return "it is about a prediction that is one number, so it needs theta in place of outcome_probability"
     if instance.norm != 1:
         return f"the norm must be 1, not {instance.norm:g}"
     if not instance.event_independent:

@@ -24,7 +24,8 @@ def stored(name):
 def assert_takes_the_same_calls(before, now):
     by_position = [argument for argument in before if argument["kind"] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(by_position)] == by_position
-    assert [argument for argument in before if argument not in now and not argument["kind"].startswith("VAR")] == []
+    taken = now + [argument | {"default": None} for argument in now]  # One that was required may gain a default.
+    assert [argument for argument in before if argument not in taken and not argument["kind"].startswith("VAR")] == []
     assert {a["kind"] for a in before if a["kind"].startswith("VAR")} <= {a["kind"] for a in now}
     assert [a for a in now if a not in before and a["default"] is None and not a["kind"].startswith("VAR")] == []
 

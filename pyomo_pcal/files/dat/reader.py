@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...problem.checks import OUTCOMES
 from ...programs.common.params_to_arrays import instance_keywords
 from .contents import Contents
 from .schema import Declaration, declare, file_schema
@@ -21,8 +20,6 @@ def read_contents(path: Path, extension: Mapping[str, Any], open_sets: Collectio
     contents = Contents(path, schema, [*extension, *open_sets])
     if not contents.data:
         raise InputError(f"{contents.place(None)}: is empty; it gives no set and no parameter")
-    if set(contents.data.get("OUTCOMES", {}).get(None, OUTCOMES)) != set(OUTCOMES):
-        raise InputError(f"{contents.place('OUTCOMES')}: OUTCOMES is always 0 1; leave it out")
     return contents
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, printable, quote
-from ...problem.checks import name_list, plain
+from ...problem.checks import OUTCOMES, name_list, plain
 from ...problem.instance import Instance
 from ...problem.pooling import Pooling
 from .tokens import COMMANDS, name_of, quoted
@@ -22,13 +22,15 @@ _WIDEST_PADDING = 40
 def dat_text(instance: Instance, *, header: str = "", notes: Sequence[str] | None = None) -> str:
     """The instance as a .dat file. `header` becomes the opening comment, and `notes[i]` a comment on event i."""
     events, actions = _tokens(name_list(instance.events)), _tokens(instance.actions)
+    outcomes = _tokens(instance.outcomes or OUTCOMES)
     sections = [
         map(_comment, header.splitlines()),
         _settings(instance),
         _events(instance, events, notes),
+        _distributions(instance, events, outcomes) if instance.outcomes else (),
         _set("ACTIONS", actions),
-        _agent(instance, actions),
-        _principal(instance, events, actions),
+        _agent(instance, actions, outcomes),
+        _principal(instance, events, actions, outcomes),
         _groups(instance, events) if instance.groups else (),
         _pooling(instance.pooling, events) if instance.pooling else (),
         (line for name, value in instance.extra.items() for line in _extra(name, value)),
@@ -45,6 +47,10 @@ def _settings(instance: Instance) -> Iterator[str]:
 
 
 def _events(instance: Instance, events: list[str], notes: Sequence[str] | None) -> Iterator[str]:
+    if instance.outcomes:
+        yield "# How likely each event is."
+        yield from _table("param: EVENTS: prior :=", [events, _numbers(instance.prior)])
+        return
     yield "# How likely each event is, and the chance that its outcome is 1."
     columns = [events, _numbers(instance.prior), _numbers(instance.theta)]
     if notes is not None:
@@ -52,31 +58,41 @@ def _events(instance: Instance, events: list[str], notes: Sequence[str] | None) 
     yield from _table("param: EVENTS: prior theta :=", columns)
 
 
-def _agent(instance: Instance, actions: list[str]) -> Iterator[str]:
+def _distributions(instance: Instance, events: list[str], outcomes: list[str]) -> Iterator[str]:
+    yield "# The chance of each outcome, in each event."
+    yield from _set("OUTCOMES", outcomes)
+    yield from _matrix("outcome_probability", events, outcomes, instance.theta)
+
+
+def _matrix(name: str, rows: list[str], outcomes: list[str], values: Any) -> Iterator[str]:
+    return _table(f"param {name}: {' '.join(outcomes)} :=", [rows, *map(_numbers, values.T)])
+
+
+def _agent(instance: Instance, actions: list[str], outcomes: list[str]) -> Iterator[str]:
     if instance.agent_utility is not None:
         yield "# The agent's utility, by action and outcome."
-        yield from _table("param agent_utility: 0 1 :=", [actions, *map(_numbers, instance.agent_utility.T)])
+        yield from _matrix("agent_utility", actions, outcomes, instance.agent_utility)
     else:
         yield "# The predictions at which the agent may take each action."
         ends = map(_numbers, (instance.prediction_low, instance.prediction_high))
         yield from _table("param: prediction_low prediction_high :=", [actions, *ends])
 
 
-def _principal(instance: Instance, events: list[str], actions: list[str]) -> Iterator[str]:
+def _principal(instance: Instance, events: list[str], actions: list[str], outcomes: list[str]) -> Iterator[str]:
     if instance.principal_utility is not None:
         yield "# The principal's utility, by action."
         yield from _table("param principal_utility :=", [actions, _numbers(instance.principal_utility)])
     if instance.principal_outcome_utility is not None:
         yield "# The principal's utility, by action and outcome."
-        columns = [actions, *map(_numbers, instance.principal_outcome_utility.T)]
-        yield from _table("param principal_outcome_utility: 0 1 :=", columns)
+        yield from _matrix("principal_outcome_utility", actions, outcomes, instance.principal_outcome_utility)
     if (utility := instance.principal_event_utility) is not None:
         yield "# The principal's utility. For each event: action, outcome, utility."
         yield "param principal_event_utility :="
         cells = [[f"  ({event},*,*)" for event in events]]
         for action, values in zip(actions, utility.swapaxes(0, 1), strict=True):
-            on_zero, on_one = map(_numbers, values.T) if values.ndim == 2 else [_numbers(values)] * 2
-            cells.append([f"{action} 0 {zero} {action} 1 {one}" for zero, one in zip(on_zero, on_one, strict=True)])
+            columns = map(_numbers, values.T) if values.ndim == 2 else [_numbers(values)] * len(outcomes)
+            entries = " ".join(f"{action} {outcome} ".replace("%", "%%") + "%s" for outcome in outcomes)
+            cells.append([entries % numbers for numbers in zip(*columns, strict=True)])
         yield from map("  ".join, zip(*cells, strict=True))
         yield ";"
 

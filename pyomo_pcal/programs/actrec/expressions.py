@@ -8,7 +8,7 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import BuildAction, Expression, Param
 
 from ...errors import InputError
-from ...problem.measures import expected_agent_utility
+from ...problem.measures import agent_worth
 from ...problem.types import Floats
 from ..common.sums import weighted_sum
 from .calibration import ece
@@ -82,7 +82,7 @@ def agent_coefficients(m: Any) -> Floats:
     if instance.agent_utility is None:
         raise InputError("the agent's payoff needs agent_utility, but this agent is given by intervals")
     prior = instance.prior[signals.event]
-    utility = expected_agent_utility(instance.agent_utility[signals.entry_action], instance.theta[signals.event])
+    utility = agent_worth(instance, signals.entry_action, instance.theta[signals.event])
     return prior * np.where(prior > 0, utility, 0.0)
 
 

@@ -10,6 +10,7 @@ from ...errors import SolveError, quote
 from ...problem.instance import Instance
 from ...problem.measures import BUDGET_SLACK, error_among
 from ...problem.predictor import Predictor
+from ...problem.regions import Regions
 from ...problem.signals import Signals
 from ..common.run import Run
 from .calibration import restate_errors
@@ -25,8 +26,11 @@ def check_extensions(instance: Instance, run: Run, predictor: Predictor) -> tupl
     """The extensions' constraints that it breaks, and its value in their own objective if they have one."""
     unused = np.setdiff1d(instance.intervals.usable, predictor.actions)  # An extension may name any action's signal.
     actions = np.concatenate([predictor.actions, unused])
-    predictions = np.concatenate([predictor.predictions, instance.intervals.low[unused]])
-    signals = Signals.of(actions, predictions, predictions, np.ones((predictor.event_count, len(actions)), bool))
+    intervals = instance.intervals
+    spare = intervals.examples if isinstance(intervals, Regions) else intervals.low
+    predictions = np.concatenate([predictor.predictions, spare[unused]])
+    low, high = (intervals.low[actions], intervals.high[actions]) if instance.outcomes else (predictions, predictions)
+    signals = Signals.of(actions, low, high, np.ones((predictor.event_count, len(actions)), bool))
     model = Blueprint(run.extensions).fill(instance, signals)
     program = FilledModel(model, is_changed=True)
     probability = np.pad(predictor.probabilities, [(0, 0), (0, len(unused))]).ravel()

@@ -16,8 +16,10 @@ from pyomo.environ import Param, Reals, Var, value
 from ...problem.measures import agent_scale, error_among, measure
 from ...problem.types import Floats
 from ..common.incumbent import Incumbent
+from ..common.sums import LOOSE
+from ..outcomes.model import worth_of_biases
 from .expressions import finite_agent_payoff
-from .norm_rows import LOOSE, size
+from .norm_rows import size
 from .program import Program
 from .record import Error
 from .second_objective import SecondObjective
@@ -33,6 +35,8 @@ def has_free_budget(program: Program, best: Incumbent) -> bool:
     """Whether some budget has no price in the last solve. One that has a price binds in every optimum."""
 
     def worth(block: Any) -> float:
+        if program.instance.outcomes:
+            return worth_of_biases(block, program.duals)
         rows = block.obedience.items()
         return float(sum(abs(program.duals.get(row, 0.0) * value(block.bias[cell])) for (cell, _), row in rows))
 

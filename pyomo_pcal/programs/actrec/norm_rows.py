@@ -13,10 +13,7 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import Constraint, Var
 
 from ...problem.norms import LargestGap, Limit, PowerMeanGap
-from ..common.sums import weighted_sum
-
-# No variable here passes 1. A bound that is never met takes no dual, yet lets weak duality prove a bound.
-LOOSE = 2.0
+from ..common.sums import LOOSE, weighted_sum
 
 
 def size(block: Any, cell: int) -> Any:

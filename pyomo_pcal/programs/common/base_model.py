@@ -25,6 +25,7 @@ def file_model(name: str = "instance") -> Any:
     model.delta = number(doc="the FPTAS's precision")
     model.prior = number(model.EVENTS, doc="λ_i")
     model.theta = number(model.EVENTS, doc="θ_i")
+    model.outcome_probability = number(model.EVENTS, model.OUTCOMES, doc="θ_iy, in place of theta")
 
     model.agent_utility = number(model.ACTIONS, model.OUTCOMES)
     model.prediction_low = number(model.ACTIONS)

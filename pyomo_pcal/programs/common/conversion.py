@@ -23,10 +23,12 @@ def model_data(instance: Instance, complete: bool) -> dict[str, Any]:
         "MEMBERS": {group.name: [events[i] for i in group.members] for group in instance.groups},
         "group_budget": {group.name: group.budget for group in instance.groups},
     }
+    if instance.outcomes:
+        data["OUTCOMES"] = {None: list(instance.outcomes)}
     for name in SCALARS:
         if getattr(instance, name) is not None:
             data[name] = {None: getattr(instance, name)}
-    for name, axes in array_axes(events, actions).items():
+    for name, axes in array_axes(events, actions, instance.outcomes).items():
         values = getattr(instance, name)
         if values is not None and (complete or name != "principal_event_utility"):
             data[name] = _entries(values, axes)
@@ -58,6 +60,6 @@ def instance_from_model(m: Any) -> Instance:
 
 
 def _entries(values: Any, axes: Sequence[Sequence[Name]]) -> dict[Any, Any]:
-    if values.ndim < len(axes):  # The same for both outcomes.
-        values = np.stack([values] * 2, axis=-1)
+    if values.ndim < len(axes):  # The same for every outcome.
+        values = np.stack([values] * len(axes[-1]), axis=-1)
     return dict(zip(product(*axes) if len(axes) > 1 else axes[0], values.ravel().tolist(), strict=True))

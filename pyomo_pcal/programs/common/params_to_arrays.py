@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, quote
-from ...problem.checks import OUTCOMES, check_size
+from ...problem.checks import OUTCOMES, check_one_kind, check_outcome_count, check_size
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.pooling import Pooling
 from ...problem.types import Floats, Name
@@ -18,17 +18,19 @@ _POOLING_ARRAYS = ("score_low", "score_high", "rows")
 _POOLING_NAMES = ("pooling", "score_column", *_POOLING_ARRAYS)
 
 
-def array_axes(events: Sequence[Name], actions: Sequence[Name]) -> dict[str, list[Sequence[Name]]]:
-    """The names along each axis of an Instance's arrays."""
+def array_axes(
+    events: Sequence[Name], actions: Sequence[Name], outcomes: Sequence[Name] | None
+) -> dict[str, list[Sequence[Name]]]:
+    """The names along each axis of an Instance's arrays. `outcomes` is None for one with a theta."""
     return {
         "prior": [events],
-        "theta": [events],
-        "agent_utility": [actions, OUTCOMES],
+        **({"outcome_probability": [events, outcomes]} if outcomes else {"theta": [events]}),
+        "agent_utility": [actions, outcomes or OUTCOMES],
         "prediction_low": [actions],
         "prediction_high": [actions],
         "principal_utility": [actions],
-        "principal_outcome_utility": [actions, OUTCOMES],
-        "principal_event_utility": [events, actions, OUTCOMES],
+        "principal_outcome_utility": [actions, outcomes or OUTCOMES],
+        "principal_event_utility": [events, actions, outcomes or OUTCOMES],
     }
 
 
@@ -37,9 +39,11 @@ def instance_keywords(data: Data, defaults: Mapping[str, Any]) -> dict[str, Any]
     given = _Given(data, defaults)
     events, actions = given.members("EVENTS"), given.members("ACTIONS")
     check_size(len(events), len(actions))
-    axes = array_axes(events, actions)
+    outcomes = _outcomes(given, len(events), len(actions))
+    axes = array_axes(events, actions, outcomes)
     keywords: dict[str, Any] = {name: given.value(name) for name in SCALARS if name in given}
-    keywords |= {name: members for name, members in (("events", events), ("actions", actions)) if members}
+    sets = {"events": events, "actions": actions, "outcomes": outcomes}
+    keywords |= {name: members for name, members in sets.items() if members}
     for name in axes:
         if name in given and name not in PRINCIPAL_FORMS:
             keywords[name] = _complete(name, given.array(name, axes[name]), axes[name])
@@ -51,7 +55,7 @@ def instance_from_keywords(keywords: Mapping[str, Any]) -> Instance:
     for name in ("EVENTS", "ACTIONS"):
         if name.lower() not in keywords:
             raise InputError(f"the set {name} is missing or empty", name)
-    for name in ("prior", "theta", "budget"):
+    for name in ("prior", "outcome_probability" if "outcomes" in keywords else "theta", "budget"):
         if name not in keywords:
             raise InputError(f"{name} is missing" + "; add 'param budget := 0.05;', say" * (name == "budget"), name)
     return Instance(**keywords)
@@ -83,6 +87,16 @@ class _Given:
         return values
 
 
+def _outcomes(given: _Given, event_count: int, action_count: int) -> list[Name] | None:
+    """None where they are the 0 and 1 of a theta."""
+    outcomes: list[Name] = given.members("OUTCOMES") if "OUTCOMES" in given else list(OUTCOMES)
+    if set(outcomes) == set(OUTCOMES) and "outcome_probability" not in given:
+        return None
+    check_one_kind(["outcomes", *filter(given.__contains__, ("theta", "outcome_probability"))])
+    check_outcome_count(event_count, action_count, len(outcomes))
+    return outcomes
+
+
 def _complete(name: str, values: Floats, axes: Sequence[Sequence[Name]]) -> Floats:
     gaps = np.isnan(values)
     if gaps.any():
@@ -102,7 +116,7 @@ def _principal(given: _Given, axes: Mapping[str, list[Sequence[Name]]]) -> dict[
     if name is None:
         return {}
     _complete(name, merged, axes[name])
-    ignores_outcome = merged.ndim == 3 and np.array_equal(merged[..., 0], merged[..., 1])
+    ignores_outcome = merged.ndim == 3 and np.all(merged == merged[..., :1])
     return {name: merged[..., 0] if ignores_outcome else merged}
 
 

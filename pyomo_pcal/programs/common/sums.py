@@ -8,6 +8,9 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...problem.types import Floats, Indices
 
+# No variable of an error passes 1. A bound that is never met takes no dual, yet lets weak duality prove a bound.
+LOOSE = 2.0
+
 
 def weighted_sum(coefficients: Floats, variables: Iterable[Any]) -> Any:
     """Σ coefficient × variable, several times faster than Python's `sum`."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var, maximize, value
+from pyomo.environ import BuildAction, Constraint, NonNegativeReals, Param, Set, Var, maximize, value
 
 from ...errors import InputError, SolveError
 from ...problem.instance import Instance
@@ -16,7 +16,7 @@ from ...problem.types import Floats
 from ..common.base_model import base_model, instantiate
 from ..common.sums import object_array, split_by, weighted_sum
 from .columns import Columns
-from .grid import DEFAULT_DELTA, Grid, fptas_grid
+from .grid import DEFAULT_DELTA, Grid, fptas_grid, require_theta
 from .recovery import predictor_from
 from .shifts import has_finite_support, shares_budget, shift_cost
 
@@ -55,6 +55,7 @@ def record_of(m: Any) -> ColumnRecord:
 def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "continued") -> Any:
     """An AbstractModel that lacks only the supply rows. Unless `fill` passes columns, it has those of `listing`."""
     model = base_model(name)
+    model._check_outcomes = BuildAction(rule=lambda m: require_theta(m.instance))
     model._columns = Param(within=AnyValue, mutable=True, default=None)
 
     @model.BuildAction()

@@ -17,6 +17,10 @@ _MOST_LISTED = 4_000_000
 _FINEST = 1e-15  # A finer grid has the same points in floating point.
 
 
+def require_theta(instance: Instance) -> None:
+    instance._refuse_outcomes("the two-step methods need", "pairs of events suffice only with two outcomes")
+
+
 class Grid:
     """{0, δ, 2δ, ...} ∪ Θ ∪ Z, and around each z in Θ ∪ Z the points z ± ε·(δ·(1 + δ)^s)^(1/t), s = 0, 1, ...
 
@@ -30,6 +34,7 @@ class Grid:
     """
 
     def __init__(self, instance: Instance, delta: float, *, layer: str = "continued") -> None:
+        require_theta(instance)
         if layer not in LAYERS:
             raise InputError(f"unknown grid {quote(layer)}{suggest(layer, LAYERS) or '; use continued or printed'}")
         self.instance, self.layer = instance, layer

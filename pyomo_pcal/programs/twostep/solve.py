@@ -6,13 +6,14 @@ from ..common.incumbent import Incumbent
 from ..common.run import Run
 from .contraction_model import require_event_independence
 from .favour import favour_agent
-from .grid import fptas_grid
+from .grid import fptas_grid, require_theta
 from .guarantee import describe_grid
 from .master import Master
 from .optimum import find_optimum
 
 
 def solve_two_step(instance: Instance, run: Run, method: str, grid: str | None) -> Incumbent:
+    require_theta(instance)
     if method == "twostep":
         require_event_independence(instance)
     if method == "fptas" and run.favour_agent:

@@ -27,12 +27,12 @@ def label(name: object) -> str:
     return text.replace("$", r"\$")  # Or matplotlib would take it for mathematics.
 
 
-def legend_below(ax: Axes, handles: Iterable[Any] | None = None) -> None:
+def legend_below(ax: Axes, handles: Iterable[Any] | None = None, drop: float = 0.12) -> None:
     """Under the axes, where it hides nothing."""
     entries = ax.get_legend_handles_labels()[0] if handles is None else list(handles)
     columns = 4 if len(entries) == 4 else 3
     ax.legend(
-        handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncol=columns, frameon=False, fontsize="small"
+        handles=entries, loc="upper center", bbox_to_anchor=(0.5, -drop), ncol=columns, frameon=False, fontsize="small"
     )
 
 

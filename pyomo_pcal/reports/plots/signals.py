@@ -16,6 +16,7 @@ SIZE = (5.4, 5.4)
 UNDER, OVER = "#0072b2", "#d55e00"
 _COLOURS = {-1: UNDER, 0: "#4d4d4d", 1: OVER}
 _MOST_LABELS = 12
+_MOST_COLOURS = 7
 
 
 def check_found(solution: Any) -> None:
@@ -29,27 +30,54 @@ def draw_reliability(solution: Solution, ax: Axes | None) -> Axes:
     check_found(solution)
     ax, predictions = axes(ax, SIZE), solution.predictions
     ax.plot([0, 1], [0, 1], color="0.6", linestyle="--", linewidth=1, zorder=1)
-    ax.vlines(predictions, predictions, solution.true_means, color="0.4", linewidth=1, zorder=2)
+    ax.vlines(predictions.ravel(), predictions.ravel(), solution.true_means.ravel(), color="0.4", linewidth=1, zorder=2)
     ax.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07), xlabel="prediction", ylabel="true mean")
-    used = f"{solution.ece:.3g}" if solution.ece > 1e-10 else "0"
-    title = f"{norm_name(solution.norm, typeset=True)} ECE {used} of {solution.budget:.3g}; area shows mass"
-    ax.set_title(title, fontsize="medium")
-    draw_signals(ax, solution, solution.true_means)
+    ax.set_title(error_title(solution), fontsize="medium")
+    if solution.outcomes:
+        _draw_outcomes(ax, solution)
+    else:
+        draw_signals(ax, solution, solution.true_means)
     legend_below(ax)
     return ax
 
 
+def error_title(solution: Solution) -> str:
+    used = f"{solution.ece:.3g}" if solution.ece > 1e-10 else "0"
+    return f"{norm_name(solution.norm, typeset=True)} ECE {used} of {solution.budget:.3g}; area shows mass"
+
+
+def _draw_outcomes(ax: Axes, solution: Solution) -> None:
+    """A disc per signal and outcome. The likeliest outcomes get a colour each."""
+    names = solution.outcomes or ()
+    likeliest = sorted(np.argsort(-solution.masses @ solution.true_means, kind="stable")[:_MOST_COLOURS].tolist())
+    kinds = [([outcome], f"C{at}", f" {label(names[outcome])}") for at, outcome in enumerate(likeliest)]
+    if others := [outcome for outcome in range(len(names)) if outcome not in likeliest]:
+        kinds.append((others, "0.7", "others"))
+    for own, colour, name in kinds:
+        areas = np.repeat(disc_areas(solution) / 2, len(own))
+        ax.scatter(solution.predictions[:, own], solution.true_means[:, own], areas, colour, alpha=0.6, lw=0, zorder=4)
+        ax.plot([], [], "o", color=colour, alpha=0.6, label=name)
+
+
 def draw_signals(ax: Axes, solution: Solution, heights: Floats) -> None:
     """A disc per signal, the heaviest named. The axes' limits must be set already."""
-    predictions, masses = solution.predictions, solution.masses
-    areas = np.maximum(700 * masses, 8)
+    predictions, areas = solution.predictions, disc_areas(solution)
     for sign, colour in _COLOURS.items():
         if (chosen := confidence(solution) == sign).any():
             ax.scatter(predictions[chosen], heights[chosen], areas[chosen], colour, alpha=0.75, linewidths=0, zorder=4)
             ax.plot([], [], "o", color=colour, alpha=0.75, label=CONFIDENCE[sign])
-    heaviest, actions = np.argsort(-masses, kind="stable")[:_MOST_LABELS].tolist(), solution.actions
-    names = {s: f"{label(actions[s])} ({_percent(masses[s])})" for s in heaviest}
+    names = signal_names(solution)
     annotate(ax, [(predictions[s], heights[s], np.sqrt(areas[s]) / 2, name) for s, name in names.items()])
+
+
+def disc_areas(solution: Solution) -> Floats:
+    return np.maximum(700 * solution.masses, 8)
+
+
+def signal_names(solution: Solution) -> dict[int, str]:
+    """Those of the heaviest signals, heaviest first."""
+    heaviest, actions = np.argsort(-solution.masses, kind="stable")[:_MOST_LABELS].tolist(), solution.actions
+    return {s: f"{label(actions[s])} ({_percent(solution.masses[s])})" for s in heaviest}
 
 
 def _percent(mass: float) -> str:

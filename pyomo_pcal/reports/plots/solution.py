@@ -14,13 +14,15 @@ from .figure import Axes, Picture, file_figure, save
 from .figure import check_plot as check_plot
 from .groups import plot_groups
 from .signals import SIZE, draw_reliability
+from .simplex import plot_simplex
 
 
 def plot_reliability(result: Solution | Audit, *, ax: Axes | None = None) -> Axes:
     """Draw what happens against what was predicted, and return the axes. Calibration lies on the diagonal.
 
     Args:
-        result: A solution has a disc per signal, whose area is its mass. An audit's bins have exact 95% bars.
+        result: A solution has a disc per signal and named outcome, whose area is the signal's mass. An audit's bins
+            have exact 95% bars.
         ax: The axes to draw on; by default, those of a new figure, which also has a panel for each group of an audit.
 
     Raises:
@@ -37,6 +39,8 @@ def plot_reliability(result: Solution | Audit, *, ax: Axes | None = None) -> Axe
 def solution_pictures(instance: Instance, solution: Solution) -> list[Picture]:
     """Every panel that applies."""
     panels = {"Each signal's true mean against its prediction": partial(plot_reliability, solution)}
+    if len(instance.outcomes or ()) == 3:
+        panels = {"The agent's regions, the events and the signals": partial(plot_simplex, instance, solution)} | panels
     # P-ActRec has no certificate under determinism or an extension, where Γ would be for another problem.
     is_plain = solution.certificate is not None or solution.method != "actrec"
     if is_plain and not why_no_envelope(instance.replace(norm=solution.norm)):
