@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 from ..forecasts.findings import Audit, GroupAudit
 from ..forecasts.tolerance import RULINGS
-from .text import Cells, Section, cell, columns_read, counted, name, norm_name
+from .text import Cells, Section, cell, columns_read, counted, joined, name, norm_name
 
 _MOST_LINES = 30
 _MOST_NAMED = 3
@@ -64,12 +64,11 @@ def audit_answer(result: Audit) -> str:
     keys = [key for key, group in [(_ALL_ROWS, _overall(result)), *ranked(result)] if group.verdict == result.verdict]
     if len(keys) > _MOST_NAMED + 1:
         keys[_MOST_NAMED:] = [f"{len(keys) - _MOST_NAMED:,} more groups"]
-    among = " and ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
     limit, level = cell(result.tolerance), f"at {'a nominal ' * bool(result.caveat)}{level} confidence"
     if result.verdict == "within":
         everywhere = " for the whole table and for every group" * bool(result.groups)
         return f"Within tolerance: {level}, the true {ece} is at most {limit}{everywhere}."
-    where = f" for {among}" * bool(result.groups)
+    where = f" for {joined(keys)}" * bool(result.groups)
     if result.verdict == "over":
         return f"Over tolerance: {level}, the true {ece} is above {limit}{where}."
     return f"Undecided: the rows are too few to tell, {level}, whether the true {ece} is at most {limit}{where}."

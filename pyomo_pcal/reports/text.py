@@ -50,12 +50,16 @@ def name(value: object) -> str:
 def columns_read(columns: Mapping[str, str | list[str]] | None) -> list[str]:
     """A sentence that names the table's columns, unless all were arrays.
 
-    >>> columns_read({"score": "p", "groups": ["age", "sex"]})
-    ["Columns: score 'p', groups 'age' and 'sex'."]
+    >>> columns_read({"score": "p", "groups": ["age", "sex", "job"]})
+    ["Columns: score 'p', groups 'age', 'sex' and 'job'."]
     """
     listed = {role: [own] if isinstance(own, str) else own for role, own in (columns or {}).items()}
-    parts = [f"{role} {' and '.join(map(quote, names))}" for role, names in listed.items()]
+    parts = [f"{role} {joined(list(map(quote, names)))}" for role, names in listed.items()]
     return [f"Columns: {', '.join(parts)}."] if parts else []
+
+
+def joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def table(rows: Iterable[Cells], indent: str = "  ") -> str:
