@@ -19,24 +19,24 @@ _WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(["false",
 _THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d*)?$"
 
 
-def numbers(table: Table, column: pl.Series) -> Floats:
+def numbers(table: Table, column: pl.Series, whole: bool = False) -> Floats:
     """Finite numbers of any size, in which a comma or a point can stand between thousands."""
     values = _plain_numbers(column)
     if values is None:
         text = _tidy(table, column)
-        values = _parsed(table, column, text, _without_thousands(table, column, text))
+        values = _parsed(table, column, text, _without_thousands(table, column, text, whole))
     _refuse_first(table, column, np.isinf(values), "it must be finite")
     return values
 
 
-def weights(table: Table, column: pl.Series) -> Floats:
-    values = numbers(table, column)
+def weights(table: Table, column: pl.Series, whole: bool = False) -> Floats:
+    values = numbers(table, column, whole)
     _refuse_first(table, column, values < 0, "it must be at least 0")
     return values
 
 
 def counts(table: Table, column: pl.Series) -> Floats:
-    values = weights(table, column)
+    values = weights(table, column, whole=True)
     _refuse_first(table, column, values % 1 > 0, f"a count must be a whole number, unlike {option('weight')}")
     _refuse_first(table, column, np.nancumsum(values) > _MOST_CASES, f"counts may add up to {_MOST_CASES:.0e} at most")
     return values
@@ -168,8 +168,10 @@ def _parsed(table: Table, column: pl.Series, text: pl.Series, digits: pl.Series)
     return parsed.to_numpy()
 
 
-def _without_thousands(table: Table, column: pl.Series, text: pl.Series) -> pl.Series:
+def _without_thousands(table: Table, column: pl.Series, text: pl.Series, whole: bool) -> pl.Series:
     mark = decimal_mark(text) or (table.dialect.decimal_mark if table.dialect else None)
+    if mark is None and whole and (text.str.contains(r"^[1-9]\d*,\d{3}$") & ~text.str.ends_with(",000")).any():
+        mark = "."  # With a decimal comma, that would be no whole number.
     if mark is None:
         unclear = text.str.contains(r"^[-+]?[1-9]\d{0,2},\d{3}$").fill_null(False).to_numpy()
         _refuse_first(table, column, unclear, "the comma could mark decimals or thousands; write it without one")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,6 +109,7 @@ def check_cells(count: int, source: str) -> None:
         raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells, the empty ones included")
 
 
+@lru_cache(maxsize=256)  # The search for a header asks for the same few on every line.
 def plain_name(name: str) -> str:
     """What two spellings of one column name have in common.
 

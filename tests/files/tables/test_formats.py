@@ -165,6 +165,13 @@ def test_a_sheets_dates_and_typed_numbers(load):
     assert (sample.groups[0].values, sample.weight.tolist()) == (["1", "2024-01-31"], [600, 3])
 
 
+def test_a_count_that_is_whole_only_with_thousands_shows_the_mark(load):
+    rows = [[*NAMES, "n"], ["Bern", 0.5, 1, "2,000"], ["Bern", 0.5, 0, "1,200"]]
+    assert load(workbook(data=rows), count="n").cases == 3200
+    with pytest.raises(pcal.InputError, match="decimals or thousands"):
+        load(workbook(data=rows[:2]), count="n")
+
+
 FAULTS = [
     (LINES + '{"score": 0.2,', "t:4: is not a row of JSON"),
     (LINES + "7\n", "t:4: .*must be an object"),
