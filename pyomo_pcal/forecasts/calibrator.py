@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, quote, require_extra, warn
+from ..errors import InputError, quote, require_extra, suggest, warn
 from ..files.tables import cells
+from ..files.tables.arrays import as_series
 from ..files.tables.table import listing
 from ..problem.types import Floats
-from .estimators import as_arrays, outcomes_of, scores_in, serve
+from .estimators import as_arrays, check_order, outcomes_of, scores_in, serve
 from .reader import ColumnReader, named_groups
 from .sample import generator
 from .types import Groups, Utilities
@@ -34,7 +35,8 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
 
     The options not listed are those of `fit`, whose errors the method `fit` raises. The methods' `groups` is one label
     per row, or a frame or mapping of such columns. Their `stake` and `key` are as for `apply`, with one value per row.
-    All can be routed as metadata. Without a key, each call draws anew from `seed`, as `apply` does.
+    All can be routed as metadata. Or `fit`'s `groups` and `stake` name columns of a frame X, which every method then
+    reads from its own X. Without a key, each call draws anew from `seed`, as `apply` does.
 
     Args:
         estimator: A classifier, whose features X then holds. Without one, X holds scores: the chance of the positive
@@ -91,9 +93,13 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         from .fitting.fitter import fit
         from .wrapping import unseen_chances
 
+        vars(self).pop("n_features_in_", None)  # scikit-learn would keep an earlier fit's, if X has one dimension.
         validate_data(self, X, y, skip_check_array=True)
         labels, classes = _labels(y)
         column, outcomes = _positive(classes, self.positive)
+        self._in_X = _column_names(X, groups), _column_names(X, stake)
+        X, groups, stake = self._parted(X, groups, stake)
+        check_order(X, groups, y=y, sample_weight=sample_weight, stake=stake)
         named = dict(named_groups(as_arrays(groups)))
         check_consistent_length(X, labels, sample_weight, stake, *named.values())
         outcome = outcomes[np.searchsorted(classes, labels)]
@@ -118,10 +124,14 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         from sklearn.utils.validation import check_is_fitted, validate_data
 
         check_is_fitted(self, "solution_")
-        chances = X if self.estimator_ is None else self.estimator_.predict_proba(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
+        chances = None if self.estimator_ is None else self.estimator_.predict_proba(X)
+        if chances is not None or np.ndim(X) != 1:  # Plain scores mean the same whichever shape `fit` had.
+            validate_data(self, X, skip_check_array=True, reset=False)
+        X, groups, stake = self._parted(X, groups, stake)
+        check_order(X, groups, stake=stake, key=key)
+        scores = scores_in(X if chances is None else chances, self._column)
         groups = None if self.blind else groups
-        return serve(self.solution_, scores_in(chances, self._column), groups, stake=stake, key=key, seed=self.seed)
+        return serve(self.solution_, scores, groups, stake=stake, key=key, seed=self.seed)
 
     def predict_proba(
         self, X: Any, *, groups: Groups | None = None, stake: ArrayLike | None = None, key: ArrayLike | None = None
@@ -149,6 +159,15 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         predicted = self.predict(X, groups=groups, stake=stake, key=key)
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
+    def _parted(self, X: Any, groups: Any, stake: Any) -> tuple[Any, Any, Any]:
+        """With the columns that `fit` named read from X. A classifier sees all of X, but scores stand alone."""
+        group_names, stake_names = self._in_X
+        if not (names := group_names + stake_names):
+            return X, groups, stake
+        _column_names(X, names[0])  # Refuses an array.
+        groups, stake = X[group_names] if group_names else groups, X[stake_names[0]] if stake_names else stake
+        return X[[name for name in X.columns if name not in names]] if self.estimator is None else X, groups, stake
+
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import get_tags
 
@@ -161,12 +180,24 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         return tags
 
 
+def _column_names(X: Any, given: Any) -> list[str]:
+    """The columns of a frame that `given` names; none if it has a value for each row."""
+    columns = list(getattr(X, "columns", ()))
+    is_list = columns and isinstance(given, list | tuple) and len(given) < min(len(X), len(columns))
+    names = [given] if isinstance(given, str) else list(given) if is_list else []
+    for name in (name for name in names if name not in columns):
+        raise InputError(f"X must be a frame with the column {quote(name)}{suggest(name, columns)}")
+    return names
+
+
 def _labels(y: Any) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each row's label, and the classes."""
     from sklearn.utils import assert_all_finite, column_or_1d
     from sklearn.utils.multiclass import check_classification_targets
 
     labels = column_or_1d(y, warn=True)
+    if labels.dtype == object and len(absent := as_series("y", labels).is_null().arg_true()):
+        raise InputError(f"y has a missing value in row {absent[0]} (counting from 0)")
     assert_all_finite(labels, input_name="y")
     check_classification_targets(labels)
     classes = np.unique(labels)

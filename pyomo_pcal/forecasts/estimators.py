@@ -11,7 +11,7 @@ from ..files.tables import cells
 from ..problem.solution import Solution
 from ..problem.types import Floats
 from .applying import apply_to
-from .reader import ColumnReader
+from .reader import ColumnReader, RowOrder, named_groups
 
 
 def scores_in(X: Any, column: int = 1) -> Any:
@@ -33,6 +33,12 @@ def as_arrays(groups: Any) -> Any:
     return np.array(groups, dtype=object) if isinstance(groups, list | tuple) else groups
 
 
+def check_order(X: Any, groups: Any, **columns: Any) -> None:
+    order = RowOrder()
+    for name, column in [("X", X), *columns.items(), *named_groups(as_arrays(groups))]:
+        order.check(name, column)
+
+
 def outcomes_of(labels: NDArray[Any], positive: object) -> Floats:
     with collected_warnings():  # Reading the rows themselves says it.
         return ColumnReader(None, {"outcome": labels}).read("outcome", cells.outcomes, positive)
@@ -40,6 +46,8 @@ def outcomes_of(labels: NDArray[Any], positive: object) -> Floats:
 
 def serve(solution: Solution, scores: Any, groups: Any, **options: Any) -> tuple[Floats, NDArray[Any]]:
     """Each row's prediction and action. The options are those of `apply_to`."""
+    if options.get("stake") is None and solution.pooling and solution.pooling.stake_column:
+        raise InputError("the predictor reads each row's stake; give it with stake=")
     given = () if groups is None else as_arrays(groups)
     predictions, actions = apply_to(solution, None, score=scores, groups=given, **options).added
     return predictions.to_numpy(), actions.to_numpy()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, quote
+from ..errors import InputError, option, quote
 from ..files.atomic import FilePath
 from ..files.tables.table import listing, plain_name
 from ..problem.checks import refuse_outcomes_for_tables
@@ -36,7 +36,7 @@ def in_pooling_order(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labe
     """Columns with the pooling's own names may come in any order; others stand for them one by one."""
     if len(groups) != len(pooling.group_columns):
         expected = f"the groups {listing(pooling.group_columns)}" if pooling.group_columns else "no groups"
-        raise InputError(f"the predictor was built with {expected}, but {len(groups)} group columns are given")
+        raise InputError(f"the predictor reads {expected}, but {option('groups')} gives {len(groups) or 'none'}")
     return by_name(pooling, groups) or groups
 
 

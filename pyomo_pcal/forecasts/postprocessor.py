@@ -14,7 +14,7 @@ from ..files.tables.table import listing
 from ..problem.types import Floats
 from .binning import BinChoice
 from .building import build
-from .estimators import as_arrays, outcomes_of, scores_in, serve
+from .estimators import as_arrays, check_order, outcomes_of, scores_in, serve
 from .sample import generator
 from .types import Groups, Utilities
 
@@ -65,6 +65,7 @@ class PostProcessor:
         """Build and solve for the scores X, the outcomes y and the rows' weights, and return self."""
         from ..dispatch.solve import solve
 
+        check_order(X, None, y=y)
         options = self.get_params()
         solver = options.pop("solver")
         instance = build(score=scores_in(X), outcome=y, weight=sample_weight, groups=as_arrays(groups), **options)
@@ -82,6 +83,7 @@ class PostProcessor:
         """Each row's prediction and the action that goes with it, from one draw."""
         if not hasattr(self, "solution_"):
             raise InputError("this PostProcessor is not fitted yet; call fit first")
+        check_order(X, groups, key=key)
         seed = self._stream if key is None else self.seed
         signals = serve(self.solution_, scores_in(X), groups, key=key, seed=seed, is_copy=self._is_copy)
         self._is_copy &= key is not None  # Once it has drawn, it is at a place of its own in the stream.

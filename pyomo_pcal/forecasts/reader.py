@@ -45,7 +45,7 @@ class ColumnReader:
         several = isinstance(missing, Iterable) and not isinstance(missing, str)
         self._spelt_missing = [str(value) for value in (missing if several else [missing]) if value is not None]
         self._missing_group = missing_group
-        self._indexed: tuple[str, Any] | None = None
+        self._order = RowOrder()
 
     def ask(self, role: str, name: str) -> str:
         """Use that column for the role, unless the caller gave one."""
@@ -113,11 +113,18 @@ class ColumnReader:
         for other, mask in self._missing.items():
             if len(mask) != len(series):
                 raise InputError(f"{quote(series.name)} has {len(series):,} entries, but {quote(other)} {len(mask):,}")
-        self._compare_index(series.name, getattr(column, "index", None))
+        self._order.check(series.name, column)
         return cells.without(self.table, series, self._spelt_missing)
 
-    def _compare_index(self, name: str, index: Any) -> None:
-        """pandas would match the rows by their labels, so its users may count on that."""
+
+class RowOrder:
+    """pandas would match rows by their labels, so its users may count on that."""
+
+    _indexed: tuple[str, Any] | None = None
+
+    def check(self, name: str, column: Any) -> None:
+        """Warn if this index has the first one's labels in another order."""
+        index: Any = getattr(column, "index", None)
         if not hasattr(index, "isin"):
             return
         first, known = self._indexed = self._indexed or (name, index)

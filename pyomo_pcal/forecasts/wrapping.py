@@ -47,5 +47,6 @@ def unseen_chances(
         return fitted, scored, chances(fitted, scored)
     fitted = learn(every)
     folds = list(check_cv(cv, labels, classifier=True).split(X, labels))
-    scored = np.concatenate([test for _, test in folds])
-    return fitted, scored, np.vstack([chances(learn(train), test) for train, test in folds])
+    # Folds can overlap, and a row that came twice would pass for two.
+    scored, first = np.unique(np.concatenate([test for _, test in folds]), return_index=True)
+    return fitted, scored, np.vstack([chances(learn(train), test) for train, test in folds])[first]

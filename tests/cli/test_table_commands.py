@@ -76,7 +76,7 @@ def test_apply_leaves_the_other_cells_alone(report, tmp_path, codec):
     [
         (["apply", "s.json", "past.csv", "-o", "past.csv"], "is an input"),
         (["apply", "s.json", "past.csv", "-o", "x.xlsx"], "must end in"),
-        (["apply", "s.json", "past.csv", "--score", "win prob", "--group", "side"], "built with no groups"),
+        (["apply", "s.json", "past.csv", "--score", "win prob", "--group", "side"], "reads no groups"),
         (["apply", "s.json", "taken.csv"], "--prefix"),
         (["audit", "past.csv", "--plot", "x.bmp"], "must end in"),
         (["audit", "past.csv", "--bins", "0"], "bins is '0'"),

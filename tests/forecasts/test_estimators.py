@@ -4,12 +4,13 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import sklearn
 from helpers import DATA
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import ShuffleSplit, cross_val_predict, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -50,7 +51,7 @@ def test_columns_go_in_and_out_in_the_order_of_the_sorted_classes(labels, positi
         model = pcal.PersuasiveCalibrator(STORM, positive=positive).fit(X, labels)
         assert list(model.classes_) == sorted(set(labels))
         assert np.array_equal(model.predict_proba(X)[:, column], expected)
-        assert model.score(X, labels) > 0.65
+        assert model.score(X, labels) == model.score(SCORE, labels) > 0.65
 
 
 def test_a_guessed_positive_class_and_reversed_scores_are_warned_of():
@@ -73,6 +74,50 @@ def test_groups_and_keys_are_routed():
         copy = pickle.loads(pickle.dumps(pipeline))
         assert np.array_equal(copy.predict_proba(X[::-7], groups=groups[::-7], key=keys[::-7]), whole[::-7])
     assert model.solution_.pooling.group_columns == ("side",)
+
+
+@pytest.mark.parametrize(("frame", "estimator"), [(pd.DataFrame, None), (pl.DataFrame, LogisticRegression())])
+def test_groups_and_stakes_named_in_a_frame_reach_scorers_that_pass_no_metadata(frame, estimator):
+    side, loan = np.arange(1500) % 2, 1 + np.arange(1500) % 3
+    X, named = frame({"side": side, "score": SCORE, "loan": loan}), {"groups": ["side"], "stake": "loan"}
+    model = pcal.PersuasiveCalibrator(STORM, estimator=estimator, cv=2, bins=4)
+    assert cross_val_score(model, X, OUTCOME, cv=2, scoring="roc_auc", params=named, error_score="raise").min() > 0.65
+    assert np.mean(cross_val_predict(model, X, OUTCOME, cv=2, params=named) == OUTCOME) > 0.6
+    by_name = model.fit(X, OUTCOME, **named).predict_proba(X)
+    X, arrays = X if estimator else SCORE, {"groups": {"side": side}, "stake": loan}
+    assert np.array_equal(model.fit(X, OUTCOME, **arrays).predict_proba(X, **arrays), by_name)
+    for name in arrays:
+        with pytest.raises(pcal.InputError, match=f"the predictor reads .* {name}="):
+            model.predict(X, **arrays | {name: None})
+
+
+@pytest.mark.parametrize(
+    ("y", "groups", "message"),
+    [
+        (OUTCOME, "sied", "did you mean 'side'"),
+        (pd.Series([pd.NA, *LABELS[1:]], dtype="string"), "side", "missing value in row 0"),
+        ([*LABELS[1:], None], "side", "missing value in row 1499"),
+    ],
+)
+def test_bad_arguments_are_named(y, groups, message):
+    with pytest.raises(pcal.InputError, match=message):
+        pcal.PersuasiveCalibrator(STORM).fit(pd.DataFrame({"score": SCORE, "side": 1}), y, groups=groups)
+
+
+@pytest.mark.parametrize("estimator", ["PostProcessor", "PersuasiveCalibrator"])
+def test_a_series_in_another_order_than_the_frame_is_noticed(estimator):
+    model, X = getattr(pcal, estimator)(STORM), pd.DataFrame({"score": SCORE})[::-1]
+    with pytest.warns(pcal.PcalWarning, match="index of 'y' is in another order"):
+        model.fit(X, pd.Series(OUTCOME))
+    with pytest.warns(pcal.PcalWarning, match="index of 'key' is in another order"):
+        model.predict(X, key=pd.Series(range(1500)))
+
+
+def test_a_row_in_several_folds_counts_once():
+    folds = ShuffleSplit(3, test_size=0.7, random_state=0)
+    model = pcal.PersuasiveCalibrator(STORM, estimator=LogisticRegression(), cv=folds).fit(SCORE[:, None], OUTCOME)
+    assert model.solution_.details["fit"]["rows"] == len({row for _, test in folds.split(SCORE) for row in test})
+    assert model.score(SCORE[:, None], OUTCOME) > 0.65
 
 
 @pytest.mark.parametrize("confidence", [None, 0.9])

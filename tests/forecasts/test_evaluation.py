@@ -45,7 +45,7 @@ def test_another_column_stands_for_one_that_is_missing(solution):
         pcal.evaluate(solution, table, utilities=STORM).ece,
         ["team=a", "team=b"],
     )
-    with pytest.raises(pcal.InputError, match="built with the groups 'side'"):
+    with pytest.raises(pcal.InputError, match="reads the groups 'side'"):
         pcal.evaluate(solution, table.drop(columns="side"), groups=["age", "w"], utilities=STORM)
 
 
