@@ -28,11 +28,11 @@ INTERVALS = [
 ]
 
 
-def draw(rng: np.random.Generator, rows: int, scores: Floats, thetas: Sequence[Floats]) -> dict[str, Floats]:
+def draw(rng: np.random.Generator, rows: int, scores: Floats, thetas: Sequence[Floats]) -> dict[str, np.ndarray]:
     """So many rows for each group's thetas, counted by score. The scores are equally likely."""
     count = rng.multinomial(rows, np.full(len(scores), 1 / len(scores)), len(thetas)).ravel()
     outcome = rng.binomial(count, np.ravel(thetas)) / np.maximum(count, 1)
-    group = np.arange(len(thetas), dtype=float).repeat(len(scores))
+    group = np.arange(len(thetas)).repeat(len(scores))
     return {"score": np.tile(scores, len(thetas)), "outcome": outcome, "count": count, "group": group}
 
 

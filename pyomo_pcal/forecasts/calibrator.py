@@ -93,7 +93,7 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         from .fitting.fitter import fit
         from .wrapping import unseen_chances
 
-        vars(self).pop("n_features_in_", None)  # scikit-learn would keep an earlier fit's, if X has one dimension.
+        self.__dict__.pop("n_features_in_", None)  # scikit-learn would keep an earlier fit's, if X has one dimension.
         validate_data(self, X, y, skip_check_array=True)
         labels, classes = _labels(y)
         column, outcomes = _positive(classes, self.positive)
