@@ -10,6 +10,8 @@ _TAKES = {
     "ipopt": "every norm, but not deterministic predictors; the default for other norms",
     "glpk": "every problem",
     "cbc": "every problem",
+    "scip": "every problem",
+    **dict.fromkeys(("gurobi", "cplex", "xpress"), "every problem, up to the size that its licence allows"),
 }
 
 

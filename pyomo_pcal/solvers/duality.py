@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.environ import value
+from pyomo.environ import ConcreteModel, ConstraintList, Expression, Objective, VarList, value
 from pyomo.repn import generate_standard_repn
 
 from .derivatives import gradient
@@ -52,6 +52,30 @@ def lagrangian(matrix: Matrix, duals: Mapping[Any, float], is_convex: Callable[[
     best = np.where(np.isinf(corner) & (np.abs(reduced) <= _ROUND_OFF * size), point, corner)
     used = multipliers != 0
     return float(total + multipliers[used] @ sides[used] + reduced @ best), reduced
+
+
+def dual_program(matrix: Matrix) -> Any:
+    """The dual of a linear minimisation, as a minimisation. `multiplier[k]` is the dual of the k-th row."""
+    dual = ConcreteModel()
+    dual.price, dual.balance = VarList(bounds=(0, None)), ConstraintList()
+    earnings: list[Any] = []
+
+    def multiplier(lower: float, upper: float) -> Any:
+        """A price for each finite side."""
+        sides = [(sign * dual.price.add(), side) for sign, side in ((1, lower), (-1, upper)) if math.isfinite(side)]
+        earnings.extend(side * price for price, side in sides)
+        return sum(price for price, _ in sides)
+
+    of_rows = list(map(multiplier, matrix.lower.tolist(), matrix.upper.tolist()))
+    pulls = [[term] for term in map(multiplier, matrix.floor.tolist(), matrix.ceiling.tolist())]
+    for row, column, entry in zip(matrix.row.tolist(), matrix.column.tolist(), matrix.entry.tolist(), strict=True):
+        pulls[column].append(entry * of_rows[row])
+    for terms, cost in zip(pulls, matrix.cost.tolist(), strict=True):
+        if (balance := sum(terms) == cost) is not True:
+            dual.balance.add(balance)
+    dual.multiplier = Expression(range(len(of_rows)), initialize=dict(enumerate(of_rows)))
+    dual.objective = Objective(expr=-sum(earnings))
+    return dual
 
 
 def _add_tangent(curve: Curve, weight: float, point: Vector, slopes: Vector) -> float:

@@ -1,12 +1,16 @@
-"""One suite for every solver, on models that have nothing to do with calibration."""
+"""One suite for every solver, mostly on models that have nothing to do with calibration."""
+
+import re
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import LP_SOLVERS, SOLVERS, assert_optimal, prosecutor
+from helpers import DATA, assert_optimal, prosecutor
+from installed import EVERY_SOLVER, LIMITED_IN_SIZE, MILP_SOLVERS, needing
 
 import pyomo_pcal as pcal
 from pyomo_pcal.solvers.choice import make_solver
+from pyomo_pcal.solvers.config import Held
 from pyomo_pcal.solvers.duality import dual_bound
 
 
@@ -22,7 +26,7 @@ def small_lp(sign):
     return m
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", EVERY_SOLVER)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_dual_is_the_slope_of_the_objective_in_the_bound(solver, sign):
     m = small_lp(sign)
@@ -42,7 +46,7 @@ def test_wrong_duals_still_give_a_valid_bound():
         assert dual_bound(m, duals, lambda row: False) >= 16
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", EVERY_SOLVER)
 def test_infeasible(solver):
     m = small_lp(1)
     m.clash = pyo.Constraint(expr=m.x[0] + m.x[2] >= 6)
@@ -50,12 +54,107 @@ def test_infeasible(solver):
     assert (outcome.stop, outcome.has_point) == ("infeasible", False)
 
 
-@pytest.mark.parametrize("solver", LP_SOLVERS)
-def test_integers(solver):
-    m = small_lp(1)
-    m.x[1].domain = pyo.Integers
+@pytest.mark.parametrize("solver", MILP_SOLVERS)
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+@pytest.mark.parametrize(("total", "stop"), [(1, "unbounded"), (-1, "infeasible")])
+def test_an_endless_direction_is_unbounded_only_if_there_is_a_point(solver, domain, total, stop):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(range(3), within=domain), pyo.Var(within=domain)
+    m.cycle = pyo.Constraint(range(3), rule=lambda m, k: m.x[k] - m.x[(k + 1) % 3] <= total)
+    m.link = pyo.Constraint(expr=m.y >= m.x[0])
+    m.objective = pyo.Objective(expr=m.y, sense=pyo.maximize)
     outcome = make_solver(solver, {}).solve(m)
-    assert (m.x[1].value, outcome.bound) == (1, pytest.approx(14))
+    assert (outcome.stop, outcome.has_point) == (stop, False)
+
+
+@pytest.mark.parametrize("solver", MILP_SOLVERS)
+@pytest.mark.parametrize(("domain", "optimum"), [(pyo.Reals, 16), (pyo.Integers, 14)])
+def test_the_models_own_suffixes_and_names_do_no_harm(solver, domain, optimum):
+    m = small_lp(1)
+    m.x[1].domain = domain
+    m.dual, m.odd = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.rc = pyo.Var()
+    m.copy_x = pyo.Constraint(expr=m.rc == m.x[0])
+    before = dict(m.component_map())
+    assert make_solver(solver, {}).solve(m).stop == "optimal"
+    assert (m.objective(), m.rc.value) == pytest.approx((optimum, 3))
+    assert all(m.component(name) is before.pop(name) for name in m.component_map()) and not before
+
+
+@pytest.mark.parametrize("solver", EVERY_SOLVER)
+def test_a_second_solve_sees_what_has_changed(solver):
+    m, made = small_lp(1), make_solver(solver, {})
+    m.ceiling = pyo.Param(mutable=True, initialize=2)
+    m.moving = pyo.Constraint(expr=m.x[0] <= m.ceiling)
+    made.solve(m)
+    m.ceiling, m.added = 1, pyo.Constraint(expr=m.x[1] >= 2)
+    assert made.solve(m).duals[m.moving] == pytest.approx(2)
+    assert m.objective() == pytest.approx(7)
+
+
+@pytest.mark.parametrize("solver", EVERY_SOLVER)
+@pytest.mark.parametrize("norm", [1, 2])
+def test_each_proves_the_lenders_optimum_in_silence(solver, norm, capfd):
+    lender = pcal.read(DATA / "lender.dat").replace(norm=norm)
+    assert_optimal(lender, pcal.solve(lender, solver=solver, time_limit=600))
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("solver", EVERY_SOLVER)
+def test_tee_logs_to_standard_error_alone(solver, capfd):
+    pcal.solve(prosecutor(), solver=solver, tee=True)
+    printed = capfd.readouterr()
+    assert not printed.out and printed.err.count("\n") > 3
+
+
+@pytest.mark.parametrize("solver", ["highs", *LIMITED_IN_SIZE])
+def test_a_model_beyond_a_licence_is_solved_or_explained(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(6000), bounds=(0, 1))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) <= 1)
+    m.objective = pyo.Objective(expr=-m.x[0])
+    outcome = make_solver(solver, {}).solve(m)
+    assert outcome.stop == "optimal" or (outcome.stop == "failed" and re.search("licen|limit|maximum", outcome.message))
+
+
+def test_a_solvers_own_exception_is_a_failure_with_its_words():
+    class Small(type(modern_highs())):
+        def solve(self, model, **keywords):
+            if model.nvariables() > 2:
+                raise OSError("too large\nfor the licence")
+            return super().solve(model, **keywords)
+
+    outcome = make_solver(Held(Small()), {}).solve(small_lp(1))
+    assert (outcome.stop, outcome.message) == ("failed", "too large for the licence")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_duals_are_solved_for_when_an_interface_has_none(sign):
+    class Silent(type(modern_highs())):
+        def solve(self, model, **keywords):
+            results = super().solve(model, **keywords)
+            results.solution_loader.get_duals = dict
+            return results
+
+    m = small_lp(sign)
+    m.free = pyo.Var()
+    m.ranged = pyo.Constraint(expr=(1, m.free + m.x[0], 2))
+    m.objective.expr += sign * m.free
+    duals = make_solver(Held(Silent()), {}).solve(m).duals
+    rows = (m.above, m.below, m.equal, m.slack, m.ranged)
+    assert [sign * duals[row] for row in rows] == pytest.approx([1, -1, 5, 0, 1])
+
+
+def test_highs_takes_another_number_of_threads_each_time():
+    for threads in (1, 2, 1):
+        assert make_solver("highs", {"threads": threads}).solve(small_lp(1)).stop == "optimal"
+
+
+def test_a_users_solver_object_keeps_its_options():
+    backend = pyo.SolverFactory("highs")
+    backend.options["presolve"] = "off"
+    pcal.solve(prosecutor(), solver=backend, deterministic=True, time_limit=600)
+    assert (backend.options.value(), backend.config.time_limit) == ({"presolve": "off"}, None)
 
 
 @pytest.mark.needs("ipopt")
@@ -92,10 +191,6 @@ def modern_highs():
 def test_objects_and_other_names_work(make, keywords):
     instance = prosecutor(norm=2)
     assert_optimal(instance, pcal.solve(instance, solver=make(), **keywords))
-
-
-def needing(solver, *values):
-    return pytest.param(solver, *values, marks=pytest.mark.needs(solver))
 
 
 @pytest.mark.parametrize(

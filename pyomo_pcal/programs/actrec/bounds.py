@@ -13,6 +13,7 @@ from ...problem.norms import MeanGap, limit_of
 from ...problem.types import Indices
 from ...solvers.base import Outcome
 from ...solvers.duality import dual_bound
+from ...solvers.relaxation import relaxation_bound
 from ..common.incumbent import Incumbent
 from ..outcomes.model import certificate_in
 from .attempts import MOST_SOLVES
@@ -31,8 +32,11 @@ def prove(program: Program, outcome: Outcome, best: Incumbent) -> None:
 
     sense = int(program.objective.sense)
     if program.is_integer:
-        if outcome.bound is not None and math.isfinite(outcome.bound):
+        if outcome.bound is not None:
             best.prove(-sense * outcome.bound)
+        elif outcome.has_point:
+            best.prove(-sense * relaxation_bound(program.model, program.run.time_left))
+            best.reason = f"{program.solver.name} gave no bound, so this is the LP relaxation's"
     elif outcome.has_point and program.is_extended:
         best.prove(-sense * dual_bound(program.model, outcome.duals, is_convex))
     elif outcome.has_point:

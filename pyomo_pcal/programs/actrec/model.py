@@ -27,7 +27,7 @@ from .record import OVERALL, Record, group_key, record_of
 def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], Signals] = one_per_action) -> Any:
     """The AbstractModel. Unless its data gives `_signals`, it has those of `default`."""
     model = base_model("P-ActRec")
-    model._signals = Param(within=AnyValue, mutable=True, default=None)
+    model._signals = Param(within=AnyValue, default=None)
     model.choose_signals = BuildAction(rule=lambda m: Record.attach(m, m._signals.value or default(m.instance)))
     model.SIGNALS = Set(dimen=1, initialize=lambda m: record_of(m).signal_names)
     model.SUPPORT = Set(dimen=2, initialize=_support, doc="which event may send which signal")

@@ -55,7 +55,7 @@ def base_model(name: str) -> Any:
     Once filled, `instance` is the checked Instance.
     """
     model = file_model(name)
-    model._instance = Param(within=AnyValue, mutable=True, default=None)
+    model._instance = Param(within=AnyValue, default=None)
     model.check_data = BuildAction(rule=_attach_instance)
     model.USABLE_ACTIONS = Set(
         dimen=1,

@@ -29,7 +29,9 @@ class _ReadsNumbers:
 
 
 class ScalarNumber(_ReadsNumbers, ScalarParam):
-    pass
+    def construct(self, data: dict[Any, Any] | None = None) -> None:
+        super().construct(data)
+        self.__class__ = ScalarParam  # Some solver interfaces know a Param by its exact type.
 
 
 class IndexedNumber(_ReadsNumbers, IndexedParam):

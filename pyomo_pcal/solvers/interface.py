@@ -1,0 +1,79 @@
+"""What is the same for a solver behind any of Pyomo's interfaces."""
+
+import io
+import sys
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import replace
+from typing import Any
+
+from pyomo.common.log import LoggingIntercept
+from pyomo.common.tempfiles import TempfileManager
+from pyomo.environ import Var
+
+from .base import SOLVER_LOCK, Outcome, Solver
+from .dialects import dialect_of
+from .duality import dual_program
+from .matrix import Matrix
+
+_LONGEST_MESSAGE = 200
+
+
+class InterfacedSolver(Solver):
+    dual_sign = 1.0
+    """Set from a trial solve, since solvers disagree."""
+
+    def __init__(self, name: str, backend: Any, options: Mapping[str, Any]) -> None:
+        super().__init__(name, options, tee=False)
+        self.backend, self.dialect = backend, dialect_of(backend)
+
+    @property
+    def log(self) -> str:
+        """What an executable printed in the last solve."""
+        return ""
+
+    @abstractmethod
+    def _call(self, model: Any, options: dict[str, Any], time_limit: float, gap: float | None) -> Outcome:
+        """One solve. `gap` is None unless the model has integer variables."""
+
+    def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
+        deadline = time.monotonic() + time_limit
+        if any(v.is_integer() and not v.fixed for v in model.component_data_objects(Var)):
+            return self._attempt(model, time_limit, gap)
+        outcome = self._attempt(model, time_limit, None)
+        duals = {row: self.dual_sign * dual for row, dual in outcome.duals.items()}
+        if outcome.stop == "optimal" and not duals:
+            duals = self._solve_for_duals(Matrix(model), deadline - time.monotonic())
+        return replace(outcome, duals=duals, bound=None)
+
+    def _solve_for_duals(self, matrix: Matrix, time_left: float) -> dict[Any, float]:
+        """For an interface that returns none, such as SCIP's: they are the solution of a second LP."""
+        if matrix.curves or matrix.objective_curve or not matrix.constraints or time_left <= 0:
+            return {}
+        dual = dual_program(matrix)
+        if not self._attempt(dual, time_left, None).has_point:
+            return {}
+        return {row: dual.multiplier[number](exception=False) or 0.0 for number, row in enumerate(matrix.constraints)}
+
+    def _attempt(self, model: Any, time_limit: float, gap: float | None) -> Outcome:
+        try:
+            with tidily(self.tee):
+                return self._call(model, self.dialect.options(self.options, time_limit, gap), time_limit, gap)
+        except MemoryError:
+            raise
+        except Exception as error:  # Each solver has its own, for a licence's size limit or an unknown option.
+            return Outcome("failed", message=" ".join(str(error).split())[:_LONGEST_MESSAGE] or type(error).__name__)
+
+
+@contextmanager
+def tidily(tee: bool = False) -> Iterator[None]:
+    """A log goes to standard error, other remarks go nowhere, and no temporary file outlives a Ctrl-C."""
+    outer, log = TempfileManager.push(), sys.stderr if tee else io.StringIO()
+    try:
+        with SOLVER_LOCK, redirect_stdout(log), redirect_stderr(log), LoggingIntercept(module="pyomo"):
+            yield
+    finally:
+        while TempfileManager.pop() is not outer:
+            pass
