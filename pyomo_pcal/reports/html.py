@@ -26,7 +26,7 @@ h2 { font-size: 1.1rem; margin: 2rem 0 .5rem; break-after: avoid }
 /* A shadow on the right shows that a table scrolls. The white layer moves with it, and covers the shadow at the end. */
 .table { overflow-x: auto; margin: .5rem 0 1.25rem;
   background: linear-gradient(#fff, #fff) right / 1rem 100% no-repeat local,
-    linear-gradient(to right, #fff0, #999) right / .75rem 100% no-repeat }
+    linear-gradient(to right, #fff0, #999) right 1px top / .75rem 100% no-repeat }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .2rem 1.25rem .2rem 0; border-bottom: 1px solid #ddd }
 th:last-child, td:last-child { padding-right: 0 }
@@ -38,7 +38,7 @@ img { max-width: 100%; height: auto; vertical-align: top; margin-bottom: .75rem 
 .pictures { margin-top: 1.5rem }
 .note, footer { color: #555; font-size: .9rem }
 @media (max-width: 32rem) { html { font-size: 90% } table { font-size: .78rem } th, td { padding-right: .45rem } }
-@media print { html { font-size: 9.5pt } body { margin: 0; max-width: none } img { zoom: .6 }
+@media print { html { font-size: 9.5pt } body { margin: 0; max-width: none } img { zoom: .8; max-width: 49% }
   .table { overflow: visible; background: none; break-inside: avoid }
   .table:has(tr:nth-child(20)) { break-inside: auto } footer { break-before: avoid } }
 """
