@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, quote
+from ..errors import InputError, option, quote
 from ..files.solutions import load_predictor, predictor_for
 from ..problem.certificate import upper_bound
 from ..problem.group_certificate import GroupCertificate, group_bound
@@ -149,7 +149,8 @@ def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measu
 
 def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> tuple[str, ...]:
     notes = [
-        f"it was solved with {name} {claims[name]:g}, but is judged with {getattr(instance, name):g}; see --{name}"
+        f"it was solved with {name} {claims[name]:g}, but is judged with {getattr(instance, name):g}; "
+        f"see {option(name)}"
         for name in ("budget", "norm", "margin")
         if claims.get(name) not in (None, getattr(instance, name))
     ]
@@ -157,9 +158,11 @@ def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> t
     stated = claims.get("details", {}).get("groups")
     stated = [group for group in stated if isinstance(group, dict)] if isinstance(stated, list) else []
     if any(budgets.get(str(group.get("name"))) not in (None, group.get("budget")) for group in stated):
-        notes.append("it was solved with other budgets for the groups; see --group-budget")
+        notes.append(f"it was solved with other budgets for the groups; see {option('group_budget')}")
     if "determinism_cost" in claims.get("details", {}) and not run.deterministic:
-        notes.append("it was solved as deterministic, but is judged against all predictors; see --deterministic")
+        notes.append(
+            f"it was solved as deterministic, but is judged against all predictors; see {option('deterministic')}"
+        )
     return tuple(notes)
 
 

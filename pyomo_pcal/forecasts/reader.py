@@ -93,7 +93,7 @@ class ColumnReader:
 
     def complete_rows(self, drop_missing: bool, fate: str = "left out") -> Mask | slice:
         """The rows that have a value in every column read so far."""
-        return cells.complete_rows(self.table, self._missing, drop_missing, fate)
+        return cells.complete_rows(self.table, self._missing, drop_missing, fate, self.names.get("groups", ()))
 
     def _labels(self, column: pl.Series) -> Labels:
         labels = Labels.read(self.table, column)

@@ -10,7 +10,7 @@ from pyomo.environ import Var, value
 from pyomo.repn import generate_standard_repn
 
 from ..dispatch.routes import CLUSTERS, Request
-from ..errors import SolveError, warn
+from ..errors import SolveError, option, warn
 from ..problem.groups import limited
 from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.record import OVERALL
@@ -69,7 +69,7 @@ class BudgetChooser:
         if limited(instance.groups):
             return "groups need a refinement for each budget"
         if CLUSTERS.why_not(Request(instance, run)) is None:
-            return "so many events make very many breakpoints (--direct finds them)"
+            return f"so many events make very many breakpoints ({option('direct')} finds them)"
         if not run.extensions:
             return None
         program = self._extended(1.0)

@@ -153,3 +153,8 @@ def test_an_estimator_takes_two_nullable_columns():
     X = pd.DataFrame({"no": 1 - REPEATED["score"], "yes": REPEATED["score"]}, dtype="Float64")
     fitted = [pcal.PostProcessor(STORM).fit(given, REPEATED["outcome"]) for given in (X, REPEATED["score"])]
     assert fitted[0].solution_.payoff == pytest.approx(fitted[1].solution_.payoff)
+
+
+def test_an_empty_group_cell_is_told_of_the_option_that_keeps_it():
+    with pytest.raises(pcal.InputError, match="make a group of them with missing_group="):
+        pcal.audit(score=[0.2, 0.3], outcome=[0, 1], groups={"side": ["a", None]})

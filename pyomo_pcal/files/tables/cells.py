@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -102,7 +102,9 @@ def without(table: Table, column: pl.Series, missing: Sequence[str]) -> pl.Serie
     return pl.select(pl.when(~pl.Series(found)).then(column)).to_series().alias(column.name)
 
 
-def complete_rows(table: Table, missing: dict[str, Mask], drop: bool, fate: str) -> Mask | slice:
+def complete_rows(
+    table: Table, missing: dict[str, Mask], drop: bool, fate: str, groups: Collection[str]
+) -> Mask | slice:
     """Which rows to use, given where each column has no value. Empty rows are passed over."""
     absent = np.logical_or.reduce(list(missing.values()))
     if absent.all():
@@ -119,7 +121,8 @@ def complete_rows(table: Table, missing: dict[str, Mask], drop: bool, fate: str)
             f"first in {table.row_name(faulty[0])}, column {quote(name)}"
         )
         if not drop:
-            raise table.error(f"{found}; fill in, or leave out with {option('drop_missing')}")
+            own_group = f", or make a group of them with {option('missing_group')}" * (name in groups)
+            raise table.error(f"{found}; fill in, or leave out with {option('drop_missing')}{own_group}")
         warn(f"{found}; {fate}")
     return np.asarray(~absent)
 
