@@ -13,7 +13,7 @@ from highspy import HighsBasisStatus, HighsStatus
 
 from ..errors import InputError, quote, suggest
 from .base import Basis, Outcome, Solver, Stop
-from .matrix import Matrix
+from .matrix import Matrix, Vector
 
 _STOPS: dict[str, Stop] = {
     "kOptimal": "optimal",
@@ -29,6 +29,7 @@ DEFAULTS = {
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 0.0,
 }
+_LIFT = 1024.0
 
 
 class HighsSolver(Solver):
@@ -48,14 +49,18 @@ class HighsSolver(Solver):
             self._matrix = Matrix(model)
             self._basis = _matched(self._start, [*self._matrix.variables, *self._matrix.constraints])
         had_basis, settings = bool(self._basis), DEFAULTS | {"mip_abs_gap": gap} | self.options
-        outcome = self._run(self._matrix, settings, deadline)
-        if outcome.stop == "failed" and had_basis:  # A stale basis can defeat the simplex method.
+        lifts = _lifts(self._matrix)
+        outcome = self._run(self._matrix, settings, deadline, lifts)
+        if outcome.stop == "failed" and (had_basis or lifts is not None):  # Either can defeat the simplex method.
             outcome = self._run(self._matrix, settings, deadline)
         if outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
             outcome = self._run(self._matrix, settings | {"presolve": "off"}, deadline)
         return outcome
 
-    def _run(self, matrix: Matrix, settings: Mapping[str, Any], deadline: float) -> Outcome:
+    def _run(
+        self, matrix: Matrix, settings: Mapping[str, Any], deadline: float, lifts: Vector | None = None
+    ) -> Outcome:
+        lifts = np.ones(len(matrix.constraints)) if lifts is None else lifts
         highs, time_left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
         quiet: dict[str, Any] = {"output_flag": self.tee or "log_file" in settings, "log_to_console": False}
         quiet |= {"log_file": os.devnull} if self.tee else {}  # Some versions call back only if they write a log.
@@ -67,11 +72,11 @@ class HighsSolver(Solver):
             highs.setOptionValue(key, value)
         if self.tee:
             highs.cbLogging.subscribe(lambda event: print(event.message, end="", file=sys.stderr, flush=True))
-        if _pass_model(highs, matrix) == HighsStatus.kError:
+        if _pass_model(highs, matrix, lifts) == HighsStatus.kError:
             return Outcome("failed", message="a coefficient is too large")
         self._start_from_basis(highs, matrix)
         _run_interruptibly(highs)
-        return self._read(highs, matrix)
+        return self._read(highs, matrix, lifts)
 
     def _start_from_basis(self, highs: highspy.Highs, matrix: Matrix) -> None:
         known, self._basis = self._basis, {}
@@ -82,7 +87,7 @@ class HighsSolver(Solver):
             basis.alien = basis.valid = True  # HiGHS then mends a basis that has too few or too many columns.
             highs.setBasis(basis)
 
-    def _read(self, highs: highspy.Highs, matrix: Matrix) -> Outcome:
+    def _read(self, highs: highspy.Highs, matrix: Matrix, lifts: Vector) -> Outcome:
         status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         stop, message = _STOPS.get(status.name, "failed"), highs.modelStatusToString(status).lower()
         is_milp = matrix.whole.any()
@@ -98,7 +103,8 @@ class HighsSolver(Solver):
                 dict(zip(map(id, items), statuses, strict=True)),
                 list(zip(items, statuses, strict=True)),
             )
-        duals = dict(zip(matrix.constraints, solution.row_dual, strict=True)) if solution.dual_valid else {}
+        row_duals = (solution.row_dual * lifts).tolist()
+        duals = dict(zip(matrix.constraints, row_duals, strict=True)) if solution.dual_valid else {}
         return Outcome(stop, True, duals, bound, message, basis=final)
 
 
@@ -116,13 +122,21 @@ def _matched(basis: Basis, items: list[Any]) -> dict[int, HighsBasisStatus]:
     return {id(item): status for item in items if (status := known.get(key(item))) is not None} if known else {}
 
 
-def _pass_model(highs: highspy.Highs, matrix: Matrix) -> HighsStatus:
+def _lifts(matrix: Matrix) -> Vector | None:
+    """A factor for each row, if any needs one. HiGHS drops tiny entries, which matter where the dual is large."""
+    sizes, count = np.abs(matrix.entry), len(matrix.constraints)
+    has_tiny = np.bincount(matrix.row, (sizes > 0) & (sizes <= DEFAULTS["small_matrix_value"]), count) > 0
+    is_lifted = has_tiny & (np.bincount(matrix.row, sizes > 1, count) == 0)
+    return np.where(is_lifted, _LIFT, 1.0) if is_lifted.any() and not matrix.whole.any() else None
+
+
+def _pass_model(highs: highspy.Highs, matrix: Matrix, lifts: Vector) -> HighsStatus:
     rows, by_row, minimise = len(matrix.constraints), int(highspy.MatrixFormat.kRowwise), 1
     starts = np.searchsorted(matrix.row, np.arange(rows + 1)).astype(np.int32)
     return highs.passModel(
         len(matrix.variables), rows, len(matrix.entry), by_row, minimise, matrix.constant,
-        matrix.cost, matrix.floor, matrix.ceiling, matrix.lower, matrix.upper,
-        starts, matrix.column.astype(np.int32), matrix.entry, matrix.whole.astype(np.int32),
+        matrix.cost, matrix.floor, matrix.ceiling, matrix.lower * lifts, matrix.upper * lifts,
+        starts, matrix.column.astype(np.int32), matrix.entry * lifts[matrix.row], matrix.whole.astype(np.int32),
     )  # fmt: skip
 
 
