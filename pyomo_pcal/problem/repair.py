@@ -76,7 +76,9 @@ def _slivers(
         np.argsort(_losses(instance, event[helpful], action[helpful]) / np.maximum(relief[helpful], 1e-200))
     ]
     effect = joint[order] * relief[order]
-    share = np.clip((surplus - (np.cumsum(effect) - effect)) / np.maximum(effect, 1e-200), 0, 1)
+    # Round-off must leave no remainder: under a high norm, entries of next to no effect would all go to meet it.
+    remainder = surplus * (1 - 1e-12) - np.append(0, np.cumsum(effect))[:-1]
+    share = np.clip(remainder / np.maximum(effect, 1e-200), 0, 1)
     taken = np.zeros(len(joint))
     taken[order] = joint[order] * np.where(share > (0 if whole else 1 - 1e-9), 1, share)
     return taken
