@@ -135,7 +135,7 @@ def unpack(solution: Any, instance: Instance) -> tuple[Predictor, dict[str, Any]
 
 
 def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measures) -> tuple[str, ...]:
-    truths = {"payoff": (measures.payoff, instance.scale)}
+    truths = {"payoff": (measures.payoff, max(abs(measures.payoff), instance._extent.stake) or 1.0)}
     if claims.get("norm", instance.norm) == instance.norm:
         truths["ece"] = (measures.ece, 1.0)
     if instance.agent_utility is not None and measures.agent_payoff is not None:

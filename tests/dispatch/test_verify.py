@@ -73,3 +73,10 @@ def test_extensions_are_honoured(file, extension):
     instance = pcal.read(DATA / "extended" / f"{file}.dat", extend=extend)
     assert pcal.verify(instance, pcal.solve(instance, extend=extend), extend=extend).verified
     assert not pcal.verify(instance, pcal.solve(instance.replace(extra=None)), extend=extend).feasible
+
+
+def test_a_rare_jackpot_does_not_excuse_a_false_payoff():
+    instance = prosecutor(prior=[1 - 1e-12, 1e-12], principal_event_utility=[[0, 1], [0, 1e9]])
+    solution = pcal.solve(instance)
+    assert pcal.verify(instance, solution).verified
+    assert pcal.verify(instance, replace(solution, payoff=2 * solution.payoff)).false_claims
