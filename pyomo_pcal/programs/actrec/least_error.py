@@ -27,12 +27,13 @@ from .second_objective import SecondObjective
 NO_ERROR = 1e-12
 _ACCURACY = 1e-6  # of one error, as a share of it
 _ROUGH_ACCURACY = 1e-2  # where each solve is dear: for several errors, or integer variables
+_SPENT = 0.97
 _MOST_STEPS = 30
 _LEAST_MILP_SECONDS = 2.0
 
 
 def has_free_budget(program: Program, best: Incumbent) -> bool:
-    """Whether some budget has no price in the last solve. One that has a price binds in every optimum."""
+    """Whether some budget has no price in the last solve, or is far from spent. Otherwise it binds in every optimum."""
 
     def worth(block: Any) -> float:
         if program.instance.outcomes:
@@ -40,7 +41,11 @@ def has_free_budget(program: Program, best: Incumbent) -> bool:
         rows = block.obedience.items()
         return float(sum(abs(program.duals.get(row, 0.0) * value(block.bias[cell])) for (cell, _), row in rows))
 
-    return any(worth(error.block) <= best.aim for error, _ in _budgets(program))
+    instance, predictor = program.instance, best.predictor
+    return predictor is not None and any(
+        worth(error.block) <= best.aim or error_among(instance, predictor, error.members) < _SPENT * budget
+        for error, budget in _budgets(program)
+    )
 
 
 def lessen_error(program: Program, best: Incumbent, least: float) -> None:
