@@ -80,6 +80,7 @@ class Program(FilledModel):
         finally:
             if self.tangents and not tangents:
                 self.tangents.remove()
+                self._basis = ()  # It names them.
             self.solver, self.tangents = solver, tangents
 
     def _use(self, solver: Solver) -> None:

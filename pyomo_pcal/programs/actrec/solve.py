@@ -22,6 +22,10 @@ def solve_program(program: Program) -> Incumbent:
     """The model can be solved again afterwards, at another budget."""
     best = program.new_incumbent()
     best.close_gap(_rounds(program, best))
+    if not best.is_optimal and _may_replace_ipopt(program):
+        program.set_budget(program.instance.budget)
+        with program.on_simplex():
+            best.close_gap(_rounds(program, best))
     if not best.is_optimal:
         _salvage(program, best)
     if best.predictor and program.allows_repair and program.solver.nonlinear:
@@ -49,6 +53,12 @@ def _rounds(program: Program, best: Incumbent) -> Iterator[None]:
         yield
         if best.is_optimal and program.solver.nonlinear:  # Good enough not to change solver.
             return
+
+
+def _may_replace_ipopt(program: Program) -> bool:
+    """An interior point cannot resolve a tiny budget, or a cone's apex. A user's options may be meant to stop it."""
+    solver = program.solver
+    return solver.name == "ipopt" and not (solver.options or program.is_extended) and program.run.time_left > 0
 
 
 def _offer_rounded_down(program: Program, best: Incumbent) -> None:

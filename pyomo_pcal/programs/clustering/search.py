@@ -38,7 +38,7 @@ class ClusterSearch(Loop):
     def _solve_and_price(self) -> bool:
         best, self._earlier_gap = self.best, self.best.gap
         self._clusters, found = self._solve_feasible(self._clusters)
-        best.stop, best.reason = found.stop, found.reason
+        best.solver, best.stop, best.reason = found.solver, found.stop, found.reason
         if found.predictor is None or found.certificate is None:
             return False
         self._keep(self._clusters, found.predictor, found.value)
