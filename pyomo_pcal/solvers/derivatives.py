@@ -1,22 +1,16 @@
-"""The callbacks that Ipopt needs, from a model's matrix and Pyomo's symbolic derivatives."""
+"""The callbacks that Ipopt needs, from a model's matrix and its symbolic derivatives."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr.calculus.derivatives import Modes, differentiate
-from pyomo.core.expr.numvalue import is_constant, is_potentially_variable
+from pyomo.core.expr.numvalue import is_constant
 from pyomo.environ import value
 
+from .gradients import gradient, has_external_function
 from .matrix import Curve, Matrix, Vector
 
 _OBJECTIVE = -1  # Its place among the rows: its weight is appended to their multipliers.
-
-
-def gradient(expression: Any, variables: list[Any]) -> list[Any]:
-    if not is_potentially_variable(expression):
-        return [0] * len(variables)
-    return list(differentiate(expression, wrt_list=variables, mode=Modes.reverse_symbolic))
 
 
 class Callbacks:
@@ -36,7 +30,10 @@ class Callbacks:
             [*matrix.row, *(row for row, curve in matrix.curves.items() for _ in curve.columns)],
             [*matrix.column, *(column for curve in matrix.curves.values() for column in curve.columns)],
         )
-        bends = [(row, *bend) for row, curve in curves.items() for bend in _second_derivatives(curve, slopes[row])]
+        self.has_hessian = not any(has_external_function(curve.expression) for curve in curves.values())
+        """An ExternalFunction is asked only for its gradient."""
+        bent = curves if self.has_hessian else {}
+        bends = [(row, *bend) for row, curve in bent.items() for bend in _second_derivatives(curve, slopes[row])]
         self._bend_rows = np.array([bend[0] for bend in bends], dtype=int)
         self._hessian = _Pattern([bend[1] for bend in bends], [bend[2] for bend in bends])
         self._bends = [bend[3] for bend in bends]

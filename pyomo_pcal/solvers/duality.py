@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.environ import ConcreteModel, ConstraintList, Expression, Objective, VarList, value
 from pyomo.repn import generate_standard_repn
 
-from .derivatives import gradient
+from .gradients import gradient
 from .matrix import Curve, Matrix, Vector
 
 # A variable with no bound cannot pay for its reduced cost, so one that is round-off is forgiven.

@@ -6,8 +6,10 @@ Pyomo's own `cyipopt` solver needs a compiled library that pip does not install;
 import io
 import sys
 import time
-from collections.abc import Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,7 @@ _STOPS: dict[int, Stop] = {
     2: "infeasible",
     4: "unbounded",
     -4: "time_limit",
+    -5: "time_limit",
     5: "time_limit",
 }
 _DEFAULTS = {
@@ -50,6 +53,7 @@ _VARIATIONS: tuple[dict[str, Any], ...] = (
     {"mu_strategy": "monotone", "mu_init": 100.0},
     {"mu_strategy": "monotone"},
 )
+_WITHOUT_HESSIAN = {"hessian_approximation": "limited-memory"}
 
 
 def is_installed() -> bool:
@@ -76,12 +80,23 @@ class IpoptSolver(Solver):
         matrix = Matrix(model)
         if matrix.whole.any():
             raise InputError("ipopt cannot solve a model with integer variables; use highs")
+        with _without_settled_rows(matrix, self.options.get("constr_viol_tol", 1e-9)) as settled:
+            for broken in (row for row, holds in settled.items() if not holds):
+                return Outcome("infeasible", message=f"{broken.name} does not hold, and its variables are all fixed")
+            if np.array_equal(matrix.floor, matrix.ceiling):
+                outcome = Outcome("optimal", True, message="every variable is fixed")
+            else:
+                outcome = self._try_variations(matrix, deadline)
+        return replace(outcome, duals=dict.fromkeys(settled, 0.0) | dict(outcome.duals) if outcome.has_point else {})
+
+    def _try_variations(self, matrix: Matrix, deadline: float) -> Outcome:
         start = matrix.point()
         for variation in _VARIATIONS:
             outcome = self._run(
                 matrix, start, _DEFAULTS | variation | {"print_level": 5 * self.tee} | self.options, deadline
             )
-            if outcome.stop in ("optimal", "time_limit"):
+            is_users_limit = outcome.is_out_of_iterations and "max_iter" in self.options
+            if outcome.stop in ("optimal", "time_limit") or is_users_limit:
                 break
         return outcome
 
@@ -99,7 +114,7 @@ class IpoptSolver(Solver):
             cl=matrix.lower,
             cu=matrix.upper,
         )
-        for key, value in options.items():
+        for key, value in {**options, **({} if callbacks.has_hessian else _WITHOUT_HESSIAN)}.items():
             problem.add_option(key, value)
         with SOLVER_LOCK, capture_output(sys.stderr, capture_fd=True) if options["print_level"] else nullcontext():
             point, info = problem.solve(start)
@@ -108,7 +123,26 @@ class IpoptSolver(Solver):
             return Outcome(stop, message=message)
         matrix.load(point)
         duals = dict(zip(matrix.constraints, (-matrix.sense * info["mult_g"]).tolist(), strict=True))
-        return Outcome(stop, True, duals, message=message)
+        return Outcome(stop, True, duals, message=message, is_out_of_iterations=info["status"] == -1)
+
+
+@contextmanager
+def _without_settled_rows(matrix: Matrix, tolerance: float) -> Iterator[dict[Any, bool]]:
+    """Whether each row without a free variable holds. Ipopt refuses these, or counts them against its freedom."""
+    is_free = matrix.floor != matrix.ceiling
+    is_open = np.bincount(matrix.row, is_free[matrix.column] & (matrix.entry != 0), len(matrix.constraints)) > 0
+    is_open[list(matrix.curves)] |= np.array([is_free[curve.columns].any() for curve in matrix.curves.values()], bool)
+    matrix.load(np.where(is_free, matrix.point(), matrix.floor))
+    settled = {row: bool(row.slack() >= -tolerance) for row in compress(matrix.constraints, ~is_open)}
+    for row in settled:
+        row.deactivate()
+    try:
+        if settled:
+            matrix.update()
+        yield settled
+    finally:
+        for row in settled:
+            row.activate()
 
 
 def _typed(key: str, value: Any) -> Any:

@@ -27,6 +27,7 @@ def test_each_use_has_a_fallback():
     assert private.declared_members(bare) is None
     assert private.has_initializer(bare)
     assert private.last_log(bare) == ""
+    assert private.external_function(bare) is None
     assert private.options_in(bare, "a=1 b=x=y") == {"a": "1", "b": "x=y"}
     private.overwrite(bare, {"a": 1.0})
     assert vars(bare) == {"ctype": Param}
