@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from . import highs
@@ -17,6 +17,10 @@ class Dialect:
     absolute_gap: str = ""
     time_limit: str = ""
     """Empty where every interface passes on Pyomo's own time limit."""
+
+    def loosened(self) -> "Dialect":
+        """With each of our tolerances 100 times as wide."""
+        return replace(self, defaults=tuple((key, 100 * v if isinstance(v, float) else v) for key, v in self.defaults))
 
     def options(self, given: Mapping[str, Any], time_limit: float, gap: float | None) -> dict[str, Any]:
         """Ours and then the user's, which win, except that the shorter time limit does. `gap` is None for an LP."""

@@ -14,7 +14,7 @@ from pyomo.common.tempfiles import TempfileManager
 from pyomo.environ import Var
 
 from .base import SOLVER_LOCK, Outcome, Solver
-from .dialects import dialect_of
+from .dialects import Dialect, dialect_of
 from .duality import dual_program
 from .matrix import Matrix
 
@@ -41,7 +41,11 @@ class InterfacedSolver(Solver):
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
         deadline = time.monotonic() + time_limit
         if any(v.is_integer() and not v.fixed for v in model.component_data_objects(Var)):
-            return self._attempt(model, time_limit, gap)
+            outcome = self._attempt(model, time_limit, gap)
+            if outcome.stop == "infeasible" and (time_left := deadline - time.monotonic()) > 0:
+                # CBC can give up on the whole tree when a point misses a row by a hair.
+                return self._attempt(model, time_left, gap, self.dialect.loosened())
+            return outcome
         outcome = self._attempt(model, time_limit, None)
         duals = {row: self.dual_sign * dual for row, dual in outcome.duals.items()}
         if outcome.stop == "optimal" and not duals:
@@ -57,10 +61,11 @@ class InterfacedSolver(Solver):
             return {}
         return {row: dual.multiplier[number](exception=False) or 0.0 for number, row in enumerate(matrix.constraints)}
 
-    def _attempt(self, model: Any, time_limit: float, gap: float | None) -> Outcome:
+    def _attempt(self, model: Any, time_limit: float, gap: float | None, dialect: Dialect | None = None) -> Outcome:
         try:
             with tidily(self.tee):
-                return self._call(model, self.dialect.options(self.options, time_limit, gap), time_limit, gap)
+                options = (dialect or self.dialect).options(self.options, time_limit, gap)
+                return self._call(model, options, time_limit, gap)
         except MemoryError:
             raise
         except Exception as error:  # Each solver has its own, for a licence's size limit or an unknown option.

@@ -37,10 +37,9 @@ def test_against_enumeration(solver, norm):
 @pytest.mark.parametrize("norm", [1, 2, np.inf])
 def test_a_choice_that_is_over_budget_by_a_hair_is_cut_off(solver, norm):
     """Convicting everyone has an ECE of exactly 0.2."""
-    payoffs = [
-        pcal.solve(prosecutor(norm=norm, budget=b), deterministic=True, solver=solver).payoff for b in (0.2, 0.2 - 5e-9)
-    ]
-    assert payoffs == pytest.approx([1, 0.3])
+    for budget, payoff in ((0.2, 1), (0.2 - 5e-9, 0.3)):
+        solution = pcal.solve(prosecutor(norm=norm, budget=budget), deterministic=True, solver=solver)
+        assert (solution.status, solution.payoff) == ("optimal", pytest.approx(payoff))
 
 
 def test_a_certain_event_alone_cannot_sit_on_an_open_end():
