@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from .npz import is_npz, read_instance_keywords, write_instance
 from .text import MAX_TEXT_BYTES, as_path, shown
 
 if TYPE_CHECKING:
-    from ..programs.actrec.extensions import Extend
+    from ..programs.actrec.extensions import Blueprint, Extend
 
 
 def read(path: FilePath, *, extend: Extend = None) -> Instance:
@@ -55,7 +55,8 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
     path = as_path(path)
     check = {"group_budget": lambda value: checks.budget(value, "group_budget")}
     overrides = {n: (check.get(n) or getattr(checks, n))(value) for n, value in overrides.items() if value is not None}
-    extension = _declarations(extend)
+    blueprint = _blueprint(extend)
+    extension = blueprint.declarations if blueprint else {}
     if is_npz(path):
         keywords = read_instance_keywords(path)
         with _located(lambda name, key: shown(path)):
@@ -63,13 +64,13 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
                 raise InputError(
                     f"holds an extension's {quote(name)}; pass the extension's file with {option('extend')}"
                 )
-            return Instance(**keywords | overrides), [path]
+            return _checked(Instance(**keywords | overrides), blueprint), [path]
 
     from .dat.reader import keywords_of, read_contents
 
     contents = read_contents(path, extension)
     with _located(contents.place):
-        return instance_from_keywords(keywords_of(contents) | overrides), contents.files
+        return _checked(instance_from_keywords(keywords_of(contents) | overrides), blueprint), contents.files
 
 
 def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, Any], list[Path]]:
@@ -79,24 +80,37 @@ def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, A
     """
     from .dat.reader import keywords_of, read_contents
 
-    contents = read_contents(as_path(path), _declarations(extend), open_sets=["GROUPS"])
+    blueprint = _blueprint(extend)
+    contents = read_contents(as_path(path), blueprint.declarations if blueprint else {}, open_sets=["GROUPS"])
     with _located(contents.place):
         keywords = keywords_of(contents)
         checks.refuse_outcomes_for_tables(keywords.get("outcomes"))
         if "MEMBERS" in contents.data and "events" not in keywords:
             raise InputError("MEMBERS is given, but the set EVENTS is missing", "MEMBERS")
+        if blueprint:
+            from ..programs.actrec.extension_data import check_domains
+
+            check_domains(blueprint, keywords.get("extra", {}))
         if "events" not in keywords:  # Check the players now, while the lines are known.
             players = {name: value for name, value in keywords.items() if not name.startswith("group")}
             instance_from_keywords({"events": [0], "prior": [1], "theta": [0], "budget": 0} | players)
     return keywords, contents.files
 
 
-def _declarations(extend: Extend) -> Mapping[str, Any]:
+def _blueprint(extend: Extend) -> Blueprint | None:
     if extend is None:
-        return {}
+        return None
     from ..programs.actrec.extensions import Blueprint
 
-    return Blueprint(extend).declarations
+    return Blueprint(extend)
+
+
+def _checked(instance: Instance, blueprint: Blueprint | None) -> Instance:
+    if blueprint:
+        from ..programs.actrec.extension_data import check_extension_data
+
+        check_extension_data(blueprint, instance)
+    return instance
 
 
 @contextmanager

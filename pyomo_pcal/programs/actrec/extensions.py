@@ -95,7 +95,7 @@ class Blueprint:
         data = {"_signals": {None: signals}}
         if not self._extensions:
             return instantiate(self.model, instance, data)
-        data |= _extra_data(instance.extra, self.declarations)
+        data |= extra_data(instance.extra, self.declarations)
         with _blaming(self._files):
             return instantiate(self.model, instance, data, complete=True)
 
@@ -103,7 +103,7 @@ class Blueprint:
         """Extend another AbstractModel, and fill it from `data` and the instance's data for the extensions."""
         self._extend(model)
         with _blaming(self._files):
-            return model.create_instance({None: {**data, **_extra_data(instance.extra, self.declarations)}})
+            return model.create_instance({None: {**data, **extra_data(instance.extra, self.declarations)}})
 
     def _extend(self, model: Any) -> dict[str, Any]:
         """Returns the components that the extensions have added."""
@@ -125,7 +125,7 @@ class Blueprint:
                 raise InputError(f"the model already has {quote(name)}; give yours another name")
 
 
-def _extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Any]:
+def extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Any]:
     for name in extra.keys() - declared.keys():
         raise InputError(f"no extension declares {quote(name)}{suggest(name, declared)}")
     for name in declared.keys() - extra.keys():
@@ -134,6 +134,10 @@ def _extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[s
             raise InputError(f"the extension needs set {quote(name)}; give it in the data file, even if empty", name)
         if param.ctype is Param and not has_initializer(param) and param.default() is Param.NoValue:
             raise InputError(f"the extension needs param {quote(name)}; give it in the data file", name)
+    return in_pyomos_form(extra)
+
+
+def in_pyomos_form(extra: Mapping[str, Any]) -> dict[str, Any]:
     return {name: dict(given) if isinstance(given, Mapping) else {None: given} for name, given in extra.items()}
 
 

@@ -178,3 +178,10 @@ def test_the_layouts_that_only_an_extension_needs(text, tmp_path, monkeypatch):
     model.label = Param(within=Any)
     extension = {name: model.component(name) for name in ("PAIRS", "LINKS", "cost", "label")}
     assert read_contents(path, extension).data == DataPortal(model=model, filename=str(path))._data[None]
+
+
+def test_a_default_before_no_entries_is_read_here_though_not_by_pyomo(tmp_path):
+    (path := tmp_path / "main.dat").write_text("set EVENTS := a b; param prior default 0.5 := ;")
+    assert read_contents(path, {}).defaults == {"prior": 0.5}
+    with pytest.raises(Exception, match=r"[Ss]yntax|index"):
+        DataPortal(model=file_model(), filename=str(path))
