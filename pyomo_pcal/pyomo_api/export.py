@@ -1,9 +1,12 @@
 """Write an instance's model for other tools, as LP, MPS or NL."""
 
+import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.label import ShortNameLabeler
 from pyomo.environ import Constraint, Objective
 
 from ..errors import InputError, printable, warn
@@ -13,6 +16,12 @@ from ..programs.actrec.extensions import Extend
 from .abstract_models import filled_model
 
 _FORMATS = (".lp", ".mps", ".nl")
+_LONGEST_NAME = 90  # CBC takes 100 characters, and Pyomo adds five to a row's.
+_KEYWORDS = (
+    r"(max|min)(imi[sz]e|imum)?|st|subject|such|bounds?|free|gen(erals?)?|int(egers?)?|bin(ary|aries)?|semis?|sos\d?"
+    r"|end|e|rhs"
+)
+_SAFE_NAME = rf"(?i)(?!({_KEYWORDS})$|inf|nan|e\d)[a-z]"
 
 
 def export(
@@ -48,11 +57,18 @@ def export(
     if suffix == ".mps":
         warn("the MPS file says to maximise, which CBC ignores and GLPK refuses; for those, export as .lp")
     with replacing(path) as draft, LoggingIntercept(module="pyomo"):
-        try:
-            # For .nl, names would go to two more files beside it.
-            model.write(str(draft), format=suffix[1:], io_options={"symbolic_solver_labels": suffix != ".nl"})
-        except (RuntimeError, KeyError, UnicodeError):  # Users' names can clash once reduced to what the format allows.
-            model.write(str(draft), format=suffix[1:])
+        # For .nl, names would go to two more files beside it.
+        model.write(str(draft), format=suffix[1:], io_options={} if suffix == ".nl" else {"labeler": _labeler()})
+
+
+def _labeler() -> Any:
+    """Users' names as far as every reader takes them: in ASCII, short, distinct, and neither a keyword nor a number."""
+
+    def plain(component: Any) -> str:
+        letters = "".join(c for c in unicodedata.normalize("NFKD", component.name) if not unicodedata.combining(c))
+        return re.sub(r"[^\w()]", "_", letters.translate(str.maketrans("[]", "()")), flags=re.ASCII)
+
+    return ShortNameLabeler(_LONGEST_NAME, "_", labeler=plain, prefix="x_", legalRegex=_SAFE_NAME)
 
 
 def _is_linear(model: Any) -> bool:

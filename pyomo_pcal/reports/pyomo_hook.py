@@ -1,5 +1,6 @@
 """What a model file prints after `pyomo solve`, whose own results file may hold only the bounds."""
 
+import sys
 from typing import Any
 
 from pyomo.environ import value
@@ -28,11 +29,13 @@ def print_predictor(options: Any = None, instance: Any = None, results: Any = No
     """
     checked = getattr(instance, "pcal_solution", None)
     try:
-        print(f"\n{body(instance.instance, checked or _solution_in(instance, results), {})}\n")
+        text = body(instance.instance, checked or _solution_in(instance, results), {})
     except SolveError as error:
-        print(f"\n{printable(error)}\n")
-    if getattr(instance, "note", None) and checked is None:
-        print(f"{instance.note}\n")
+        text = printable(error)
+    if getattr(instance, "note", None) and (checked is None or not is_untouched(instance)):
+        text += f"\n\n{instance.note}"
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(f"\n{text.encode(encoding, 'backslashreplace').decode(encoding)}\n")
 
 
 def _solution_in(model: Any, results: Any) -> Solution:

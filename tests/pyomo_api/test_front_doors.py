@@ -1,6 +1,7 @@
 """Our models and solvers through Pyomo's own tools."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -23,9 +24,10 @@ def filled(name="prosecutor", **keywords):
     return pcal.abstract_model(**keywords).create_instance(str(DATA / f"{name}.dat"))
 
 
-def pyomo_solve(folder, *arguments):
+def pyomo_solve(folder, *arguments, encoding="utf-8"):
     command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", *map(str, arguments)]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    console = os.environ | {"PYTHONIOENCODING": encoding}
+    run = subprocess.run(command, cwd=folder, capture_output=True, encoding=encoding, env=console)
     assert "ERROR" not in run.stdout + run.stderr
     return " ".join(run.stdout.split())
 
@@ -56,6 +58,18 @@ def test_pyomo_solve_prints_the_predictor(tmp_path, file):
     output = pyomo_solve(tmp_path, ROOT / "models" / f"{file}.py", DATA / "prosecutor.dat", "--solver=highs")
     assert "Principal's payoff 0.7 " in output
     assert "0.5 0.428571 convict" in output
+
+
+def test_pyomo_solve_prints_to_a_console_that_lacks_a_names_letters(tmp_path):
+    pcal.write(prosecutor(actions=["Łódź", "café"], norm=2, delta=0.3), tmp_path / "x.dat")
+    output = pyomo_solve(tmp_path, ROOT / "models" / "lp_twostep_plus.py", "x.dat", "--solver=highs", encoding="cp1252")
+    assert r"\u0141ód\u017a" in output and "café" in output and "grid" in output
+
+
+@pytest.mark.parametrize("method", METHODS.values())
+def test_a_model_is_displayed_in_ascii(method, capsys):
+    filled(method=method).pprint()
+    assert capsys.readouterr().out.isascii()
 
 
 @pytest.mark.parametrize(("file", "data"), [("p_actrec", "lender_groups"), ("lp_twostep_plus", "two_events")])
@@ -137,3 +151,22 @@ def test_a_nonlinear_model_is_exported_as_nl_only(tmp_path):
         pcal.export(prosecutor(norm=2), tmp_path / "m.lp")
     pcal.export(prosecutor(norm=2), tmp_path / "m.nl")
     assert [(path.name, path.read_text()[0]) for path in tmp_path.iterdir()] == [("m.nl", "g")]
+
+
+@pytest.mark.needs("glpk")
+@pytest.mark.needs("cbc")
+@pytest.mark.parametrize("deterministic", [False, True])
+@pytest.mark.parametrize("events", [["Łódź", "Lodz"], ["日本", "中国"], ["x" * 300, "x" * 301], ["a b", "a\\b:\n<="]])
+def test_glpk_and_cbc_read_an_export_whatever_the_names(tmp_path, events, deterministic):
+    def badly_named(model):
+        for name in ("end", "Free", "inflow", "e1", "2nd", "_", "żółw", "st", "bin"):
+            model.add_component(name, pyo.Var(within=pyo.Binary))
+            model.add_component(f"{name} on", pyo.Constraint(rule=lambda m, *, name=name: m.component(name) >= 0.5))
+
+    path, payoff = tmp_path / "m.lp", 0.3 if deterministic else 0.7
+    pcal.export(prosecutor(events=events), path, extend=badly_named, deterministic=deterministic)
+    assert path.read_bytes().isascii() and "(overall)_obedience" in path.read_text()
+    subprocess.run(["glpsol", "--lp", path, "-o", tmp_path / "out"], check=True, capture_output=True)
+    assert f"objective = {payoff} (MAX" in (tmp_path / "out").read_text()
+    log = subprocess.run(["cbc", path, "solve"], check=True, capture_output=True, text=True).stdout
+    assert f"{payoff:.8f}" in log and "###" not in log

@@ -36,7 +36,7 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], S
         within=Binary if deterministic else Reals,
         bounds=(0, 1),
         initialize=None if deterministic else lambda m, *entry: 1 / len(m.SIGNALS),
-        doc="π_i(a): the chance that event i sends signal a",
+        doc="pi_i(a): the chance that event i sends signal a",
     )
     model.allowance = Param(within=Reals, mutable=True, initialize=1.0, doc="the share of each budget to use")
     model.errors = Block(AnyValue, doc="mass, bias and obedience: for all events, and for each group")

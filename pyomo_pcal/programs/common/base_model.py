@@ -20,12 +20,12 @@ def file_model(name: str = "instance") -> Any:
     model.ACTIONS = Set(dimen=1)
     model.OUTCOMES = Set(dimen=1, initialize=OUTCOMES)
 
-    model.budget = number(mutable=True, doc="ε")
+    model.budget = number(mutable=True, doc="epsilon")
     model.norm = number(default=1, doc="t")
     model.delta = number(doc="the FPTAS's precision")
-    model.prior = number(model.EVENTS, doc="λ_i")
-    model.theta = number(model.EVENTS, doc="θ_i")
-    model.outcome_probability = number(model.EVENTS, model.OUTCOMES, doc="θ_iy, in place of theta")
+    model.prior = number(model.EVENTS, doc="lambda_i")
+    model.theta = number(model.EVENTS, doc="theta_i")
+    model.outcome_probability = number(model.EVENTS, model.OUTCOMES, doc="theta_iy, in place of theta")
 
     model.agent_utility = number(model.ACTIONS, model.OUTCOMES)
     model.prediction_low = number(model.ACTIONS)

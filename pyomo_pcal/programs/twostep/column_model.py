@@ -67,7 +67,7 @@ def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "
         m._record = ColumnRecord(m, columns, cost, unit)
 
     model.COLUMNS = Set(dimen=1, initialize=lambda m: range(len(record_of(m).columns)))
-    model.plan = Var(model.COLUMNS, within=NonNegativeReals, initialize=0.0, doc="the mass χ, in each column's unit")
+    model.plan = Var(model.COLUMNS, within=NonNegativeReals, initialize=0.0, doc="the mass chi, in each column's unit")
 
     @model.Constraint()
     def calibration(m: Any) -> Any:
