@@ -35,4 +35,5 @@ def _outline(m: Any) -> int:
     rows = (id(row.expr) for row in m.component_data_objects((Constraint, Objective), active=True))
     senses = [int(objective.sense) for objective in m.component_data_objects(Objective)]
     variables = ((v.fixed, v.bounds, v.is_integer()) for v in m.component_data_objects(Var))
-    return hash((*rows, *senses, *variables))
+    switches = [constraint.active for constraint in m.component_objects(Constraint)]  # A budget may have no row.
+    return hash((*rows, *senses, *variables, *switches))

@@ -1,35 +1,27 @@
-"""What the solvers that `factory` registers do: take a filled model, and answer in Pyomo's own terms."""
+"""What the solvers that `factory` registers do with a model."""
 
 import math
+import time
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.environ import Suffix, Var, value
-from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.environ import Objective, Var, value
 
 from ..dispatch.request import make_run
 from ..dispatch.solve import solve
 from ..errors import InputError, quote
 from ..problem.numbers import parse_number
 from ..problem.solution import Solution
-from ..programs.actrec.program import Program
 from ..programs.actrec.record import record_of
-from ..programs.actrec.solve import solve_program
-from ..programs.common.conclusion import conclude
-from ..solvers.base import active_objective
+from ..programs.common.run import Run
+from ..solvers.base import Outcome, Stop, active_objective, check_components
+from ..solvers.duality import dual_bound
 from ..solvers.ipopt import IpoptSolver
-from ..solvers.pyomo_private import label_by_symbols
+from .changed_model import solve_as_it_stands
+from .loading import derive_errors, load_predictor
 from .origin import is_untouched, origin_of
+from .results import results_of
 
-_CONDITIONS = {
-    "optimal": TerminationCondition.optimal,
-    "approximate": TerminationCondition.feasible,
-    "infeasible": TerminationCondition.infeasible,
-    "unbounded": TerminationCondition.unbounded,
-    "time_limit": TerminationCondition.maxTimeLimit,
-    "failed": TerminationCondition.solverFailure,
-}
 _NUMBER_OPTIONS = ("gap", "time_limit", "delta")
 _TEXT_OPTIONS = ("solver", "config", "favour", "grid")
 
@@ -48,35 +40,29 @@ def solve_registered(
     options = {key: option for key, option in options.items() if option is not None}
     timelimit = options.pop("timelimit", timelimit)
     before = [(variable, variable.value) for variable in model.component_data_objects(Var)]
-    model.pcal_solution, duals = None, {}
-    if name == "pcal_ipopt":
-        outcome = IpoptSolver(options, tee).solve(model, time_limit=timelimit or math.inf)
-        results, has_point, duals = (
-            _results(name, outcome.stop, outcome.message),
-            outcome.has_point,
-            dict(outcome.duals),
-        )
-    else:
-        method = name.removeprefix("pcal_").replace("_", "-")
-        solution = _solve_model(
-            method, model, {"tee": tee or None, "time_limit": timelimit or None} | _keywords(options)
-        )
-        model.pcal_solution = solution
-        results = _results(name, solution.status, f"payoff {solution.payoff:.10g}, bound {solution.upper_bound:.10g}")
-        results.problem.lower_bound, results.problem.upper_bound = (
-            solution.upper_bound - solution.gap,
-            solution.upper_bound,
-        )
-        has_point = solution.found and _load(model, solution)
-    if has_point:
-        _attach_point(results, model, duals)
-        if load_solutions:
-            model.solutions.load_from(results)
-            results.solution.clear()
-    if not load_solutions:
+    model.pcal_solution = None
+    try:
+        if name == "pcal_ipopt":
+            results = results_of(name, model, _solve_by_ipopt(model, options, tee, timelimit or math.inf))
+        else:
+            keywords = {"tee": tee or None, "time_limit": timelimit or None} | _keywords(options)
+            results = _solve_by_method(name, model, keywords)
+    finally:
         for variable, former in before:
             variable.set_value(former, skip_validation=True)
+    if load_solutions and len(results.solution):
+        model.solutions.load_from(results)
+        results.solution.clear()
     return results
+
+
+def _solve_by_ipopt(model: Any, options: dict[str, Any], tee: bool, time_limit: float) -> Outcome:
+    if next(model.component_data_objects(Objective, active=True), None) is None:
+        model._any_point = Objective(expr=0)
+    try:
+        return IpoptSolver(options, tee).solve(model, time_limit=time_limit)
+    finally:
+        model.del_component("_any_point")
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
@@ -91,56 +77,44 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     return keywords | {"solver_options": options or None}
 
 
-def _solve_model(method: str, model: Any, keywords: dict[str, Any]) -> Solution:
+def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
+    """The results are about the model. `pcal_solution` is about its instance, for which a grid proves nothing."""
+    method, is_actrec = name.removeprefix("pcal_").replace("_", "-"), origin_of(model).method == "actrec"
+    is_exact = is_actrec and record_of(model).signals.is_per_action
+    check_components(model)
     if is_untouched(model):
-        return solve(model.instance, method=method, budget=value(model.budget), **keywords)
-    if method != "actrec" or origin_of(model).method != "actrec":
+        started = time.monotonic()
+        solution = model.pcal_solution = solve(model.instance, method=method, budget=value(model.budget), **keywords)
+        if not is_exact:  # Its variables cannot hold that predictor, so they get the model's own optimum.
+            run = make_run(model.instance, **{key: keywords[key] for key in keywords.keys() - {"delta", "grid"}})
+            run.deadline -= time.monotonic() - started
+            if not is_actrec:
+                return results_of(name, model, _solve_lp(model, run))
+            solution = solve_as_it_stands(model, run)
+        elif solution.found:
+            load_predictor(model, solution.predictor)
+    elif method != "actrec" or not is_actrec:
         raise InputError(f"the model has been changed, which the method {method} cannot honour; use a general solver")
-    if not record_of(model).signals.is_per_action:
-        raise InputError("a changed model with groups needs its grid refined; use pcal.solve(instance, extend=...)")
-    for key in keywords.keys() & {"delta", "grid"}:
-        raise InputError(f"{key} belongs to the method fptas")
-    copy = model.clone()  # A solve adds tangents.
-    program = Program(copy, make_run(model.instance, **keywords), is_changed=True)
-    program.set_budget(value(model.budget))
-    solution = conclude(program.instance, method, solve_program(program))
-    for variable, solved in zip(model.component_data_objects(Var), copy.component_data_objects(Var), strict=True):
-        variable.set_value(solved.value, skip_validation=True)
-    return solution
+    else:
+        for key in keywords.keys() & {"delta", "grid"}:
+            raise InputError(f"{key} belongs to the method fptas")
+        solution = solve_as_it_stands(model, make_run(model.instance, **keywords))
+        model.pcal_solution = solution if is_exact else _without_proof(solution)
+    if solution.found:
+        derive_errors(model)
+    return results_of(name, model, _outcome(model, solution), is_approximate=solution.status == "approximate")
 
 
-def _load(model: Any, solution: Solution) -> bool:
-    """Put the predictor in the model's probabilities, if it has one signal per action to hold it."""
-    if origin_of(model).method != "actrec" or not record_of(model).signals.is_per_action:
-        return False
-    predictor, signals = solution.predictor, record_of(model).signals
-    by_action = np.zeros((predictor.event_count, len(solution.action_names)))
-    np.add.at(by_action, (predictor.event, predictor.actions[predictor.signal]), predictor.probability)
-    for entry, chance in zip(
-        record_of(model).probabilities, by_action[signals.event, signals.entry_action].tolist(), strict=True
-    ):
-        entry.set_value(chance, skip_validation=True)
-    return True
+def _solve_lp(model: Any, run: Run) -> Outcome:
+    outcome = run.solver("lp").solve(model, time_limit=run.time_left)
+    return replace(outcome, bound=dual_bound(model, outcome.duals, lambda row: False) if outcome.duals else None)
 
 
-def _results(name: str, stop: str, message: str) -> Any:
-    results = SolverResults()
-    results.solver.name, results.solver.message = name, message
-    results.solver.termination_condition = _CONDITIONS[stop]
-    results.solver.status = SolverStatus.ok if stop in ("optimal", "approximate") else SolverStatus.warning
-    return results
+def _without_proof(solution: Solution) -> Solution | None:
+    return replace(solution, status="approximate", upper_bound=math.inf) if solution.found else None
 
 
-def _attach_point(results: Any, model: Any, duals: dict[Any, float]) -> None:
-    point, symbols = results.solution.add(), SymbolMap()
-    is_optimal = results.solver.termination_condition == TerminationCondition.optimal
-    point.status = SolutionStatus.optimal if is_optimal else SolutionStatus.other
-    objective = active_objective(model)
-    point.objective[symbols.getSymbol(objective, str)] = {"Value": value(objective)}
-    for variable in model.component_data_objects(Var):
-        if variable.value is not None and not variable.fixed:
-            point.variable[symbols.getSymbol(variable, lambda v: v.name)] = {"Value": variable.value}
-    if isinstance(model.component("dual"), Suffix):
-        for row, dual in duals.items():
-            point.constraint[symbols.getSymbol(row, lambda r: r.name)] = {"Dual": dual}
-    label_by_symbols(results, point, symbols)
+def _outcome(model: Any, solution: Solution) -> Outcome:
+    stop: Stop = "optimal" if solution.status == "approximate" else solution.status
+    bound = -int(active_objective(model).sense) * solution.upper_bound
+    return Outcome(stop, solution.found, bound=bound, message=f"payoff {solution.payoff:.10g}, bound {bound:.10g}")

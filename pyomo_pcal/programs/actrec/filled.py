@@ -1,5 +1,6 @@
 """A filled P-ActRec model: what kind of program it is, and the point that it holds."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -61,6 +62,16 @@ class FilledModel:
         variables = self.record.probabilities
         values = np.clip(np.array([variable.value or 0.0 for variable in variables], dtype=float), 0, 1)
         return values.round() if variables[0].is_integer() else values
+
+    def snapshot(self) -> Callable[[], None]:
+        """A function that gives every variable back the value that it has now."""
+        point = [(variable, variable.value) for variable in self.model.component_data_objects(Var)]
+
+        def restore() -> None:
+            for variable, level in point:
+                variable.set_value(level, skip_validation=True)
+
+        return restore
 
     def value(self) -> float:
         """The objective at the variables' values, as maximised."""

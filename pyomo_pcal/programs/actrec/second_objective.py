@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pyomo.core.expr.numvalue import is_fixed
-from pyomo.environ import Block, ConstraintList, Objective, Param, Reals, Var
+from pyomo.environ import Block, ConstraintList, Objective, Param, Reals
 
 from ..common.incumbent import Incumbent
 from .attempts import attempts
@@ -23,7 +23,7 @@ class SecondObjective:
         self.block.floors = ConstraintList()
         self.block.goal = Objective(expr=0)
         self._ruinous: list[tuple[Any, float]] = []
-        self._point = self._values()
+        self._restore = self.program.snapshot()
         self.keep(program.net.expression, best.value - program.net.constant - best.round_off / 4, program.scale)
 
     def keep(self, expression: Any, least: float, scale: float) -> None:
@@ -45,7 +45,7 @@ class SecondObjective:
     def accept(self, found: Found) -> None:
         """Make the point just found the incumbent."""
         self.best.predictor, self.best.value = found
-        self._point = self._values()
+        self._restore = self.program.snapshot()
 
     @contextmanager
     def in_place(self) -> Iterator[None]:
@@ -61,8 +61,4 @@ class SecondObjective:
             model.allowance.set_value(allowance)
             for entry, ceiling in self._ruinous:
                 entry.setub(ceiling)
-            for variable, level in self._point:
-                variable.set_value(level, skip_validation=True)
-
-    def _values(self) -> list[tuple[Any, float | None]]:
-        return [(variable, variable.value) for variable in self.program.model.component_data_objects(Var)]
+            self._restore()

@@ -1,6 +1,6 @@
 """Solve a P-ActRec model that has one signal per action."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from pyomo.environ import value
@@ -21,11 +21,14 @@ _TINY_BUDGET = 1e-7
 def solve_program(program: Program) -> Incumbent:
     """The model can be solved again afterwards, at another budget."""
     best = program.new_incumbent()
-    best.close_gap(_rounds(program, best))
+    snapshots: list[Callable[[], None]] = []
+    best.close_gap(_rounds(program, best, snapshots))
     if not best.is_optimal and _may_replace_ipopt(program):
         program.set_budget(program.instance.budget)
         with program.on_simplex():
-            best.close_gap(_rounds(program, best))
+            best.close_gap(_rounds(program, best, snapshots))
+    for restore in snapshots:
+        restore()
     if not best.is_optimal:
         _salvage(program, best)
     if best.predictor and program.allows_repair and program.solver.nonlinear:
@@ -38,10 +41,13 @@ def solve_program(program: Program) -> Incumbent:
     return best
 
 
-def _rounds(program: Program, best: Incumbent) -> Iterator[None]:
+def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None]]) -> Iterator[None]:
+    """`snapshots` gets that of the best point: a user's own variables cannot be derived from the predictor."""
     for outcome, found in attempts(program, program.run.gap / 10):
         best.solver = program.solver.name
         best.note(outcome)
+        if found and program.is_changed and found[1] > best.value:
+            snapshots[:] = [program.snapshot()]
         if found:
             best.offer(*found)
         elif outcome.has_point and program.is_integer and not program.is_extended and not program.instance.margin:
