@@ -1,10 +1,11 @@
-"""Measure by simulation how often the confidence promise and the bootstrap interval hold.
+"""Measure by simulation how often budgets, promises and audit's interval hold.
 
 python benchmarks/coverage.py [REPEATS]. The population is made up, so every true ECE is known exactly.
 """
 
 import argparse
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,23 @@ from pyomo_pcal.problem.measures import calibration_error
 SCORES = (np.arange(100) + 0.5) / 100
 MASS = (0.1 + SCORES * (1 - SCORES)) / (0.1 + SCORES * (1 - SCORES)).sum()
 UTILITIES = {"agent_utility": [[10, -20], [7, -13], [-2, -10]], "principal_utility": [0, 0.3, 1]}
-# norm, budget, rows, bins
-PROMISES: list[tuple[float, float, int, int | str]] = [
-    (1, 0.05, 20_000, 10),
-    (1, 0.03, 200_000, 10),
-    (1, 0.05, 20_000, "quantile:10"),
-    (2, 0.05, 100_000, 10),
-    (np.inf, 0.05, 200_000, 10),
+# For each group column, each value's share of the rows, and what it adds to the power that turns a score into a theta.
+GROUPS = {"region": [(0.5, 0.0), (0.3, -0.2), (0.2, 0.3)], "age": [(0.6, -0.1), (0.4, 0.15)]}
+# norm, budget, rows, group columns
+CASES = [
+    (1, 0.05, 20_000, 0),
+    (1, 0.03, 200_000, 0),
+    (1, 0.01, 100_000, 0),
+    (2, 0.05, 20_000, 0),
+    (np.inf, 0.05, 50_000, 0),
+    (1, 0.05, 50_000, 2),
+    (2, 0.05, 100_000, 2),
+    (np.inf, 0.05, 200_000, 2),
 ]
+ROUTES: dict[str, Callable[..., pcal.Solution]] = {
+    "build": lambda table, **keywords: pcal.solve(pcal.build(table, **keywords)),
+    "fit": pcal.fit,
+}
 
 
 def draw(rng: np.random.Generator, rows: int, theta: np.ndarray) -> dict[str, Any]:
@@ -30,29 +40,37 @@ def draw(rng: np.random.Generator, rows: int, theta: np.ndarray) -> dict[str, An
     return {"score": SCORES[at], "outcome": rng.random(rows) < theta[at]}
 
 
-def true_ece(solution: pcal.Solution, theta: np.ndarray) -> float:
-    assert solution.pooling is not None
-    sends = solution.probabilities[np.searchsorted(solution.pooling.score_low, SCORES, side="right") - 1]
-    mass = MASS @ sends
-    return calibration_error(mass, solution.predictions - (MASS * theta) @ sends / mass, solution.norm)
+def population(groups: list[str]) -> dict[str, Any]:
+    """One row for each score and combination of groups, with its mass and its theta as the outcome."""
+    at, *codes = np.indices((len(SCORES), *(len(GROUPS[name]) for name in groups))).reshape(len(groups) + 1, -1)
+    mass, power = MASS[at], 1.2
+    for name, code in zip(groups, codes, strict=True):
+        share, added = np.array(GROUPS[name])[code].T
+        mass, power = mass * share, power + added
+    return {"score": SCORES[at], "outcome": SCORES[at] ** power, "mass": mass, **dict(zip(groups, codes, strict=True))}
 
 
-def promise_row(rng: np.random.Generator, repeats: int, norm: float, budget: float, rows: int, bins: int | str) -> str:
-    theta = SCORES**1.2
-    results = np.empty((2, repeats, 3))
-    for repeat in range(repeats):
-        table = draw(rng, rows, theta)
-        for at, confidence in enumerate((None, 0.95)):
-            instance = pcal.build(
-                table, utilities=UTILITIES, budget=budget, norm=norm, bins=bins, confidence=confidence
-            )
-            solution = pcal.solve(instance)
-            results[at, repeat] = true_ece(solution, theta) <= budget, solution.payoff, instance.budget
-    (plain, plain_payoff, _), (kept, payoff, shrunk) = results.mean(axis=1)
-    return (
-        f"| {norm:g} | {budget:g} | {rows:,} | {bins} | {plain:.0%} | {kept:.0%} | {shrunk:.4f} | "
-        f"{plain_payoff:.3f} | {payoff:.3f} |"
-    )
+def promise_cells(
+    rng: np.random.Generator, repeats: int, route: str, confidence: float | None, case: tuple[float, float, int, int]
+) -> str:
+    """How often there is a predictor; how often there is one that breaks a budget; and their mean true payoff."""
+    norm, budget, rows, columns = case
+    groups = list(GROUPS)[:columns]
+    truth, results = population(groups), []
+    keywords = {"utilities": UTILITIES, "budget": budget, "norm": norm, "groups": groups, "confidence": confidence}
+    for _ in range(repeats):
+        count = rng.multinomial(rows, truth["mass"])
+        table = truth | {"count": count, "outcome": rng.binomial(count, truth["outcome"]) / np.maximum(count, 1)}
+        try:
+            solution = ROUTES[route](table, count="count", **keywords)
+        except pcal.InputError:
+            continue
+        true = pcal.evaluate(solution, truth, weight="mass", utilities=UTILITIES)
+        results.append((max([true.ece, *true.group_ece.values()]) > budget, true.payoffs.payoff))
+    if not results:
+        return "0% | | |"
+    broken, payoff = np.array(results).T
+    return f"{len(results) / repeats:.0%} | {broken.sum() / repeats:.0%} | {payoff.mean():.3f} |"
 
 
 def interval_row(rng: np.random.Generator, repeats: int, norm: float, rows: int, power: float) -> str:
@@ -66,13 +84,17 @@ def interval_row(rng: np.random.Generator, repeats: int, norm: float, rows: int,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("repeats", type=int, nargs="?", default=200)
-    repeats, rng = parser.parse_args().repeats, np.random.default_rng(0)
+    parser.add_argument("repeats", type=int, nargs="?", default=100)
+    parser.add_argument("--route", choices=ROUTES, default="fit")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    repeats, rng = options.repeats, np.random.default_rng(options.seed)
     warnings.simplefilter("ignore", pcal.PcalWarning)
-    print("| Norm | Budget | Rows | Bins | Kept, plain | Kept, at 0.95 | Shrunk to | Payoff, plain | Payoff, at 0.95 |")
-    print("|---" * 9 + "|")
-    for case in PROMISES:
-        print(promise_row(rng, repeats, *case), flush=True)
+    print("| Norm | Budget | Rows | Group columns | Issued | Broken | Payoff | At 0.95: issued | Broken | Payoff |")
+    print("|---" * 10 + "|")
+    for case in CASES:
+        cells = (promise_cells(rng, repeats, options.route, confidence, case) for confidence in (None, 0.95))
+        print("| {:g} | {:g} | {:,} | {} |".format(*case), *cells, flush=True)
     print("\n| Norm | Rows | True ECE | Covered by the 95% interval |\n" + "|---" * 4 + "|")
     for norm, rows, power in [(1, 200, 1), (1, 2000, 1), (1, 2000, 1.3), (2, 2000, 1.3), (np.inf, 2000, 1)]:
         print(interval_row(rng, repeats, norm, rows, power), flush=True)
