@@ -47,7 +47,7 @@ def ece_upper(rows: Floats, gap: Floats, brier: Floats, norm: float, risk: float
         return min(float((gap + _slack(brier, rows, cost)).max()), 1.0)
     costs, budget = _surprises(len(rows), risk / 3)
     gaps = np.minimum(gap[:, None] + _slacks(brier, rows, costs), 1.0)
-    mass = binomial_interval(rows, total, 2 * risk / 3 * rows / total)[1]
+    mass = binomial_interval(rows, total, 2 * risk / 3 * np.maximum(rows, 1) / total)[1]
     terms = mass[:, None] * (gaps / gaps.max()) ** norm
     gained, _ = _spend(np.diff(terms), costs, budget)
     return float(gaps.max() * min(terms[:, 0].sum() + gained, 1.0) ** (1 / norm))

@@ -22,7 +22,7 @@ from .trial import try_plans
 
 TESTED_SHARE = 0.6
 # What each plan holds back beyond the test's own margin, in standard errors.
-_RUNGS = (math.inf, 4.5, 3, 2, 1.5, 1, 0.5, 0, -0.5, -1)
+_RUNGS = (8, 4.5, 3, 2, 1.5, 1, 0.5, 0, -0.5, -1)
 
 
 class Passed(NamedTuple):
@@ -35,15 +35,15 @@ def climb(task: Task, estimate: Estimate, tested: Sample, confidence: float, rng
     """The last plan before the first that fails."""
     risk, tally = 1 - confidence, task.grid.tally(tested if task.game.norm == 1 else _tossed(tested, rng))
     errors = standard_errors(task, estimate)
-    margin = math.sqrt(-2 * math.log(risk) * (1 - TESTED_SHARE) / TESTED_SHARE)
-    rungs = np.unique([held_back(task, errors, max(margin + caution, 0)) for caution in _RUNGS], axis=0)
+    margins = _margins(task, estimate, errors, risk)
+    rungs = np.unique([held_back(task, errors, np.maximum(margins + caution, 0)) for caution in _RUNGS], axis=0)
     # A group that only the tested rows have was not fixed before the test.
     is_known = task.grid.effective_rows(estimate.tally) > 0
     passed = None
     try:
         for at, budgets in enumerate(rungs):
             task.progress(f"testing predictor {at + 1} of at most {len(rungs)}")
-            candidate = plan(task, estimate, budgets)
+            candidate = plan(task, estimate, budgets) if at else plan(task, estimate, budgets, most_loss=math.inf)
             bounds = np.where(is_known, _upper_bounds(task, candidate, tally, risk, rng), 1.0)
             if np.any(bounds > task.budgets):
                 break
@@ -57,6 +57,16 @@ def climb(task: Task, estimate: Estimate, tested: Sample, confidence: float, rng
             task, bounds, task.grid.by_group((estimate.tally.rows + tally.rows).sum(axis=(1, 2))), confidence
         )
     return passed
+
+
+def _margins(task: Task, estimate: Estimate, errors: Floats, risk: float) -> Floats:
+    """About what the test will add to each ECE, in standard errors. At norm ∞, for a signal that all rows get."""
+    norm, rows = task.game.norm, task.grid.effective_rows(estimate.tally) + 1
+    signals = np.ones(1 if math.isinf(norm) else len(task.game.intervals.usable))
+    tested = rows * TESTED_SHARE / (1 - TESTED_SHARE) / len(signals)
+    parts = zip(tested, task.budgets, rows * errors**2, strict=True)
+    added = [ece_upper(n * signals, gap * signals, square * signals, norm, risk) - gap for n, gap, square in parts]
+    return np.array(added) / errors
 
 
 def _tossed(sample: Sample, rng: np.random.Generator) -> Sample:

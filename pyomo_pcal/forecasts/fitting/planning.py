@@ -8,7 +8,8 @@ import numpy as np
 
 from ...errors import InputError, collected_warnings
 from ...problem.solution import Solution
-from ...problem.types import Floats
+from ...problem.types import Floats, Name
+from .each_signal import Room, room_rows
 from .grid import ratio
 from .smoothing import Estimate
 from .solving import OutOfTime, Plan, Task
@@ -16,6 +17,7 @@ from .solving import OutOfTime, Plan, Task
 _LEAST_BUDGET = 0.5  # in standard errors. Less would cost payoff and signals, and noise would hide the gain.
 _MOST_LOSS = 0.01  # from merging signals, as a share of what the principal's action can change
 _MOST_SPLITS = 3
+_RARE = 0.03
 _KNOTS = 12
 
 
@@ -29,21 +31,28 @@ def standard_errors(task: Task, estimate: Estimate) -> Floats:
     return np.asarray(np.sqrt((ratio(variance, mass) + 1 / (rows + 1)) / (rows + 1)))
 
 
-def held_back(task: Task, errors: Floats, caution: float) -> Floats:
+def held_back(task: Task, errors: Floats, caution: float | Floats) -> Floats:
     """Each budget less `caution` standard errors. One of 1 or more cannot be broken."""
     kept = np.clip(task.budgets - caution * errors, _LEAST_BUDGET * errors, task.budgets)
     return np.where(task.budgets < 1, kept, task.budgets)
 
 
-def plan(task: Task, estimate: Estimate, budgets: Floats) -> Plan:
+def plan(task: Task, estimate: Estimate, budgets: Floats, most_loss: float = _MOST_LOSS) -> Plan:
     """A plan within these budgets, or as near to them as a blind, monotone or extended predictor can be."""
     knots = _knots(task, estimate)
     for allowed in _retreat(task, estimate, budgets):
-        is_final = not (task.is_shaped or np.any(allowed[1:] < 1))
+        is_final = _is_ungrouped(task) and not task.is_shaped
         free = task.solve(estimate, allowed, knots if task.is_shaped else None, rough=not is_final)
-        if free and (found := _with_few_signals(task, estimate, free) or task.solve(estimate, allowed, knots)):
-            return found
+        if free and (
+            found := _with_few_signals(task, estimate, free, most_loss) or task.solve(estimate, allowed, knots)
+        ):
+            return _with_room(task, estimate, found) if np.isinf(task.game.norm) else found
     raise _refusal(task, estimate, knots)
+
+
+def _is_ungrouped(task: Task) -> bool:
+    """Then the optimum has one signal per action by itself."""
+    return bool(np.all(task.budgets[1:] >= 1))
 
 
 def _retreat(task: Task, estimate: Estimate, budgets: Floats) -> Iterator[Floats]:
@@ -68,23 +77,41 @@ def _knots(task: Task, estimate: Estimate) -> Floats:
     return np.concatenate([inner, means, [theta.min(), np.sum(estimate.mass * estimate.theta), theta.max()]])
 
 
-def _with_few_signals(task: Task, estimate: Estimate, free: Plan) -> Plan | None:
+def _with_few_signals(task: Task, estimate: Estimate, free: Plan, most_loss: float) -> Plan | None:
     """Each signal has its own noise in each group, so take the fewest that lose little."""
     solution, best = free.solution, None
     is_inside = np.all(np.abs(solution.predictions - 0.5) <= 0.5 - estimate.least / 2)
-    if is_inside and len(set(solution.actions)) == len(solution.actions) and not np.any(free.budgets[1:] < 1):
+    candidates = list(_merged(solution))
+    if is_inside and len(candidates) == 1 and len(candidates[0]) == len(solution.actions) and _is_ungrouped(task):
         return free
     utility = task.game.utility[0] + estimate.theta[..., None] * np.diff(task.game.utility, axis=0)
     at_stake = np.sum(estimate.mass * estimate.stake * np.ptp(utility[..., task.game.intervals.usable], axis=-1))
     try:
-        for predictions in _merged(solution):
+        for predictions in candidates:
             best = task.solve(estimate, free.budgets, predictions) or best
-            if best and _value(best.solution) >= _value(solution) - _MOST_LOSS * at_stake:
+            if best and _value(best.solution) >= _value(solution) - most_loss * at_stake:
                 break
     except OutOfTime:
         if not (best or is_inside):
             raise
     return best or (free if is_inside else None)
+
+
+def _with_room(task: Task, estimate: Estimate, found: Plan) -> Plan:
+    """What the plan holds back for each group, shared out by signal instead, if that can be done."""
+    said, rows = found.solution.predictions, task.grid.effective_rows(estimate.tally)
+    caution = (task.budgets - found.budgets) / standard_errors(task, estimate)
+    noise = caution[:, None] * np.sqrt(said * (1 - said) / (rows[:, None] + 1))
+    sent = task.grid.by_group(np.einsum("clb,clbs->cs", estimate.mass, found.chances))
+    shares, names = ratio(sent, sent.sum(axis=1, keepdims=True)), [None, *task.grid.group_names]
+    signals = list(zip(said.tolist(), found.solution.actions, strict=True))
+    with suppress(OutOfTime):
+        for scale, drop_rare in ((1, False), (0.5, False), (1, True)):
+            parts = zip(names, task.budgets, scale * noise, shares, strict=True)
+            rooms: dict[Name | None, Room] = {name: Room(*room) for name, *room in parts if 0 < room[0] < 1}
+            if roomy := task.solve(estimate, task.budgets, said, room_rows(signals, rooms, drop_rare=drop_rare)):
+                return roomy
+    return found
 
 
 def _value(solution: Solution) -> float:
@@ -100,6 +127,9 @@ def _merged(solution: Solution) -> Iterator[Floats]:
         # Round-off must not take a mean off its threshold.
         nearest = said[np.abs(said - means[:, None]).argmin(axis=1)]
         means = np.where(np.abs(nearest - means) < 1e-9, nearest, means)
+        # Above norm 1, a rare signal's noise counts as much as a common one's, or more.
+        if solution.norm > 1 and 0 < np.sum(common := np.bincount(cluster, mass) >= _RARE) < len(means):
+            yield means[common]
         yield means
         if np.allclose(said, means[cluster], rtol=0, atol=1e-9):
             return

@@ -11,6 +11,7 @@ from ...errors import collected_warnings
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.solution import Solution
 from ...problem.types import Floats
+from ...programs.actrec.extensions import Extension
 from ...programs.common.run import Run
 from .grid import Grid
 from .shapes import shape_rows
@@ -33,6 +34,8 @@ class Plan:
     fallback: Floats
     """The same for a combination that had no rows: by level of stake, bin and signal."""
     warnings: list[str]
+    more: Extension | None
+    """Rows that it was solved with, besides the task's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +61,24 @@ class Task:
         return self.blind or self.monotone
 
     def solve(
-        self, estimate: Estimate, budgets: Floats, predictions: Floats | None, *, rough: bool = False
+        self,
+        estimate: Estimate,
+        budgets: Floats,
+        predictions: Floats | None,
+        more: Extension | None = None,
+        *,
+        rough: bool = False,
     ) -> Plan | None:
         """None if it is infeasible. A `rough` solve only guides the next, and leaves that one time."""
         if (seconds := self.run.time_left / (2 if rough else 1)) <= 0:
             raise OutOfTime
-        extend = list(self.run.extensions)
+        extend = [*self.run.extensions, *filter(None, [more])]
         if self.is_shaped:
             extend.append(shape_rows(*self.grid.shape[1:], blind=self.blind, monotone=self.monotone))
         keywords = {**self.keywords, "time_limit": None if np.isinf(seconds) else seconds, "extend": extend}
         if rough:
             keywords["gap"] = max(self.run.gap, _ROUGH_GAP)
-        if predictions is not None and "predictions" in solve.__annotations__:
+        if predictions is not None:
             keywords["predictions"] = np.unique(np.clip(predictions, estimate.least, 1 - estimate.least))
         with collected_warnings() as warnings:
             solution = solve(self._instance(estimate, budgets), **keywords)
@@ -83,7 +92,7 @@ class Task:
         chances = np.tile(fallback, (self.grid.shape[0], 1, 1, 1))
         if not self.blind:
             chances[estimate.combinations] = solved
-        return Plan(solution, budgets, chances, fallback, warnings)
+        return Plan(solution, budgets, chances, fallback, warnings, more)
 
     def _instance(self, estimate: Estimate, budgets: Floats) -> Instance:
         grid, present = self.grid, estimate.combinations

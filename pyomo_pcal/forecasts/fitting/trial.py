@@ -60,6 +60,6 @@ def cross_validate(task: Task, fitted: Plan, sample: Sample, rng: np.random.Gene
         for at, held_out in enumerate(folds):
             task.progress(f"cross-validating, fold {at + 1} of {FOLDS}")
             estimate = smooth(task.grid, Tally(*np.sum(folds[:at] + folds[at + 1 :], axis=0)))
-            again = task.solve(estimate, fitted.budgets, fitted.solution.predictions)
+            again = task.solve(estimate, fitted.budgets, fitted.solution.predictions, fitted.more)
             tried.append((again or plan(task, estimate, fitted.budgets), held_out))
     return try_plans(task, tried) if len(tried) == FOLDS else None
