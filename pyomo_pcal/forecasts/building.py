@@ -19,7 +19,7 @@ from .promise import Demand, Evidence, shrink
 from .reader import ColumnReader
 from .sample import Sample, generator, load_sample
 from .types import Column, ColumnNames, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
-from .utilities import group_keywords, read_utilities
+from .utilities import check_groups, group_keywords, read_utilities
 
 _PILOT_SHARE = 0.1
 
@@ -125,6 +125,7 @@ def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, o
 
 
 def _from_sample(sample: Sample, options: BuildOptions) -> Built:
+    check_groups(sample.groups)
     pilot = rest = sample
     if options.confidence is not None:
         if sample.has_weights:

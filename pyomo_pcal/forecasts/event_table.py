@@ -10,7 +10,7 @@ from ..files.tables import cells
 from ..files.tables.table import Table, listing
 from ..problem.instance import PRINCIPAL_FORMS, Instance
 from .reader import ColumnReader
-from .utilities import group_keywords
+from .utilities import check_groups, group_keywords
 
 
 def load_events(columns: ColumnReader, settings: Mapping[str, Any], drop: bool) -> Instance:
@@ -35,8 +35,9 @@ def load_events(columns: ColumnReader, settings: Mapping[str, Any], drop: bool) 
     keywords["events"] = None if names is None else [names.values[code] for code in names.codes[rows]]
     if utility:
         keywords |= dict.fromkeys(PRINCIPAL_FORMS) | {"principal_event_utility": np.column_stack(utility)[rows]}
+    check_groups(used := [labels.take(rows) for labels in memberships])
     try:
-        return Instance(**keywords | group_keywords([labels.take(rows) for labels in memberships], settings))
+        return Instance(**keywords | group_keywords(used, settings))
     except InputError as error:
         raise (columns.table.error(str(error)) if error.field == "EVENTS" else error) from None
 

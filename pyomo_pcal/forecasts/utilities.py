@@ -10,6 +10,7 @@ from ..errors import InputError, option, quote, suggest, warn
 from ..files.tables.writer import defused
 from ..files.text import shown
 from ..problem.checks import refuse_outcomes_for_tables
+from ..problem.groups import check_group_count
 from ..problem.instance import Instance
 from ..problem.types import Indices
 from .labels import Labels
@@ -66,6 +67,14 @@ def named_budgets(groups: list[str | None]) -> str:
     """Groups, for a message. None stands for all rows."""
     listed = ", ".join("the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED])
     return listed + (f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else "")
+
+
+def check_groups(columns: Sequence[Labels]) -> None:
+    """Refuse a column of identifiers, before anything is made for each of its values."""
+    counts = {labels.column: int(np.count_nonzero(np.bincount(labels.codes))) for labels in columns}
+    for column, count in counts.items():
+        check_group_count(count, f"column {quote(column)}")
+    check_group_count(sum(counts.values()), "the table")
 
 
 def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> dict[str, Any]:

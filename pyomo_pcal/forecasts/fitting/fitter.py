@@ -19,13 +19,13 @@ from ..binning import BinChoice
 from ..building import BuildOptions
 from ..sample import Sample, generator, load_sample
 from ..types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..utilities import group_keywords, on_outcomes, read_utilities
+from ..utilities import check_groups, group_keywords, on_outcomes, read_utilities
 from .findings import findings, warn_of_misses
 from .grid import FALLBACK, Grid, with_combinations
 from .ladder import TESTED_SHARE, climb
 from .planning import held_back, plan, standard_errors
 from .smoothing import smooth
-from .solving import OutOfTime, Plan, Task
+from .solving import OutOfTime, Plan, Progress, Task
 from .trial import cross_validate, try_plans
 
 _AIMED_RISK = 0.05
@@ -102,12 +102,13 @@ def fit(
     game, rng = on_outcomes(options.settings), generator(seed, "fit")
     keywords = {"solver": solver, "solver_options": solver_options, "config": config, "gap": gap, "tee": tee}
     run = make_run(game, extend=extend, time_limit=time_limit, **keywords)
-    tell = progress or (lambda _: None)
+    tell = Progress(progress)
     tell("reading the table")
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, stake=stake, positive=positive,
         drop_missing=drop_missing, **reading,
     )  # fmt: skip
+    check_groups(sample.groups)
     sample, columns = with_combinations(sample)
     fitted = tested = sample
     if options.confidence is not None:
@@ -122,8 +123,8 @@ def fit(
     asked = group_keywords(columns, options.settings)
     checked = make_groups(asked["groups"], asked["group_budget"], range(grid.shape[0]))
     budgets = np.array([options.settings["budget"], *(group.budget for group in checked)])
-    keywords |= {"margin": margin, "direct": direct}
-    task = Task(grid, options.settings, game, budgets, blind and bool(columns), monotone, run, keywords, tell)
+    keywords["direct"] = direct
+    task = Task(grid, options.settings, game, budgets, blind and bool(columns), monotone, run, keywords, margin, tell)
     try:
         if options.confidence is None:
             return _aimed(task, sample, rng)

@@ -17,7 +17,7 @@ from .solving import OutOfTime, Plan, Task
 _LEAST_BUDGET = 0.5  # in standard errors. Less would cost payoff and signals, and noise would hide the gain.
 _MOST_LOSS = 0.01  # from merging signals, as a share of what the principal's action can change
 _MOST_SPLITS = 3
-_RARE = 0.03
+_RARE = 0.03  # as a share of the rows
 _KNOTS = 12
 
 
@@ -69,7 +69,7 @@ def _retreat(task: Task, estimate: Estimate, budgets: Floats) -> Iterator[Floats
 def _knots(task: Task, estimate: Estimate) -> Floats:
     """Predictions to choose from: the agent's thresholds, the bins' means, and the mean and extremes of all thetas."""
     with collected_warnings():  # The solve says what a margin drops.
-        thresholds = task.game._with_margin(task.keywords["margin"]).intervals.ends
+        thresholds = task.game._with_margin(task.margin).intervals.ends
     means = np.average(estimate.theta, axis=(0, 1), weights=estimate.mass)
     means = np.quantile(means, np.linspace(0, 1, _KNOTS), method="nearest")
     theta = estimate.theta[estimate.combinations]
@@ -152,4 +152,4 @@ def _refusal(task: Task, estimate: Estimate, knots: Floats) -> InputError:
             steps = [step for step in steps if step > task.budgets[1:].min()]
             least = steps[bisect_left(steps, True, key=is_enough)]
             return InputError(f"{cause}; the least group budget that would do is {least:g}")
-    return InputError(f"{cause}; use a larger budget{', or a smaller margin' * bool(task.keywords['margin'])}")
+    return InputError(f"{cause}; use a larger budget{', or a smaller margin' * bool(task.margin)}")

@@ -1,17 +1,19 @@
 """One solve of the Pyomo model on estimated cells, and the predictor that it gives for the whole grid."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...dispatch.solve import solve
+from ...dispatch.request import as_solved, make_run
+from ...dispatch.routes import Request
 from ...errors import collected_warnings
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ...programs.actrec.extensions import Extension
+from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
 from .grid import Grid
 from .shapes import shape_rows
@@ -22,6 +24,23 @@ _ROUGH_GAP = 1e-3
 
 class OutOfTime(Exception):
     """The time limit came before a solve had a predictor."""
+
+
+@dataclass(eq=False)
+class Progress:
+    """Tells the user's callback of each step, and of the rounds of its solves."""
+
+    tell: Callable[[str], object] | None
+    step: str = ""
+
+    def __call__(self, step: str) -> None:
+        self.step = step
+        if self.tell:
+            self.tell(step)
+
+    def of_round(self, count: int, gap: float) -> None:
+        if self.tell:
+            self.tell(f"{self.step}: round {count}, gap {max(gap, 0):.2g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +72,9 @@ class Task:
     monotone: bool
     run: Run
     keywords: Mapping[str, Any]
-    """For `solve`."""
-    progress: Callable[[str], object]
+    """For `make_run`."""
+    margin: float
+    progress: Progress
 
     @property
     def is_shaped(self) -> bool:
@@ -80,8 +100,10 @@ class Task:
             keywords["gap"] = max(self.run.gap, _ROUGH_GAP)
         if predictions is not None:
             keywords["predictions"] = np.unique(np.clip(predictions, estimate.least, 1 - estimate.least))
-        with collected_warnings() as warnings:
-            solution = solve(self._instance(estimate, budgets), **keywords)
+        with collected_warnings() as warnings:  # As `solve`, less its second solve for what the groups cost.
+            asked = self._instance(estimate, budgets)
+            problem, run = as_solved(asked, self.margin), make_run(asked, progress=self.progress.of_round, **keywords)
+            solution = replace(conclude(problem, "actrec", Request(problem, run).solve()), intervals=asked.intervals)
         if solution.status == "time_limit" and not solution.found:
             raise OutOfTime
         if not solution.found:
