@@ -1,6 +1,6 @@
 """Measure by simulation how often budgets, promises and audit's interval hold.
 
-python benchmarks/coverage.py [REPEATS]. The population is made up, so every true ECE is known exactly.
+The population is made up, so every true ECE is known exactly.
 """
 
 import argparse
@@ -85,19 +85,21 @@ def interval_row(rng: np.random.Generator, repeats: int, norm: float, rows: int,
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repeats", type=int, nargs="?", default=100)
+    parser.add_argument("--grouped", type=int, default=25, help="repeats with groups, which take longer")
     parser.add_argument("--route", choices=ROUTES, default="fit")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    repeats, rng = options.repeats, np.random.default_rng(options.seed)
     warnings.simplefilter("ignore", pcal.PcalWarning)
     print("| Norm | Budget | Rows | Group columns | Issued | Broken | Payoff | At 0.95: issued | Broken | Payoff |")
     print("|---" * 10 + "|")
-    for case in CASES:
+    for at, case in enumerate(CASES):
+        repeats, rng = options.grouped if case[3] else options.repeats, np.random.default_rng([options.seed, at])
         cells = (promise_cells(rng, repeats, options.route, confidence, case) for confidence in (None, 0.95))
         print("| {:g} | {:g} | {:,} | {} |".format(*case), *cells, flush=True)
     print("\n| Norm | Rows | True ECE | Covered by the 95% interval |\n" + "|---" * 4 + "|")
+    rng = np.random.default_rng(options.seed)
     for norm, rows, power in [(1, 200, 1), (1, 2000, 1), (1, 2000, 1.3), (2, 2000, 1.3), (np.inf, 2000, 1)]:
-        print(interval_row(rng, repeats, norm, rows, power), flush=True)
+        print(interval_row(rng, options.repeats, norm, rows, power), flush=True)
 
 
 if __name__ == "__main__":

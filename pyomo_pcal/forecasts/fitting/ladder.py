@@ -18,7 +18,7 @@ from .grid import Tally, ratio
 from .planning import held_back, plan, standard_errors
 from .smoothing import Estimate
 from .solving import OutOfTime, Plan, Task
-from .trial import try_plans
+from .trial import errors
 
 TESTED_SHARE = 0.6
 # What each plan holds back beyond the test's own margin, in standard errors.
@@ -34,24 +34,14 @@ class Passed(NamedTuple):
 def climb(task: Task, estimate: Estimate, tested: Sample, confidence: float, rng: np.random.Generator) -> Passed:
     """The last plan before the first that fails."""
     risk, tally = 1 - confidence, task.grid.tally(tested if task.game.norm == 1 else _tossed(tested, rng))
-    errors = standard_errors(task, estimate)
-    margins = _margins(task, estimate, errors, risk)
-    rungs = np.unique([held_back(task, errors, np.maximum(margins + caution, 0)) for caution in _RUNGS], axis=0)
     # A group that only the tested rows have was not fixed before the test.
     is_known = task.grid.effective_rows(estimate.tally) > 0
     passed = None
-    try:
-        for at, budgets in enumerate(rungs):
-            task.progress(f"testing predictor {at + 1} of at most {len(rungs)}")
-            candidate = plan(task, estimate, budgets) if at else plan(task, estimate, budgets, most_loss=math.inf)
-            bounds = np.where(is_known, _upper_bounds(task, candidate, tally, risk, rng), 1.0)
-            if np.any(bounds > task.budgets):
-                break
-            passed = Passed(candidate, bounds)
-    except OutOfTime:
-        if passed is None:
-            raise
-        warn("the time limit came before bolder predictors were tested; the promise holds, at some cost in payoff")
+    for candidate in _ladder(task, estimate, risk):
+        bounds = np.where(is_known, _upper_bounds(task, candidate, *_observed(task, candidate, tally, rng), risk), 1.0)
+        if np.any(bounds > task.budgets):
+            break
+        passed = Passed(candidate, bounds)
     if passed is None:
         raise _refusal(
             task, bounds, task.grid.by_group((estimate.tally.rows + tally.rows).sum(axis=(1, 2))), confidence
@@ -59,14 +49,44 @@ def climb(task: Task, estimate: Estimate, tested: Sample, confidence: float, rng
     return passed
 
 
-def _margins(task: Task, estimate: Estimate, errors: Floats, risk: float) -> Floats:
+def _ladder(task: Task, estimate: Estimate, risk: float) -> list[Plan]:
+    """Each is likelier to fail than the last, and earns more. A lower budget is not always safer: it can add signals."""
+    spread = standard_errors(task, estimate)
+    margins = _margins(task, estimate, spread, risk)
+    rungs = np.unique([held_back(task, spread, np.maximum(margins + caution, 0)) for caution in _RUNGS], axis=0)
+    plans: list[Plan] = []
+    try:
+        for at, budgets in enumerate(rungs):
+            task.progress(f"fitting predictor {at + 1} of {len(rungs)}")
+            plans.append(plan(task, estimate, budgets) if at else plan(task, estimate, budgets, most_loss=math.inf))
+    except OutOfTime:
+        if not plans:
+            raise
+        warn("the time limit came before bolder predictors were fitted, which may cost payoff")
+    plans.sort(key=lambda each: _expected_failures(task, estimate, each, risk))
+    return [each for at, each in enumerate(plans) if all(each.value > safer.value for safer in plans[:at])]
+
+
+def _expected_failures(task: Task, estimate: Estimate, candidate: Plan, risk: float) -> float:
+    """Roughly how many budgets will fail the test, as far as the fitted rows can tell."""
+    said, norm = candidate.solution.predictions, task.game.norm
+    tested = estimate.mass * estimate.tally.rows.sum() * TESTED_SHARE / (1 - TESTED_SHARE)
+    rows, ones = (candidate.sent(task.grid, count) for count in (tested, tested * estimate.theta))
+    mean = ratio(ones, rows)
+    noise = np.minimum(np.sqrt(ratio(mean * (1 - mean), rows * (1 - TESTED_SHARE))), 1)  # of both parts of the rows
+    seen = np.clip(said + np.copysign(np.hypot(mean - said, noise), mean - said), 0, 1)
+    room = ratio(task.budgets - _upper_bounds(task, candidate, rows, rows * seen, risk), errors(rows, noise, norm))
+    return sum(math.erfc(each / math.sqrt(2)) / 2 for each in room[task.budgets < 1])
+
+
+def _margins(task: Task, estimate: Estimate, spread: Floats, risk: float) -> Floats:
     """About what the test will add to each ECE, in standard errors. At norm ∞, for a signal that all rows get."""
     norm, rows = task.game.norm, task.grid.effective_rows(estimate.tally) + 1
     signals = np.ones(1 if math.isinf(norm) else len(task.game.intervals.usable))
     tested = rows * TESTED_SHARE / (1 - TESTED_SHARE) / len(signals)
-    parts = zip(tested, task.budgets, rows * errors**2, strict=True)
+    parts = zip(tested, task.budgets, rows * spread**2, strict=True)
     added = [ece_upper(n * signals, gap * signals, square * signals, norm, risk) - gap for n, gap, square in parts]
-    return np.array(added) / errors
+    return np.array(added) / spread
 
 
 def _tossed(sample: Sample, rng: np.random.Generator) -> Sample:
@@ -74,25 +94,25 @@ def _tossed(sample: Sample, rng: np.random.Generator) -> Sample:
     return sample if sample.binary else replace(sample, outcome=rng.binomial(1, sample.outcome).astype(float))
 
 
-def _upper_bounds(task: Task, candidate: Plan, tally: Tally, risk: float, rng: np.random.Generator) -> Floats:
-    grid, said, norm = task.grid, candidate.solution.predictions, task.game.norm
-    if norm == 1:  # The bound is on a mean over rows, so each row may stand for the mean over its draws.
-        trial = try_plans(task, [(candidate, tally)])
-        said, rows, ones = trial.predictions, trial.sums.weight, trial.sums.ones
-        is_possible = rows > 0
-    else:
-        chances = candidate.chances / candidate.chances.sum(axis=-1, keepdims=True)
-        ones, zeros = (
-            grid.by_group(rng.multinomial(np.rint(count).astype(int), chances).sum(axis=(1, 2)) * 1.0)
-            for count in (tally.ones, tally.rows - tally.ones)
-        )
-        rows, is_possible = ones + zeros, grid.by_group(chances.sum(axis=(1, 2))) > 0
-        # With a second column, any group can meet a new combination, whose fallback sends every signal.
-        is_possible |= len(grid.columns) > 1
-    frequency = ratio(ones, rows)
+def _observed(task: Task, candidate: Plan, tally: Tally, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The rows that get each signal, and their ones: overall, and then by group."""
+    if task.game.norm == 1:  # The bound is on a mean over rows, so each row may stand for the mean over its draws.
+        return candidate.sent(task.grid, tally.rows), candidate.sent(task.grid, tally.ones)
+    chances = candidate.chances / candidate.chances.sum(axis=-1, keepdims=True)
+    ones, zeros = (
+        task.grid.by_group(rng.multinomial(np.rint(count).astype(int), chances).sum(axis=(1, 2)) * 1.0)
+        for count in (tally.ones, tally.rows - tally.ones)
+    )
+    return ones + zeros, ones
+
+
+def _upper_bounds(task: Task, candidate: Plan, rows: Floats, ones: Floats, risk: float) -> Floats:
+    grid, said, frequency = task.grid, candidate.solution.predictions, ratio(ones, rows)
+    # With a second column, any group can meet a new combination, whose fallback sends every signal.
+    is_possible = (candidate.sent(grid, np.ones(grid.shape)) > 0) | (len(grid.columns) > 1)
     brier = said**2 + (1 - 2 * said) * frequency  # An outcome is at least its square.
     parts = zip(rows, said - frequency, brier, is_possible, strict=True)
-    return np.array([ece_upper(n[sent], gap[sent], square[sent], norm, risk) for n, gap, square, sent in parts])
+    return np.array([ece_upper(n[at], gap[at], square[at], task.game.norm, risk) for n, gap, square, at in parts])
 
 
 def _refusal(task: Task, bounds: Floats, rows: Floats, confidence: float) -> InputError:

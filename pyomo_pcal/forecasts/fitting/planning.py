@@ -19,6 +19,7 @@ _MOST_LOSS = 0.01  # from merging signals, as a share of what the principal's ac
 _MOST_SPLITS = 3
 _RARE = 0.03  # as a share of the rows
 _KNOTS = 12
+_MOST_CHANCES = 5_000_000  # cells × signals
 
 
 def standard_errors(task: Task, estimate: Estimate) -> Floats:
@@ -81,20 +82,21 @@ def _with_few_signals(task: Task, estimate: Estimate, free: Plan, most_loss: flo
     """Each signal has its own noise in each group, so take the fewest that lose little."""
     solution, best = free.solution, None
     is_inside = np.all(np.abs(solution.predictions - 0.5) <= 0.5 - estimate.least / 2)
+    is_usable = is_inside and len(solution.predictions) * estimate.mass.size <= _MOST_CHANCES
     candidates = list(_merged(solution))
-    if is_inside and len(candidates) == 1 and len(candidates[0]) == len(solution.actions) and _is_ungrouped(task):
+    if is_usable and len(candidates) == 1 and len(candidates[0]) == len(solution.actions) and _is_ungrouped(task):
         return free
     utility = task.game.utility[0] + estimate.theta[..., None] * np.diff(task.game.utility, axis=0)
     at_stake = np.sum(estimate.mass * estimate.stake * np.ptp(utility[..., task.game.intervals.usable], axis=-1))
     try:
         for predictions in candidates:
             best = task.solve(estimate, free.budgets, predictions) or best
-            if best and _value(best.solution) >= _value(solution) - most_loss * at_stake:
+            if best and best.value >= free.value - most_loss * at_stake:
                 break
     except OutOfTime:
-        if not (best or is_inside):
+        if not (best or is_usable):
             raise
-    return best or (free if is_inside else None)
+    return best or (free if is_usable else None)
 
 
 def _with_room(task: Task, estimate: Estimate, found: Plan) -> Plan:
@@ -102,7 +104,7 @@ def _with_room(task: Task, estimate: Estimate, found: Plan) -> Plan:
     said, rows = found.solution.predictions, task.grid.effective_rows(estimate.tally)
     caution = (task.budgets - found.budgets) / standard_errors(task, estimate)
     noise = caution[:, None] * np.sqrt(said * (1 - said) / (rows[:, None] + 1))
-    sent = task.grid.by_group(np.einsum("clb,clbs->cs", estimate.mass, found.chances))
+    sent = found.sent(task.grid, estimate.mass)
     shares, names = ratio(sent, sent.sum(axis=1, keepdims=True)), [None, *task.grid.group_names]
     signals = list(zip(said.tolist(), found.solution.actions, strict=True))
     with suppress(OutOfTime):
@@ -112,10 +114,6 @@ def _with_room(task: Task, estimate: Estimate, found: Plan) -> Plan:
             if roomy := task.solve(estimate, task.budgets, said, room_rows(signals, rooms, drop_rare=drop_rare)):
                 return roomy
     return found
-
-
-def _value(solution: Solution) -> float:
-    return solution.payoff if solution.objective is None else solution.objective
 
 
 def _merged(solution: Solution) -> Iterator[Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,13 +49,38 @@ class Plan:
     solution: Solution
     budgets: Floats
     """As solved: overall, and then by group."""
-    chances: Floats
-    """Of each signal, in each cell of the grid."""
-    fallback: Floats
-    """The same for a combination that had no rows: by level of stake, bin and signal."""
+    estimate: Estimate
+    blind: bool
     warnings: list[str]
     more: Extension | None
     """Rows that it was solved with, besides the task's."""
+
+    @property
+    def value(self) -> float:
+        return self.solution.payoff if self.solution.objective is None else self.solution.objective
+
+    @cached_property
+    def fallback(self) -> Floats:
+        """Each signal's chance for a combination that had no rows, by level of stake and bin."""
+        # Weights that are the same in every bin keep it monotone.
+        weights = self.estimate.mass[self.estimate.combinations].sum(axis=(1, 2))
+        return np.asarray(np.average(self._solved, axis=0, weights=weights))
+
+    @cached_property
+    def chances(self) -> Floats:
+        """Of each signal, in each cell of the grid."""
+        chances = np.tile(self.fallback, (len(self.estimate.mass), 1, 1, 1))
+        if not self.blind:
+            chances[self.estimate.combinations] = self._solved
+        return chances
+
+    def sent(self, grid: Grid, amounts: Floats) -> Floats:
+        """How much of the cells' amounts goes to each signal: overall, and then by group."""
+        return grid.by_group(np.einsum("clb,clbs->cs", amounts, self.chances))
+
+    @property
+    def _solved(self) -> Floats:
+        return self.solution.probabilities.reshape(-1, *self.estimate.mass.shape[1:], len(self.solution.predictions))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,15 +132,7 @@ class Task:
             solution = replace(conclude(problem, "actrec", Request(problem, run).solve()), intervals=asked.intervals)
         if solution.status == "time_limit" and not solution.found:
             raise OutOfTime
-        if not solution.found:
-            return None
-        solved = solution.probabilities.reshape(-1, *self.grid.shape[1:], len(solution.predictions))
-        # Weights that are the same in every bin keep the fallback monotone.
-        fallback = np.average(solved, axis=0, weights=estimate.mass[estimate.combinations].sum(axis=(1, 2)))
-        chances = np.tile(fallback, (self.grid.shape[0], 1, 1, 1))
-        if not self.blind:
-            chances[estimate.combinations] = solved
-        return Plan(solution, budgets, chances, fallback, warnings, more)
+        return Plan(solution, budgets, estimate, self.blind, warnings, more) if solution.found else None
 
     def _instance(self, estimate: Estimate, budgets: Floats) -> Instance:
         grid, present = self.grid, estimate.combinations
