@@ -36,7 +36,8 @@ def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Sectio
     found, promise = solution.details["fit"], solution.details.get("promise")
     yield Section(sentences=[fit_answer(solution), *_inputs(solution)])
 
-    tried = f"on the {promise['rows']:,} rows held out" if promise else "cross-validated"
+    tried = "cross-validated" if found["fitted"] else "not cross-validated"
+    tried = f"on the {promise['rows']:,} rows held out" if promise else tried
     sides = [found["raw"], found["fitted"] or {}]
     labels = {"ece": f"{norm_name(solution.norm)} ECE"} | _FIGURES
     rows = [(label, *(_rough(side.get(key)) for side in sides)) for key, label in labels.items()]

@@ -61,6 +61,29 @@ def test_the_whole_road(report, groups):
     assert after["payoffs"]["payoff"] > before["payoffs"]["payoff"]
 
 
+@pytest.mark.parametrize("promise", [[], ["--confidence", "0.9"]])
+def test_the_road_through_fit(report, capsys, promise):
+    columns = ["--score", "win_prob", "--group", "side", "--utilities", STORM, "--bins", "5", "--budget", "0.1"]
+    fitted = report("fit", "past.csv", *columns, *promise, "-o", "p.json")
+    report("apply", "p.json", "past.csv", "-o", "new.csv")
+    after = report("audit", "new.csv", "--score", "prediction", "--bins", "distinct", "--group", "side")
+    assert after["ece"] == pytest.approx(fitted["fitted"]["ece"], abs=0.02)
+    assert (fitted["promise"] is None) == (not promise)
+    assert main(["fit", "past.csv", *columns, *promise]) == 0
+    text = capsys.readouterr().out
+    assert text.startswith("Promised at 90% confidence" if promise else "The cross-validated l1 ECE is within 0.1")
+    assert all(word in text for word in ("side=ü", "Brier score", f"{fitted['raw']['auc']:.4g}"))
+
+
+def test_builds_check_names_the_groups_over_budget_and_heeds_its_time_limit(report, capsys):
+    build = ["build", "past.csv", "--score", "win_prob", "--group", "side", "--utilities", STORM, "-o", "i.dat"]
+    assert main([*build, "--group-budget", "0.001"]) == 0
+    warning = next(line for line in capsys.readouterr().err.splitlines() if "over budget" in line)
+    assert all(word in warning for word in ("'side=a b'", "'side=ü'", "fit aims"))
+    assert main([*build, "--time-limit", "1e-9"]) == 0
+    assert "reached its --time-limit" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_apply_leaves_the_other_cells_alone(report, tmp_path, codec):
     save_constant_solution()

@@ -70,6 +70,19 @@ def test_the_promise_covers_each_group():
     assert all(true_ece(solution, group.members) <= 0.08 for group in instance.groups)
 
 
+def test_the_rows_needed_are_enough_for_the_smallest_group():
+    def build(copies):
+        table = made_up(0) | {"side": np.arange(4000) < 200, "count": np.full(4000, copies)}
+        return pcal.build(table, utilities=STORM, bins=5, groups="side", count="count", confidence=0.9)
+
+    with pytest.raises(pcal.InputError, match="'side=true' rests on 200 rows") as refusal:
+        build(1)
+    needed = int(str(refusal.value).splitlines()[0].split()[-1].replace(",", ""))
+    assert build(round(1.05 * needed / 4000)).groups
+    with pytest.raises(pcal.InputError, match="too small"):
+        build(round(0.8 * needed / 4000))
+
+
 def test_fitted_edges_come_from_rows_of_their_own():
     assert (
         pcal.build(made_up(0), utilities=STORM, budget=0.2, bins="isotonic", confidence=0.9).pooling.rows.sum() == 3600

@@ -39,9 +39,8 @@ def findings(task: Task, plan: Plan, sample: Sample, tally: Tally, trial: Trial 
     fitted = None
     if trial is not None:
         ece, noise = trial.ece(norm), _noise(trial, grid.effective_rows(tally), norm)
-        verdict = np.select(
-            [task.budgets >= 1, noise > task.budgets, ece > task.budgets], ["within", "too few rows", "over"], "within"
-        )
+        is_unclear = (noise > task.budgets) & (ece <= task.budgets + 2 * noise)
+        verdict = np.select([is_unclear, ece > task.budgets], ["too few rows", "over"], "within")
         columns |= {"ece": ece, "noise": noise, "verdict": verdict}
         fitted = _fitted_figures(task, trial, ece, square)
     overall, *groups = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))

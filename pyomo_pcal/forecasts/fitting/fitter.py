@@ -67,7 +67,7 @@ def fit(
 
     Args:
         stake: The column by which the principal's utility for a row is multiplied. The predictor sees it, binned.
-        bins: By default, quantile bins: from 10 to 40, and the more the fewer groups there are.
+        bins: By default, quantile bins: from 10 to 40, the more for many rows and few groups.
         confidence: Test the predictor on rows that it was not fitted to, and return it only if it passes. One that
             breaks a budget is then returned with probability at most 1 − confidence.
         blind: Groups have budgets, but the predictor does not see them.
@@ -170,6 +170,8 @@ def _solution(task: Task, chosen: Plan, rows: Floats, found: dict[str, Any], det
         events, pooling = grid.events(combinations, np.concatenate([rows, 0 * rows[:1]]))
     for message in dict.fromkeys(chosen.warnings):
         warn(message)
+    if solved.status == "time_limit":
+        warn("the time limit stopped the solve short of its optimum")
     made = {"rows": int(rows.sum()), "bins": str(grid.bins), "blind": task.blind, "monotone": task.monotone}
     return replace(
         solved,

@@ -21,7 +21,7 @@ from ..sample import Sample
 FALLBACK = -1
 """In place of a combination's number."""
 _STAKE_BINS = "quantile:4"
-_USUAL_BINS, _USUAL_CELLS = (10, 40), 400
+_USUAL_BINS, _USUAL_CELLS, _USUAL_ROWS_IN_BIN = (10, 40), 400, 150
 _MOST_CELLS = 200_000
 
 
@@ -67,7 +67,7 @@ class Grid:
             stake_low = make_bins(replace(sample, score=sample.stake), _STAKE_BINS).low
         if bins is None:
             kinds = len(stake_low) * (len(columns[0].codes) if columns else 1)
-            bins = f"quantile:{np.clip(_USUAL_CELLS // kinds, *_USUAL_BINS)}"
+            bins = f"quantile:{np.clip(min(_USUAL_CELLS // kinds, sample.cases // _USUAL_ROWS_IN_BIN), *_USUAL_BINS)}"
         made = make_bins(sample, bins)
         covering = Bins(made.method, np.append(0.0, made.low[1:]), np.append(made.low[1:], 1.0))
         grid = cls(columns, covering, stake_low, sample.score_column, stake_column)

@@ -43,14 +43,13 @@ def climb(task: Task, estimate: Estimate, tested: Sample, confidence: float, rng
             break
         passed = Passed(candidate, bounds)
     if passed is None:
-        raise _refusal(
-            task, bounds, task.grid.by_group((estimate.tally.rows + tally.rows).sum(axis=(1, 2))), confidence
-        )
+        rows = task.grid.by_group((estimate.tally.rows + tally.rows).sum(axis=(1, 2)))
+        raise _refusal(task, bounds, bounds + standard_errors(task, estimate) / 2, rows, confidence)
     return passed
 
 
 def _ladder(task: Task, estimate: Estimate, risk: float) -> list[Plan]:
-    """Each is likelier to fail than the last, and earns more. A lower budget is not always safer: it can add signals."""
+    """Each is likelier to fail than the last, and earns more. A lower budget can add signals, and so be less safe."""
     spread = standard_errors(task, estimate)
     margins = _margins(task, estimate, spread, risk)
     rungs = np.unique([held_back(task, spread, np.maximum(margins + caution, 0)) for caution in _RUNGS], axis=0)
@@ -115,11 +114,12 @@ def _upper_bounds(task: Task, candidate: Plan, rows: Floats, ones: Floats, risk:
     return np.array([ece_upper(n[at], gap[at], square[at], task.game.norm, risk) for n, gap, square, at in parts])
 
 
-def _refusal(task: Task, bounds: Floats, rows: Floats, confidence: float) -> InputError:
+def _refusal(task: Task, bounds: Floats, enough: Floats, rows: Floats, confidence: float) -> InputError:
+    """`enough` is a little above the bounds, since another budget gives another predictor."""
     lines = [f"these rows cannot carry the promise at a confidence of {confidence:.12g}"]
     for at in np.flatnonzero(bounds > task.budgets):
         subject = f"the group {quote(task.grid.group_names[at - 1])}" if at else "the table"
-        unit = 10.0 ** (math.floor(math.log10(bounds[at])) - 1)
-        carried = f"about {math.ceil(bounds[at] / unit) * unit:.2g}" if bounds[at] < 1 else "none under 1"
+        unit = 10.0 ** (math.floor(math.log10(enough[at])) - 1)
+        carried = f"about {math.ceil(enough[at] / unit) * unit:.2g}" if enough[at] < 1 else "none under 1"
         lines.append(f"  {subject} has {rows[at]:,.0f} rows, which could carry {carried}, not {task.budgets[at]:g}")
     return InputError("\n".join([*lines, "use more rows, larger budgets or a lower confidence"]))

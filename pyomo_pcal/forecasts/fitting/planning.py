@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _MOST_SPLITS = 3
 _RARE = 0.03  # as a share of the rows
 _KNOTS = 12
 _MOST_CHANCES = 5_000_000  # cells × signals
+_UNMERGED = "the time limit came before the signals were merged, and many signals seldom keep a budget on new rows"
 
 
 def standard_errors(task: Task, estimate: Estimate) -> Floats:
@@ -96,6 +98,8 @@ def _with_few_signals(task: Task, estimate: Estimate, free: Plan, most_loss: flo
     except OutOfTime:
         if not (best or is_usable):
             raise
+        if best is None:
+            return replace(free, warnings=[*free.warnings, _UNMERGED])
     return best or (free if is_usable else None)
 
 
@@ -135,8 +139,8 @@ def _merged(solution: Solution) -> Iterator[Floats]:
 
 
 def _refusal(task: Task, estimate: Estimate, knots: Floats) -> InputError:
-    kind = " and ".join(["blind"] * task.blind + ["monotone"] * task.monotone)
-    cause = f"no {kind}{' ' * bool(kind)}predictor keeps the budgets{' and the extensions' * bool(task.run.extensions)}"
+    kind, extended = " and ".join(["blind"] * task.blind + ["monotone"] * task.monotone), task.run.extensions
+    cause = f"no {kind}{' ' * bool(kind)}predictor keeps the budgets{' and the extensions' * bool(extended)}"
 
     def is_enough(budget: float) -> bool:
         task.progress(f"trying a group budget of {budget:g}")
@@ -150,4 +154,5 @@ def _refusal(task: Task, estimate: Estimate, knots: Floats) -> InputError:
             steps = [step for step in steps if step > task.budgets[1:].min()]
             least = steps[bisect_left(steps, True, key=is_enough)]
             return InputError(f"{cause}; the least group budget that would do is {least:g}")
-    return InputError(f"{cause}; use a larger budget{', or a smaller margin' * bool(task.margin)}")
+    cures = ["a larger budget"] + ["a smaller margin"] * bool(task.margin) + ["looser extensions"] * bool(extended)
+    return InputError(f"{cause}; use {' or '.join(cures)}")
