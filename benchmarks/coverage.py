@@ -1,4 +1,4 @@
-"""Measure by simulation how often budgets, promises and audit's interval hold.
+"""Measure by simulation how often budgets and promises hold on new rows.
 
 The population is made up, so every true ECE is known exactly.
 """
@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 import pyomo_pcal as pcal
-from pyomo_pcal.problem.measures import calibration_error
 
 SCORES = (np.arange(100) + 0.5) / 100
 MASS = (0.1 + SCORES * (1 - SCORES)) / (0.1 + SCORES * (1 - SCORES)).sum()
@@ -33,11 +32,6 @@ ROUTES: dict[str, Callable[..., pcal.Solution]] = {
     "build": lambda table, **keywords: pcal.solve(pcal.build(table, **keywords)),
     "fit": pcal.fit,
 }
-
-
-def draw(rng: np.random.Generator, rows: int, theta: np.ndarray) -> dict[str, Any]:
-    at = rng.choice(len(SCORES), rows, p=MASS)
-    return {"score": SCORES[at], "outcome": rng.random(rows) < theta[at]}
 
 
 def population(groups: list[str]) -> dict[str, Any]:
@@ -73,15 +67,6 @@ def promise_cells(
     return f"{len(results) / repeats:.0%} | {broken.sum() / repeats:.0%} | {payoff.mean():.3f} |"
 
 
-def interval_row(rng: np.random.Generator, repeats: int, norm: float, rows: int, power: float) -> str:
-    theta = SCORES**power
-    mass, error = (values.reshape(10, 10).sum(axis=1) for values in (MASS, MASS * (SCORES - theta)))
-    truth = calibration_error(mass, error / mass, norm)
-    intervals = [pcal.audit(draw(rng, rows, theta), norm=norm, resamples=1).interval for _ in range(repeats)]
-    held = np.mean([interval is not None and interval[0] <= truth <= interval[1] for interval in intervals])
-    return f"| {norm:g} | {rows:,} | {truth:.3f} | {held:.0%} |"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repeats", type=int, nargs="?", default=100)
@@ -96,10 +81,6 @@ def main() -> None:
         repeats, rng = options.grouped if case[3] else options.repeats, np.random.default_rng([options.seed, at])
         cells = (promise_cells(rng, repeats, options.route, confidence, case) for confidence in (None, 0.95))
         print("| {:g} | {:g} | {:,} | {} |".format(*case), *cells, flush=True)
-    print("\n| Norm | Rows | True ECE | Covered by the 95% interval |\n" + "|---" * 4 + "|")
-    rng = np.random.default_rng(options.seed)
-    for norm, rows, power in [(1, 200, 1), (1, 2000, 1), (1, 2000, 1.3), (2, 2000, 1.3), (np.inf, 2000, 1)]:
-        print(interval_row(rng, options.repeats, norm, rows, power), flush=True)
 
 
 if __name__ == "__main__":
