@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.atoms import renumber
+from ...problem.chances import nearest_of
 from ...problem.instance import Instance
 from ...problem.predictor import Predictor
 from ...problem.types import Floats, Indices, Mask
@@ -57,7 +58,14 @@ class Clusters:
         return self.split(part, len(codes))[0]
 
     def split_by_theta(self, theta: Floats, members: Indices, depth: int) -> Clusters:
-        """Set the members apart, in slices of theta that narrow fourfold towards each end of their cluster's range."""
+        """Set the members apart, in slices of theta that narrow fourfold towards each end of their cluster's range.
+
+        Distributions have no order to slice by, so each different one gets a part of its own.
+        """
+        if theta.ndim == 2:
+            own = np.zeros(len(self.label), np.intp)
+            own[members] = 1 + np.unique(theta[members], axis=0, return_inverse=True)[1].ravel()
+            return self.split(own, len(members) + 1)[0]
         label, theta = self.label[members], theta[members]
         low, high = np.ones(len(self)), np.zeros(len(self))
         np.minimum.at(low, label, theta)
@@ -88,15 +96,16 @@ class Clusters:
     def pooled(self, instance: Instance) -> Instance:
         """The instance whose events are the clusters, each with its total mass, mean theta and mean utility."""
         is_shared = instance.utility.strides[0] == 0
-        mass, *sums = self._totals(instance.prior, instance.theta, *(() if is_shared else instance.utility.T))
+        chances = np.atleast_2d(instance.theta.T)
+        mass, *sums = self._totals(instance.prior, *chances, *(() if is_shared else instance.utility.T))
         divisor = np.where(mass > 0, mass, 1)
-        theta, *utility = sums / divisor
+        theta, utility = np.split(sums / divisor, [len(chances)])
         # A second pass takes the round-off out, so that events which all sit on a threshold stay on it.
-        theta += self._totals(instance.prior, instance.theta - theta[self.label])[1] / divisor
+        theta += self._totals(instance.prior, *(chances - theta.take(self.label, axis=1)))[1:] / divisor
         return instance._sharing(
             events=range(len(self)),
             prior=mass,
-            theta=np.clip(theta, 0, 1),
+            theta=np.clip(theta.T if instance.outcomes else theta[0], 0, 1),
             utility=np.tile(instance.utility[0], (len(self), 1)) if is_shared else np.transpose(utility),
             principal_event_utility=None,
             pooling=None,
@@ -122,7 +131,7 @@ class Clusters:
         lengths = np.append(np.bincount(predictor.event, minlength=len(self)), np.ones(len(predictions), np.intp))
         if len(idle := np.flatnonzero(instance.prior == 0)):
             label = label.copy()
-            label[idle] = len(self) + np.searchsorted((predictions[1:] + predictions[:-1]) / 2, instance.theta[idle])
+            label[idle] = len(self) + nearest_of(predictions, instance.theta[idle])
         event = np.repeat(np.arange(len(label)), lengths[label])
         entry = (np.cumsum(lengths) - lengths)[label][event]
         later = np.flatnonzero(event[1:] == event[:-1]) + 1

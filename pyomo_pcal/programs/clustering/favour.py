@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import warn
-from ...problem.measures import Measures, agent_scale, expected_agent_utility, measure
+from ...problem.measures import Measures, agent_scale, agent_worth, measure
 from ..actrec.least_error import NO_ERROR
 from .clusters import Clusters
 from .pricing import price_events
@@ -39,7 +39,9 @@ def break_ties_in_clusters(search: ClusterSearch) -> None:
     if not run.favour_agent and not ties.any():
         return
     # Only where the outcome is certain can a utility of −∞ leave the agent's payoff finite.
-    certainty = (instance.theta == 0) + np.uint8(2) * (instance.theta == 1)
+    certainty = (
+        np.zeros_like(ties) if instance.outcomes else (instance.theta == 0) + np.uint8(2) * (instance.theta == 1)
+    )
     least = min(best.least_value, best.value - 1e-10 * best.scale)
     guides = _clusters_for_both(search) if run.favour_agent else _clusters_for_less(search, least)
     for round_number in range(_MOST_ROUNDS):
@@ -77,7 +79,7 @@ def _clusters_for_both(search: ClusterSearch) -> Iterator[Clusters]:
     instance: Any = search.instance
     utility = instance.utility.copy(order="F")
     for action in instance.intervals.usable:
-        his = expected_agent_utility(instance.agent_utility[action], instance.theta) / agent_scale(instance)
+        his = agent_worth(instance, action, instance.theta) / agent_scale(instance)
         utility[:, action] += _AGENT_WEIGHT * instance.scale * np.maximum(his, -2 / _AGENT_WEIGHT)
     yield _clusters_of(ClusterSearch(instance._sharing(utility=utility), search.run.for_side_step()))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms
+from ...problem.chances import products
 from ...problem.instance import Instance
 from ...problem.types import Floats, Indices, Mask
 
@@ -43,7 +44,7 @@ class EventArrays:
         size = max(_BLOCK // len(slopes), 1)
         for start in range(0, len(self), size):
             block = slice(start, start + size)
-            profits = np.multiply.outer(slopes, self.theta[block])
+            profits = products(slopes, self.theta[block])
             profits += self.utility[:, block]
             profits += offsets[:, None]
             yield block, profits
@@ -93,7 +94,7 @@ def price_events(instance: Instance, prices: Certificate, band: float | None = N
 def near_best(instance: Instance, prices: Certificate, band: float) -> Mask:
     """Events by actions: those within `band` of the best profit, and in any case the two best."""
     _, offsets = bound_terms(instance, prices)
-    profits = instance.utility + np.outer(instance.theta, prices.slopes) + offsets
+    profits = instance.utility + products(prices.slopes, instance.theta).T + offsets
     ranked = np.sort(profits, axis=1)
     floor = np.minimum(ranked[:, -1] - band, ranked[:, -min(2, len(offsets))])
     return (profits >= floor[:, None]) & (offsets > -np.inf)

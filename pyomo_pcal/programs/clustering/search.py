@@ -77,6 +77,8 @@ class ClusterSearch(Loop):
 
     def _first_clusters(self) -> Clusters:
         """One cluster per action for the events whose choice is clear, and small ones for the close calls."""
+        if self.instance.outcomes:  # The guess is for a theta, so the prices start at 0.
+            return self.solved.split_by_choice(price_events(self.instance, self.prices).action)
         reserve = self.run.time_left / 2
         guess = guess_prices(self.instance, lambda: self.run.time_left >= reserve)
         choices, self._band = guess.choices, guess.band

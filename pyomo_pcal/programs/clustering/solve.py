@@ -14,7 +14,7 @@ _FEWEST_ENTRIES = 4000  # events × actions
 def why_not_clustered(instance: Instance, run: Run) -> str | None:
     if run.extensions or run.deterministic or run.predictions is not None or limited(instance.groups):
         return "the certificate does not cover groups, extensions, determinism or given predictions"
-    return "outcomes are named" if instance.outcomes else why_direct(instance, run)
+    return why_direct(instance, run)
 
 
 def why_direct(instance: Instance, run: Run) -> str | None:
