@@ -71,6 +71,13 @@ def test_a_solver_that_stops_at_its_own_gap_proves_no_more(solver, knapsack):
     assert best - 1e-9 <= rough.upper_bound <= pcal.solve(instance).upper_bound + 1e-7
 
 
+@pytest.mark.needs("cbc")
+def test_a_gap_that_an_option_leaves_is_put_down_to_it(knapsack):
+    with pytest.warns(pcal.PcalWarning, match="with the options given"):
+        rough = pcal.solve(knapsack[0], deterministic=True, solver="cbc", solver_options={"ratioGap": 0.05})
+    assert rough.status == "approximate"
+
+
 @pytest.mark.parametrize("solver", BOUNDING_SOLVERS)
 def test_a_search_that_is_cut_short_keeps_its_point_and_a_true_bound(solver):
     m = market_split()

@@ -100,6 +100,12 @@ def test_each_proves_the_lenders_optimum_in_silence(solver, norm, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("solver", MILP_SOLVERS)
+@pytest.mark.parametrize("method", ["twostep", "twostep-plus"])
+def test_each_takes_the_two_step_models(solver, method):
+    assert_optimal(prosecutor(), pcal.solve(prosecutor(), solver=solver, method=method))
+
+
 @pytest.mark.parametrize("solver", EVERY_SOLVER)
 def test_tee_logs_to_standard_error_alone(solver, capfd):
     pcal.solve(prosecutor(), solver=solver, tee=True)

@@ -34,6 +34,8 @@ def prove(program: Program, outcome: Outcome, best: Incumbent) -> None:
     if program.is_integer:
         if outcome.bound is not None:
             best.prove(-sense * outcome.bound)
+            if outcome.stop == "optimal" and program.solver.options:
+                best.reason = f"{program.solver.name} goes no further with the options given"
         elif outcome.has_point:
             best.prove(-sense * relaxation_bound(program.model, program.run.time_left))
             best.reason = f"{program.solver.name} gave no bound, so this is the LP relaxation's"

@@ -56,7 +56,7 @@ def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "
     """An AbstractModel that lacks only the supply rows. Unless `fill` passes columns, it has those of `listing`."""
     model = base_model(name)
     model._check_outcomes = BuildAction(rule=lambda m: require_theta(m.instance))
-    model._columns = Param(within=AnyValue, mutable=True, default=None)
+    model._columns = Param(within=AnyValue, default=None)
 
     @model.BuildAction()
     def choose_columns(m: Any) -> None:

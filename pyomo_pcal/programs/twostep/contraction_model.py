@@ -50,7 +50,7 @@ def require_event_independence(instance: Instance) -> None:
 def twostep_model() -> Any:
     """LP-TwoStep on its exact finite support, or where it has none, on the grid for `delta`."""
     model = column_model("LP-TwoStep", _listing, lambda instance, columns: np.ones(len(columns)))
-    model._kinks = Param(within=AnyValue, mutable=True, default=None, doc="the thetas to check at, if not all")
+    model._kinks = Param(within=AnyValue, default=None, doc="the thetas to check at, if not all")
 
     @model.BuildAction()
     def list_means(m: Any) -> None:
