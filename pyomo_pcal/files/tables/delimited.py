@@ -69,7 +69,7 @@ def read_delimited(data: bytes, source: str, request: Request, path: Path | None
 
     columns = None
     odd_lines = any(line.endswith(("\r", "\r\r\n")) for line in lines) or data.startswith(_LIKE_ZLIB)
-    if header.separator != " " and not odd_lines and f'{header.separator} "' not in "".join(below):
+    if below and header.separator != " " and not odd_lines and f'{header.separator} "' not in "".join(below):
         columns = _parse_quickly(path or data, len(above), header, request.numeric)
     if columns is None:
         if path:
