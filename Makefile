@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs clean
+.PHONY: demo test more-solvers lint docs clean
 
 demo: $(VENV)/.base
 	$(BIN)/pyomo-pcal solve data/prosecutor.dat
@@ -10,6 +10,13 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	@sh .ci/install-solvers $(BIN)/python
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -n auto
+
+# Each has its maker's licence, and a platform may lack it. The tests use those that are installed.
+more-solvers: $(VENV)/.dev
+	@for package in gurobipy cplex xpress pyscipopt; do \
+		$(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: $$package \
+			|| echo "$$package could not be installed, so the tests leave it out"; \
+	done
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
