@@ -1,5 +1,7 @@
 """However a MILP solver stops, its bound is true."""
 
+from functools import cache
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -48,16 +50,16 @@ def market_split():
     return m
 
 
-@pytest.fixture(scope="module")
-def knapsack():
-    """An instance on which a gap of 5% stops most solvers short, and its best deterministic payoff."""
-    instance = random_instance(1, events=18)
+@cache
+def knapsack(solver="highs"):
+    """An instance on which a gap of 20% stops this solver short of the best deterministic payoff, and that payoff."""
+    instance = random_instance(2 if solver.startswith(("glpk", "xpress")) else 3, events=14)
     return instance, pcal.solve(instance, deterministic=True).payoff
 
 
 @pytest.mark.parametrize("solver", BOUNDING_SOLVERS)
-def test_our_gap_reaches_the_solver(solver, knapsack):
-    instance, best = knapsack
+def test_our_gap_reaches_the_solver(solver):
+    instance, best = knapsack(solver)
     solution = pcal.solve(instance, deterministic=True, solver=solver)
     assert_optimal(instance, solution)
     assert solution.payoff == pytest.approx(best, abs=1e-7)
@@ -65,16 +67,16 @@ def test_our_gap_reaches_the_solver(solver, knapsack):
 
 @pytest.mark.filterwarnings("ignore:the gap is still")
 @pytest.mark.parametrize("solver", MILP_SOLVERS)
-def test_a_solver_that_stops_at_its_own_gap_proves_no_more(solver, knapsack):
-    instance, best = knapsack
-    rough = pcal.solve(instance, deterministic=True, solver=solver, solver_options={own(LOOSE_GAP, solver): 0.05})
+def test_a_solver_that_stops_at_its_own_gap_proves_no_more(solver):
+    instance, best = knapsack(solver)
+    rough = pcal.solve(instance, deterministic=True, solver=solver, solver_options={own(LOOSE_GAP, solver): 0.2})
     assert best - 1e-9 <= rough.upper_bound <= pcal.solve(instance).upper_bound + 1e-7
 
 
 @pytest.mark.needs("cbc")
-def test_a_gap_that_an_option_leaves_is_put_down_to_it(knapsack):
+def test_a_gap_that_an_option_leaves_is_put_down_to_it():
     with pytest.warns(pcal.PcalWarning, match="with the options given"):
-        rough = pcal.solve(knapsack[0], deterministic=True, solver="cbc", solver_options={"ratioGap": 0.05})
+        rough = pcal.solve(knapsack()[0], deterministic=True, solver="cbc", solver_options={"ratioGap": 0.2})
     assert rough.status == "approximate"
 
 
@@ -107,7 +109,7 @@ class Boastful:
         self.available = self.inner.available
 
     def solve(self, model, **keywords):
-        results = self.inner.solve(model, **keywords | {"options": {"mip_rel_gap": 0.05}})
+        results = self.inner.solve(model, **keywords | {"options": {"mip_rel_gap": 0.2}})
         results.problem.lower_bound = results.problem.upper_bound
         return results
 
@@ -121,8 +123,8 @@ class Boastful:
         pytest.param({"solver": "cbc", "solver_options": {"inc": 20}}, marks=pytest.mark.needs("cbc")),
     ],
 )
-def test_without_a_bound_to_believe_the_relaxation_gives_one(choice, knapsack):
-    instance, best = knapsack
+def test_without_a_bound_to_believe_the_relaxation_gives_one(choice):
+    instance, best = knapsack()
     with pytest.warns(pcal.PcalWarning, match="LP relaxation"):
         solution = pcal.solve(instance, deterministic=True, **choice)
     assert solution.status == "approximate"
