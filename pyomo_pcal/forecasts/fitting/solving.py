@@ -12,7 +12,7 @@ from ...dispatch.routes import Request
 from ...errors import collected_warnings
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.solution import Solution
-from ...problem.types import Floats
+from ...problem.types import Floats, Name
 from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
@@ -41,7 +41,7 @@ class Progress:
 
     def of_round(self, count: int, gap: float) -> None:
         if self.tell:
-            self.tell(f"{self.step}: round {count}, gap {max(gap, 0):.2g}")
+            self.tell(f"{self.step}: round {count}" + f", gap {max(gap, 0):.2g}" * (gap < np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,12 +138,11 @@ class Task:
         grid, present = self.grid, estimate.combinations
         events, pooling = grid.events(present, estimate.tally.rows[present])
         combination = np.repeat(present, grid.shape[1] * grid.shape[2])
-        groups = {
-            labels.name(code): labels.codes[combination] == code
-            for labels in grid.columns
-            for code in np.unique(labels.codes[present])
-        }
-        budget_of = dict(zip(grid.group_names, budgets[1:].tolist(), strict=True))
+        groups: dict[Name, list[str]] = {}
+        for labels in grid.columns:
+            for code, at in sorted(zip(labels.codes[combination].tolist(), range(len(events)), strict=True)):
+                groups.setdefault(labels.name(code), []).append(events[at])
+        budget_of: dict[Name, float] = dict(zip(grid.group_names, budgets[1:].tolist(), strict=True))
         keywords = {**self.settings, "budget": budgets[0], "events": events, "pooling": pooling, "groups": groups}
         keywords["group_budget"] = {name: budget_of[name] for name in groups}
         if grid.stake_column is not None:

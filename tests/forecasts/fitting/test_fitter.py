@@ -162,7 +162,7 @@ def test_progress_names_the_steps_and_their_rounds():
     steps = []
     fit(drawn(12), progress=steps.append)
     assert {"reading the table", "fitting", "cross-validating, fold 3 of 3"} <= set(steps)
-    assert any(step.startswith("fitting: round 1, gap") for step in steps)
+    assert any(step.startswith("fitting: round 1") for step in steps)
 
 
 @pytest.mark.parametrize("make", [pcal.fit, pcal.build])
