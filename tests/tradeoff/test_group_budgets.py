@@ -21,7 +21,7 @@ def test_solve_and_verify_take_other_group_budgets(court, given, payoff):
     solution = pcal.solve(court, group_budget=given)
     assert solution.payoff == pytest.approx(payoff)
     assert pcal.verify(court, solution, group_budget=given).verified
-    assert any("--group-budget" in note for note in pcal.verify(court, solution).notes)
+    assert any("group_budget" in note for note in pcal.verify(court, solution).notes)
 
 
 def test_a_named_budget_wins_over_the_one_for_all(court, tmp_path, capsys):
