@@ -16,7 +16,7 @@ _FIRST_COSTS = (0.01, 0.3, 1.0, 3.0, 30.0, 1e3, 1e6, _DEAREST)
 _FEW_FIRST_COSTS = (0.3, 3.0, 300.0)
 _MANY_CONES = 100
 _CLOSEST = 1e-7
-_KEPT = 3  # on either side
+_KEPT = 2  # on either side
 
 
 class Tangents:

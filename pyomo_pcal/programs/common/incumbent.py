@@ -67,7 +67,7 @@ class Incumbent:
     def aim(self) -> float:
         """The gap at which work stops. At full accuracy, a small payoff gets as many digits as any other."""
         if self.run.gap > DEFAULT_GAP:
-            return 0.9 * self.tolerance
+            return 0.98 * self.tolerance
         return 0.2 * self.run.gap * min(max(abs(self.value), 1e-4 * self.scale), self.scale) + self.round_off / 2
 
     @property

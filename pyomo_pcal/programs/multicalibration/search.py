@@ -27,6 +27,8 @@ from .totals import Totals
 _FIRST_PULL = 1e-5
 _LEAST_PULL = 1e-10
 _MOST_ROUNDS_UNTRIED = 8
+_MOST_CUTTING_ROUNDS = 12
+_ROUGHEST = 1e-2  # share of a budget that tangents may miss
 _FIRST_SECONDS_PER_ENTRY = 5e-5  # to build a model, until that has been timed
 _KEPT_BAND = 10  # A candidate stays while it is within so many gaps of the best.
 
@@ -41,6 +43,8 @@ class _Round:
     """Clusters by signals."""
     gains: Floats
     """What each straddle is worth."""
+    traded: float
+    """What the pull on the slopes has added to the value."""
 
 
 class KnotSearch(Loop):
@@ -56,6 +60,8 @@ class KnotSearch(Loop):
         self._last: _Round | None = None
         self._pull, self._seconds_per_entry = _FIRST_PULL, _FIRST_SECONDS_PER_ENTRY
         self._tried_at, self._rounds_untried, self._fell_short = time.monotonic(), 0, False
+        self._next_gap = math.inf
+        """What the next relaxation should resolve, which sets how closely its tangents follow the cones."""
         self.best.prove(self.prices.bound)
 
     def _solve_and_price(self) -> bool:
@@ -84,8 +90,12 @@ class KnotSearch(Loop):
         if not (program := self._program(pools.knots.signals(pools.allowed), start, for_bound=True)):
             return None
         is_complete = pools.clusters.allowed.sum(axis=1).min() >= np.count_nonzero(~pools.knots.is_truthful)
-        hold_slopes_near(program, self.prices.certificate, 0.0 if is_complete else self._pull)
+        hold_slopes_near(program, self.prices.certificate, pull := 0.0 if is_complete else self._pull)
         outcome = program.optimise()
+        for _ in range(_MOST_CUTTING_ROUNDS):
+            if outcome.stop != "optimal" or not program.refine(self._accuracy(self._next_gap)):
+                break
+            outcome = program.optimise()
         if is_infeasible := outcome.stop == "infeasible":
             seek_feasibility(program)
             outcome = program.optimise()
@@ -99,7 +109,8 @@ class KnotSearch(Loop):
         used, signals, is_used = np.zeros_like(pools.allowed), program.signals, entries_in_use(program)
         used[signals.event[is_used], signals.signal[is_used]] = True
         value = -math.inf if is_infeasible else program.model._steadied.goal() + program.net.constant
-        return _Round(program, prices, value, used, straddle_gains(program, outcome.duals))
+        traded = pull * np.abs(prices.certificate.slopes - known.slopes).sum(axis=0) @ prices.atoms.masses
+        return _Round(program, prices, value, used, straddle_gains(program, outcome.duals), float(traded))
 
     def _price(self, last: _Round) -> Prices:
         """Improve the bound, and return the prices to split clusters by."""
@@ -118,17 +129,20 @@ class KnotSearch(Loop):
             self.pools = pools.split(last.prices, 0.0).with_candidates(last.prices)
             return self.pools.allowed.sum() > pools.allowed.sum()
         unresolved, spared = self._unresolved(last), best.aim / (50 if self._fell_short else 5)
-        is_changed = last.program.refine(
-            self._accuracy(max(unresolved + last.gains.sum(), best.aim)) / (1 + 9 * self._fell_short)
-        )
-        if self._fell_short and self._pull:  # The pull may be holding the slopes back.
+        gains = last.gains
+        if self._fell_short:  # The duals miss what the predictor lost, so go by the straddles' mass and width too.
+            spreads = straddle_gains(last.program, {})
+            gains = gains + spreads * max(last.value - best.value - gains.sum(), 0) / (spreads.sum() or 1)
+        self._next_gap = max(unresolved + gains.sum(), best.aim) / (1 + 2 * self._fell_short)
+        is_changed = last.program.refine(min(self._accuracy(self._next_gap), _ROUGHEST))
+        if self._fell_short and self._pull and last.traded > best.aim / 4:
             self._pull, is_changed = self._pull / 10 if self._pull > _LEAST_PULL else 0.0, True
         if self.prices is last.prices and not self.run.direct:
             band = _KEPT_BAND * max(unresolved, best.aim)
             pools = pools.keeping(last.used | (last.prices.shortfalls(pools.pooled, pools.atom) < band))
         pools, latest = pools.split(self._guide, spared), last.prices
-        if last.gains.sum() > unresolved or self._fell_short:
-            straddles = largest(last.gains, 0.0 if self._fell_short else spared)
+        if gains.sum() > unresolved:
+            straddles = largest(gains, min(best.aim / 3, gains.sum() / 2))
             pools, self.prices, latest = (
                 pools.with_knots(straddles),
                 self.prices.split(straddles),
@@ -154,10 +168,8 @@ class KnotSearch(Loop):
                 None,
             )
         if program := self._program(signals, start):
-            is_rough = not self._last or self._unresolved(self._last) > best.aim
-            accuracy = self._accuracy(
-                self._unresolved(self._last) if self._last and is_rough else best.aim if self._last else math.inf
-            )
+            gap = max(self._unresolved(self._last), best.aim) if self._last else math.inf
+            accuracy = min(self._accuracy(gap / 2), _ROUGHEST)
             if program.has_cones:  # The tangents need then be no finer than that.
                 program.model.allowance.set_value(1 - accuracy)
             else:
@@ -192,7 +204,7 @@ class KnotSearch(Loop):
         """The share of every budget that is worth a fifth of this gap."""
         budgets = np.array([limit.budget for limit in limits_of(self.instance)])
         worth = float((self.prices.certificate.prices * self.prices.atoms.masses) @ budgets)
-        return min(gap / 5 / max(worth, 1e-3 * self.best.scale), 1e-2)
+        return gap / 5 / max(worth, 1e-3 * self.best.scale)
 
 
 _NO_ROOM = "the constraints leave no room for round-off"
