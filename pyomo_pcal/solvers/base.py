@@ -58,14 +58,18 @@ class Solver(ABC):
         self.options = dict(options)
         self.tee = tee
         self._start: Basis = ()
+        self._slack = 0.0
         self._scaled: _ScaledMinimisation | None = None
 
-    def solve(self, model: Any, *, time_limit: float = math.inf, gap: float = 0.0, start: Basis = ()) -> Outcome:
+    def solve(
+        self, model: Any, *, time_limit: float = math.inf, gap: float = 0.0, start: Basis = (), slack: float = 0.0
+    ) -> Outcome:
         """Optimise the model's objective and load the result. `gap` is absolute, and only matters to a MILP.
 
-        `start` may come from another model, whose components are then matched by name. Only HiGHS uses it.
+        `start` may come from another model, whose components are then matched by name. `slack` is how far
+        a row may be broken, for a caller who wants only the duals. Only HiGHS uses these two.
         """
-        self._start = start
+        self._start, self._slack = start, slack
         if time_limit <= 0:
             return Outcome("time_limit")
         objective, deadline = active_objective(model), time.monotonic() + time_limit

@@ -29,6 +29,7 @@ DEFAULTS = {
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 0.0,
 }
+_DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # From a basis, steepest edge must first compute a weight per row.
 _LIFT = 1024.0
 
 
@@ -48,11 +49,15 @@ class HighsSolver(Solver):
         else:
             self._matrix = Matrix(model)
             self._basis = _matched(self._start, [*self._matrix.variables, *self._matrix.constraints])
-        had_basis, settings = bool(self._basis), DEFAULTS | {"mip_abs_gap": gap} | self.options
-        lifts = _lifts(self._matrix)
-        outcome = self._run(self._matrix, settings, deadline, lifts)
-        if outcome.stop == "failed" and (had_basis or lifts is not None):  # Either can defeat the simplex method.
-            outcome = self._run(self._matrix, settings, deadline)
+        slack, lifts = max(self._slack, DEFAULTS["primal_feasibility_tolerance"]), _lifts(self._matrix)
+        settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": slack} | self.options
+        tries: list[tuple[dict[str, Any], Vector | None]] = [] if lifts is None else [({}, lifts)]
+        if self._basis and not self._matrix.whole.any():  # A stale basis can be worse than none, so it gets few steps.
+            brief = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
+            tries = [(brief | _DEVEX, lifts), (brief | {"solver": "ipm"}, lifts), *tries]
+        for method, factors in (*tries, ({}, None)):
+            if (outcome := self._run(self._matrix, method | settings, deadline, factors)).stop != "failed":
+                break
         if outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
             outcome = self._run(self._matrix, settings | {"presolve": "off"}, deadline)
         return outcome

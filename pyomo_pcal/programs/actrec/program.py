@@ -31,10 +31,12 @@ class Program(FilledModel):
             return Incumbent.of(self.instance, self.run, self.solver.name)
         return Incumbent(self.run, self.solver.name, self.scale, has_own_objective=True, round_off=self.net.round_off)
 
-    def optimise(self, gap: float = 0.0) -> Outcome:
+    def optimise(self, gap: float = 0.0, slack: float = 0.0) -> Outcome:
         is_own = self.objective.active  # Otherwise a second objective has taken its place.
         with self.net.in_place() if is_own else nullcontext():
-            outcome = self.solver.solve(self.model, time_limit=self.run.time_left, gap=gap, start=self._basis)
+            outcome = self.solver.solve(
+                self.model, time_limit=self.run.time_left, gap=gap, start=self._basis, slack=slack
+            )
         self._basis = outcome.basis
         if is_own:
             outcome = self.net.restated(outcome)

@@ -28,6 +28,7 @@ _FIRST_PULL = 1e-5
 _LEAST_PULL = 1e-10
 _MOST_ROUNDS_UNTRIED = 8
 _MOST_CUTTING_ROUNDS = 12
+_MOST_SLACK = 3e-7  # Unused knots make the LP so degenerate that the simplex method can stall on its last digits.
 _ROUGHEST = 1e-2  # share of a budget that tangents may miss
 _FIRST_SECONDS_PER_ENTRY = 5e-5  # to build a model, until that has been timed
 _KEPT_BAND = 10  # A candidate stays while it is within so many gaps of the best.
@@ -79,7 +80,7 @@ class KnotSearch(Loop):
         is_due = self._rounds_untried >= _MOST_ROUNDS_UNTRIED or self.run.time_left < 3 * (
             time.monotonic() - self._tried_at
         )
-        is_near = self._unresolved(last) + last.gains.sum() / 2 <= best.aim
+        is_near = self._unresolved(last) + 0.75 * last.gains.sum() <= best.aim
         if (is_near or is_due) and best.gap > best.aim:
             self._find_predictor(self._knots_for(last.used), last.program)
         self._fell_short = is_near
@@ -91,11 +92,11 @@ class KnotSearch(Loop):
             return None
         is_complete = pools.clusters.allowed.sum(axis=1).min() >= np.count_nonzero(~pools.knots.is_truthful)
         hold_slopes_near(program, self.prices.certificate, pull := 0.0 if is_complete else self._pull)
-        outcome = program.optimise()
+        outcome = program.optimise(slack=(slack := min(self.run.gap / 100, _MOST_SLACK)))
         for _ in range(_MOST_CUTTING_ROUNDS):
             if outcome.stop != "optimal" or not program.refine(self._accuracy(self._next_gap)):
                 break
-            outcome = program.optimise()
+            outcome = program.optimise(slack=slack)
         if is_infeasible := outcome.stop == "infeasible":
             seek_feasibility(program)
             outcome = program.optimise()
