@@ -19,7 +19,7 @@ from .relaxation import largest
 _FEW_EVENTS = 400
 _FIRST_CLUSTERS = 500
 _MOST_SLICES = 16
-_FEW_ENTRIES = 3000  # A model of this size costs little, so every cluster gets as many candidates as fit.
+_ENTRIES_PER_SIGNAL = 110  # Fewer save little, as each signal has rows in every group, and leave its slopes loose.
 _FEWEST_CANDIDATES = 3
 
 
@@ -69,7 +69,8 @@ class Pools:
 
     def with_candidates(self, *prices: Prices) -> Pools:
         """Each cluster may also send the signals that are most profitable under any of the prices."""
-        allowed, count = self.clusters.allowed.copy(), max(_FEW_ENTRIES // len(self.clusters), _FEWEST_CANDIDATES)
+        allowed = self.clusters.allowed.copy()
+        count = max(_ENTRIES_PER_SIGNAL * len(self.knots) // len(self.clusters), _FEWEST_CANDIDATES)
         for each in prices:
             ranked = np.argsort(each.shortfalls(self.pooled, self.atom), axis=1, kind="stable")
             np.put_along_axis(allowed, ranked[:, :count], True, axis=1)

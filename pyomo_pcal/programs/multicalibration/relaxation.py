@@ -62,10 +62,15 @@ def entries_in_use(program: Program) -> Mask:
     return is_used & (program.instance.prior[program.signals.event] > 0)
 
 
-def straddle_gains(program: Program, duals: Mapping[Any, float]) -> Floats:
-    """By signal: about how much the objective would fall if its mass had to go to its two sides."""
-    signals, terms = program.signals, program.signals.terms
-    pull = sum(error.weight * _slopes(program, error, duals)[terms.signal] for error in program.record.errors.values())
+def straddle_gains(program: Program, duals: Mapping[Any, float], priced: Program | None = None) -> Floats:
+    """By signal: about how much the objective would fall if its mass had to go to its two sides.
+
+    The relaxation's own duals understate that. Those of a model without straddles, `priced`, overstate it.
+    """
+    signals, terms, rows = program.signals, program.signals.terms, (priced or program).record.errors
+    pull = sum(
+        error.weight * _slopes(program, rows[key], duals)[terms.signal] for key, error in program.record.errors.items()
+    )
     by_entry = np.bincount(terms.entry, pull * (signals.low[terms.signal] - terms.origin), len(signals.event))
     # Without duals, as in a MILP, the mass and the width must tell.
     width = (signals.high - signals.low)[signals.signal]

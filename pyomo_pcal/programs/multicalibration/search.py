@@ -59,6 +59,7 @@ class KnotSearch(Loop):
         self.winner: tuple[Program, Pools] | None = None
         """The model that gave the best predictor."""
         self._last: _Round | None = None
+        self._restricted: Program | None = None
         self._pull, self._seconds_per_entry = _FIRST_PULL, _FIRST_SECONDS_PER_ENTRY
         self._tried_at, self._rounds_untried, self._fell_short = time.monotonic(), 0, False
         self._next_gap = math.inf
@@ -131,9 +132,9 @@ class KnotSearch(Loop):
             return self.pools.allowed.sum() > pools.allowed.sum()
         unresolved, spared = self._unresolved(last), best.aim / (50 if self._fell_short else 5)
         gains = last.gains
-        if self._fell_short:  # The duals miss what the predictor lost, so go by the straddles' mass and width too.
-            spreads = straddle_gains(last.program, {})
-            gains = gains + spreads * max(last.value - best.value - gains.sum(), 0) / (spreads.sum() or 1)
+        if self._fell_short and self._restricted:
+            most = straddle_gains(last.program, self._restricted.duals, self._restricted)
+            gains = gains + most * max(last.value - best.value - gains.sum(), 0) / (most.sum() or 1)
         self._next_gap = max(unresolved + gains.sum(), best.aim) / (1 + 2 * self._fell_short)
         is_changed = last.program.refine(min(self._accuracy(self._next_gap), _ROUGHEST))
         if self._fell_short and self._pull and last.traded > best.aim / 4:
@@ -178,6 +179,7 @@ class KnotSearch(Loop):
             found = next((found for _, found in attempts(program, accuracy) if found), None)
             if found and self._keep(pools.clusters, *found):
                 self.winner = program, pools
+            self._restricted = program if len(signals.action) == len(knots) else None
         self._tried_at, self._rounds_untried = time.monotonic(), 0
 
     def _program(self, signals: Signals, start: Program | None, *, for_bound: bool = False) -> Program | None:
