@@ -29,7 +29,6 @@ DEFAULTS = {
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 0.0,
 }
-_DEVEX = {"simplex_dual_edge_weight_strategy": 1}  # From a basis, steepest edge must first compute a weight per row.
 _MOST_NEW_ROWS = 700  # for a basis to be worth a try
 _LIFT = 1024.0
 
@@ -56,7 +55,7 @@ class HighsSolver(Solver):
         if self._basis and not self._matrix.whole.any():  # A stale basis can be worse than none, so it gets few steps.
             brief = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
             is_new = sum(id(row) not in self._basis for row in self._matrix.constraints) > _MOST_NEW_ROWS
-            tries = [(brief | _DEVEX, lifts), (brief | {"solver": "ipm"}, lifts), *tries][is_new:]
+            tries = [(brief, lifts), (brief | {"solver": "ipm"}, lifts), *tries][is_new:]
         for method, factors in (*tries, ({}, None)):
             if (outcome := self._run(self._matrix, method | settings, deadline, factors)).stop != "failed":
                 break

@@ -23,6 +23,7 @@ class Program(FilledModel):
         """Those of the last solve for the model's own objective."""
         self.solver: Solver
         self.tangents: Tangents | None = None
+        self._last = Outcome("failed")
         self._basis: Basis = ()
         self._use(solver or self._choose_solver())
 
@@ -37,7 +38,7 @@ class Program(FilledModel):
             outcome = self.solver.solve(
                 self.model, time_limit=self.run.time_left, gap=gap, start=self._basis, slack=slack
             )
-        self._basis = outcome.basis
+        self._last, self._basis = outcome, outcome.basis
         if is_own:
             outcome = self.net.restated(outcome)
             self.duals = outcome.duals
@@ -52,7 +53,7 @@ class Program(FilledModel):
         if solved and basis:
             self._basis = solved._basis
         if solved and solved.tangents and self.tangents:
-            self.tangents.learn_from(solved.tangents)
+            self.tangents.learn_from(solved.tangents, solved._last.duals if basis else {})
 
     def refine(self, accuracy: float = 0.0) -> bool:
         """Add tangents where the LP's point is outside a cone. False when none is called for."""

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, insort
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -71,13 +72,19 @@ class Tangents:
                 added |= sum(self.touch(block, cell, gap) for gap in (gaps[cell], *between)) > 0
         return added
 
-    def learn_from(self, other: "Tangents") -> None:
-        """Take over, from a solved model on other signals, the tangents near the gap of each signal's nearest match."""
+    def learn_from(self, other: "Tangents", duals: Mapping[Any, float]) -> None:
+        """Take over, from a solved model on other signals, the tangents near the gap of each signal's nearest match.
+
+        Those that have duals come too: without them its basis would be none here.
+        """
         here, there = self._signals, other._signals
         solved = {block.index(): block for block in other._blocks}
         for block in (block for block in self._blocks if block.index() in solved):
             gaps, _ = other._shortfalls(solved[block.index()])
             known = np.array(list(solved[block.index()].CELLS))
+            for (cell, gap), row in solved[block.index()].tangents.items():
+                if duals.get(row) and cell in block.CELLS:
+                    self.touch(block, cell, gap)
             for cell in block.CELLS:
                 distance = np.abs(there.low[known] - here.low[cell]) + 2 * (there.action[known] != here.action[cell])
                 match = int(known[distance.argmin()])

@@ -89,7 +89,7 @@ class Pools:
         choice, profit = prices.choices
         as_one = self.pooled.prior * prices.best_for(self.pooled, self.atom)[1]
         losses = np.maximum(np.bincount(label, self.instance.prior * profit, count) - as_one, 0)
-        is_split = np.isin(np.arange(count), largest(losses, spared))
+        is_split = np.isin(np.arange(count), largest(losses, spared, 0.99))
         if not is_split.any():
             return self
         clusters, part = self.clusters.split((choice + 1) * is_split[label], len(self.knots) + 1)

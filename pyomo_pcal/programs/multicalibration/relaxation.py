@@ -14,7 +14,6 @@ from ..actrec.record import OVERALL, Error, group_key
 
 _SPECK = 1e-10
 _INTERIOR_SPECK = 1e-5
-_SHARE_REFINED = 0.9
 
 
 def budgeted_errors(program: Program) -> Iterator[tuple[int, Error, float]]:
@@ -79,11 +78,11 @@ def straddle_gains(program: Program, duals: Mapping[Any, float], priced: Program
     return np.bincount(signals.signal, gains, len(signals.action)) * (signals.sides[0] != signals.sides[1])
 
 
-def largest(gains: Floats, spared: float = 0.0) -> Indices:
-    """The places of the few gains that make up most of the total. A rest of up to `spared` is left in any case."""
+def largest(gains: Floats, spared: float = 0.0, share: float = 0.9) -> Indices:
+    """The places of the few gains that make up this share of the total. A rest of up to `spared` is left in any case."""
     order = np.argsort(-gains, kind="stable")
     before = np.cumsum(gains[order]) - gains[order]
-    return order[before < min(_SHARE_REFINED * gains.sum(), gains.sum() - spared)]
+    return order[before < min(share * gains.sum(), gains.sum() - spared)]
 
 
 def _slopes(program: Program, error: Error, duals: Mapping[Any, float]) -> Floats:
