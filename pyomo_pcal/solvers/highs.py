@@ -53,7 +53,7 @@ class HighsSolver(Solver):
         settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": slack} | self.options
         tries: list[tuple[dict[str, Any], Vector | None]] = [] if lifts is None else [({}, lifts)]
         if self._basis and not self._matrix.whole.any():  # A stale basis can be worse than none, so it gets few steps.
-            brief = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
+            brief: dict[str, Any] = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
             is_new = sum(id(row) not in self._basis for row in self._matrix.constraints) > _MOST_NEW_ROWS
             tries = [(brief, lifts), (brief | {"solver": "ipm"}, lifts), *tries][is_new:]
         for method, factors in (*tries, ({}, None)):

@@ -79,7 +79,7 @@ def straddle_gains(program: Program, duals: Mapping[Any, float], priced: Program
 
 
 def largest(gains: Floats, spared: float = 0.0, share: float = 0.9) -> Indices:
-    """The places of the few gains that make up this share of the total. A rest of up to `spared` is left in any case."""
+    """The places of the few gains that make up this share of the total. A rest of `spared` is always left."""
     order = np.argsort(-gains, kind="stable")
     before = np.cumsum(gains[order]) - gains[order]
     return order[before < min(share * gains.sum(), gains.sum() - spared)]

@@ -152,7 +152,10 @@ class KnotSearch(Loop):
             )
         before, self.pools = self.pools, pools.with_candidates(self.prices, latest)
         best.reason = "a finer model no longer narrows it"
-        return is_changed or not np.array_equal(before.allowed, self.pools.allowed)
+        if is_changed or not np.array_equal(before.allowed, self.pools.allowed):
+            return True
+        self._rounds_untried *= _MOST_ROUNDS_UNTRIED  # One more round, if this model has yet to give a predictor.
+        return self._rounds_untried > 0 and best.gap > best.aim
 
     def _knots_for(self, used: Mask) -> Mask:
         """The entries that a predictor may want, when the relaxation has used these."""
