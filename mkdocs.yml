@@ -12,6 +12,7 @@ nav:
   - solving.md
   - solvers.md
   - extending.md
+  - outcomes.md
   - tables.md
   - predictors-from-data.md
   - file-format.md
