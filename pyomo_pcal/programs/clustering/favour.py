@@ -14,6 +14,7 @@ from ...errors import warn
 from ...problem.measures import Measures, agent_scale, agent_worth, measure
 from ..actrec.least_error import NO_ERROR
 from .clusters import Clusters
+from .loop import Loop
 from .pricing import price_events
 from .search import ClusterSearch
 
@@ -58,14 +59,14 @@ def break_ties_in_clusters(search: ClusterSearch) -> None:
                 warn("could not break ties in the agent's favour; his payoff is that of one optimum")
             return
         after = measure(pooled, found.predictor)
-        gain = _gain(search, before, after)
+        gain = gain_in_tie(search, before, after)
         if gain >= 0:
             best.predictor, best.value, search.solved, before = found.predictor, found.value, clusters, after
         if (round_number and gain <= 1) or (not run.favour_agent and before.ece <= NO_ERROR):
             return
 
 
-def _gain(search: ClusterSearch, before: Any, after: Measures) -> float:
+def gain_in_tie(search: Loop, before: Any, after: Measures) -> float:
     """In units of the least that is worth another round: the agent's gain, or if he has none the fall in the error."""
     if search.run.favour_agent and after.agent_payoff != before.agent_payoff:
         his = float(after.agent_payoff - before.agent_payoff) / (_NO_GAIN * agent_scale(search.instance))

@@ -10,7 +10,7 @@ import numpy as np
 from ...problem.atoms import Atoms
 from ...problem.instance import Instance
 from ...problem.knots import Knots
-from ...problem.predictor import truthful_actions
+from ...problem.predictor import Predictor, truthful_actions
 from ...problem.types import Indices, Mask
 from ..clustering.clusters import Clusters
 from .prices import Prices
@@ -95,6 +95,17 @@ class Pools:
         clusters, part = self.clusters.split((choice + 1) * is_split[label], len(self.knots) + 1)
         clusters.allowed[part > 0, part[part > 0] - 1] = True
         return replace(self, clusters=clusters)
+
+    def sliced(self, predictor: Predictor) -> Pools:
+        """Divide by theta the clusters at which the predictor changes from one signal to another within an atom."""
+        cluster, theta = predictor.event, self.pooled.theta
+        stretch = self.atom[cluster] * len(predictor.actions) + predictor.signal
+        order = np.lexsort((theta[cluster], stretch))
+        changes = np.diff(stretch[order], prepend=-1, append=-1) != 0
+        is_edge = np.bincount(cluster, minlength=len(theta)) > 1
+        is_edge[cluster[order[changes[1:] | changes[:-1]]]] = True
+        members = np.flatnonzero(is_edge[self.clusters.label])
+        return replace(self, clusters=self.clusters.split_by_theta(self.instance.theta, members, depth=2))
 
     @cached_property
     def _first_events(self) -> Indices:

@@ -16,6 +16,7 @@ from ...problem.types import Floats, Mask
 from ..actrec.attempts import attempts
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
+from ..actrec.solver_point import Found
 from ..clustering.loop import INFEASIBLE, Loop
 from ..common.run import Run
 from .pools import Pools
@@ -89,7 +90,7 @@ class KnotSearch(Loop):
 
     def _relax(self, start: Program | None) -> _Round | None:
         best, pools = self.best, self.pools
-        if not (program := self._program(pools.knots.signals(pools.allowed), start, for_bound=True)):
+        if not (program := self._program(pools, pools.knots.signals(pools.allowed), start, for_bound=True)):
             return None
         is_complete = pools.clusters.allowed.sum(axis=1).min() >= np.count_nonzero(~pools.knots.is_truthful)
         hold_slopes_near(program, self.prices.certificate, pull := 0.0 if is_complete else self._pull)
@@ -165,33 +166,39 @@ class KnotSearch(Loop):
         return np.asarray(wanted | self.pools.allowed & (wanted.any(axis=0) | knots.is_truthful))
 
     def _find_predictor(self, allowed: Mask, start: Program | None) -> None:
-        best, pools, knots = self.best, self.pools, self.pools.knots
-        signals = knots.signals(allowed & ~knots.is_straddle)
-        if not limited(self.instance.groups) and self.run.predictions is None:
-            signals, start = (
-                one_per_action(pools.pooled, allowed @ np.eye(len(self.instance.actions), dtype=bool)[knots.action]),
-                None,
-            )
-        if program := self._program(signals, start):
-            gap = max(self._unresolved(self._last), best.aim) if self._last else math.inf
-            accuracy = min(self._accuracy(gap / 2), _ROUGHEST)
-            if program.has_cones:  # The tangents need then be no finer than that.
-                program.model.allowance.set_value(1 - accuracy)
-            else:
-                accuracy = min(accuracy, 1e-8)
-            found = next((found for _, found in attempts(program, accuracy) if found), None)
-            if found and self._keep(pools.clusters, *found):
-                self.winner = program, pools
-            self._restricted = program if len(signals.action) == len(knots) else None
+        program, found = self.solve_restricted(self.pools, allowed, start)
+        if program and found and self._keep(self.pools.clusters, *found):
+            self.winner = program, self.pools
+        self._restricted = program if program and len(program.signals.action) == len(self.pools.knots) else None
         self._tried_at, self._rounds_untried = time.monotonic(), 0
 
-    def _program(self, signals: Signals, start: Program | None, *, for_bound: bool = False) -> Program | None:
+    def solve_restricted(
+        self, pools: Pools, allowed: Mask, start: Program | None
+    ) -> tuple[Program | None, Found | None]:
+        """The model on these entries, without straddles, and its predictor for the clusters."""
+        signals = pools.knots.signals(allowed & ~pools.knots.is_straddle)
+        if not limited(self.instance.groups) and self.run.predictions is None:
+            by_action = allowed @ np.eye(len(self.instance.actions), dtype=bool)[pools.knots.action]
+            signals, start = one_per_action(pools.pooled, by_action), None
+        if not (program := self._program(pools, signals, start)):
+            return None, None
+        gap = max(self._unresolved(self._last), self.best.aim) if self._last else math.inf
+        accuracy = min(self._accuracy(gap / 2), _ROUGHEST)
+        if program.has_cones:  # The tangents need then be no finer than that.
+            program.model.allowance.set_value(1 - accuracy)
+        else:
+            accuracy = min(accuracy, 1e-8)
+        return program, next((found for _, found in attempts(program, accuracy) if found), None)
+
+    def _program(
+        self, pools: Pools, signals: Signals, start: Program | None, *, for_bound: bool = False
+    ) -> Program | None:
         """None if there is no time to build and solve it."""
         began, best = time.monotonic(), self.best
         if self.run.time_left < 2 * self._seconds_per_entry * len(signals.event):
             best.stop = "time_limit"
             return None
-        model = self.blueprint.fill(self.pools.pooled, signals)
+        model = self.blueprint.fill(pools.pooled, signals)
         program = Program(model, self.run, self.solver, is_changed=self.run.predictions is not None)
         if for_bound:
             program.prove_by_simplex(best)
