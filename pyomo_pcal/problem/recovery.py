@@ -17,6 +17,7 @@ from .types import Floats, Indices, Mask
 _SPECKS = (1e-4, 1e-6, 1e-9, 1e-12, 0.0)
 _LIGHT_SIGNAL = 1e-9
 _OPEN_END_SLIVER = 1e-10
+_MANY_SIGNALS = 100
 
 
 def without_specks(event: Indices, probability: Floats) -> Iterator[Floats]:
@@ -76,8 +77,11 @@ def merged(
     return assemble(instance, predictions, distinct[:, -1].astype(int), event, number.ravel()[signal], weight)
 
 
-def truthful(instance: Instance) -> Predictor | None:
-    """The truth, pooled by the action that it brings about; None where a margin forbids it."""
+def truthful(instance: Instance, *, may_round: bool = False) -> Predictor | None:
+    """The truth, pooled by the action that it brings about; None where a margin forbids it.
+
+    Groups can need a signal for nearly every event. `may_round` pools those that are within every budget of each other.
+    """
     actions = truthful_actions(instance)
     live = np.flatnonzero(instance.prior > 0)
     if np.any(actions[live] < 0):
@@ -85,7 +89,11 @@ def truthful(instance: Instance) -> Predictor | None:
     if instance.groups:  # Only pooling within an atom keeps every group calibrated.
         atoms, count = Atoms.of(instance.prior, [group.members for group in instance.groups]), len(instance.actions)
         pools, pool = renumber(atoms.label[live] * count + actions[live], atoms.count * count)
-        means = np.bincount(pool, (instance.prior * instance.theta)[live]) / np.bincount(pool, instance.prior[live])
+        means = means_by(pool, instance.prior[live], instance.theta[live], len(pools))[1]
+        width = min(instance.budget, *(group.budget for group in instance.groups))
+        if may_round and len(pools) > _MANY_SIGNALS and len(pools) * width > 1:
+            pools, pool = np.unique((means // width).astype(int)[pool] * count + actions[live], return_inverse=True)
+            means = means_by(pool, instance.prior[live], instance.theta[live], len(pools))[1]
         return merged(instance, means, pools % count, live, pool, np.ones(len(live)))
     return repaired(instance, live, actions[live], instance.prior[live])
 

@@ -85,7 +85,7 @@ class Incumbent:
 
     def fall_back_on_truth(self, instance: Instance) -> None:
         """Offer the predictor and the bound that need no solver. An extension might not allow them."""
-        if (truth := truthful(instance)) is not None:
+        if (truth := truthful(instance, may_round=self.stop == "time_limit")) is not None:
             self.offer(truth, payoff(instance, truth))
             self.stop = "failed" if self.stop == "infeasible" else self.stop
         if self.stop != "infeasible":

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...problem.atoms import Atoms
 from ...problem.instance import Instance
+from ...problem.intervals import ROUND_OFF
 from ...problem.knots import Knots
 from ...problem.predictor import Predictor, truthful_actions
 from ...problem.types import Indices, Mask
@@ -66,6 +67,12 @@ class Pools:
 
     def keeping(self, kept: Mask) -> Pools:
         return self._with(self.clusters.allowed & kept)
+
+    def thinned(self, prices: Prices) -> Pools:
+        """Each cluster keeps only the signals in or next to the interval of its truth, and its most profitable ones."""
+        own, reach = truthful_actions(self.pooled)[:, None], 2 * self.instance.margin + ROUND_OFF
+        low, high = (self.instance.intervals.contains(own, end, reach) for end in (self.knots.low, self.knots.high))
+        return self.keeping(low & high).with_candidates(prices)
 
     def with_candidates(self, *prices: Prices) -> Pools:
         """Each cluster may also send the signals that are most profitable under any of the prices."""

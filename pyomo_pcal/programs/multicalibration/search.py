@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,8 @@ _MOST_CUTTING_ROUNDS = 12
 _MOST_SLACK = 3e-7  # Unused knots make the LP so degenerate that the simplex method can stall on its last digits.
 _ROUGHEST = 1e-2  # share of a budget that tangents may miss
 _FIRST_SECONDS_PER_ENTRY = 5e-5  # to build a model, until that has been timed
+_MOST_FIRST_ENTRIES = 10_000
+_HURRY = 40  # Time is short if the first model could not be built so many times.
 _KEPT_BAND = 10  # A candidate stays while it is within so many gaps of the best.
 
 
@@ -68,10 +70,10 @@ class KnotSearch(Loop):
         self.best.prove(self.prices.bound)
 
     def _solve_and_price(self) -> bool:
-        best, pools, earlier = self.best, self.pools, self._last
-        if not earlier and self.run.time_left < 20 * self._seconds_per_entry * pools.allowed.sum():
-            self._find_predictor(pools.allowed, None)  # There may be time for no more.
-        self._last = last = self._relax(earlier.program if earlier else self.winner[0] if self.winner else None)
+        best, earlier = self.best, self._last
+        if not earlier:
+            self._begin()
+        self._last = last = self._relax(earlier.program if earlier else None)
         if last is None:
             return False
         if last.value == -math.inf:
@@ -87,6 +89,19 @@ class KnotSearch(Loop):
             self._find_predictor(self._knots_for(last.used), last.program)
         self._fell_short = is_near
         return True
+
+    def _begin(self) -> None:
+        """Thin a first model that is large. If time may run out, find a predictor by one LP."""
+        entries, run = self.pools.allowed.sum(), self.run
+        is_hurried = run.time_left < _HURRY * self._seconds_per_entry * entries
+        if is_hurried and (finer := self.pools.split(self.prices, 0.0)).allowed.sum() <= _MOST_FIRST_ENTRIES:
+            self.pools = finer  # By the events' best actions, which the first clusters ignore.
+        if (is_hurried or entries > _MOST_FIRST_ENTRIES) and not run.direct:
+            self.pools = self.pools.thinned(self.prices)
+        if is_hurried:  # No norm's error is above the largest, whose rows need no tangents.
+            strictest = replace(self.pools, instance=self.instance._sharing(norm=math.inf))
+            if found := self.solve_restricted(strictest, strictest.allowed, None)[1]:
+                self._keep(strictest.clusters, *found)
 
     def _relax(self, start: Program | None) -> _Round | None:
         best, pools = self.best, self.pools
