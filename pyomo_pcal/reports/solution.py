@@ -1,6 +1,7 @@
 """A solution as a short report for people."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -47,8 +48,7 @@ def solution_sections(instance: Instance, solution: Solution, baselines: Mapping
     else:
         yield Section(rows=_figures(solution, baselines))
         if groups := solution.details.get("groups"):
-            rows = [(name(g["name"]), tidy(g["ece"]), g["budget"], "binds" if g["binds"] else "") for g in groups]
-            yield Section(header=("group", "ECE", "budget", ""), rows=rows)
+            yield Section(header=("group", "ECE", "budget", "price", ""), rows=list(map(_group_row, groups)))
         yield _signals(solution)
         yield from _distributions(solution)
         yield _senders(instance, solution)
@@ -77,6 +77,11 @@ def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
             label = _LABELS.get(key, name(key).replace("_", " ").capitalize())
             rows.append((label, tidy(float(figure)) if key in _LABELS else figure))
     return rows
+
+
+def _group_row(group: Mapping[str, Any]) -> Cells:
+    price = group.get("price")  # Older solutions have none.
+    return name(group["name"]), tidy(group["ece"]), group["budget"], price and tidy(price), "binds" * group["binds"]
 
 
 def _shown(solution: Solution) -> list[int]:
