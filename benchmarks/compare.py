@@ -12,13 +12,13 @@ import sys
 from collections.abc import Iterable
 from importlib.metadata import version
 
-from families import FAMILIES, make_instance, make_keywords
+from families import FAMILIES, HELD_OUT, make_instance, make_keywords
 from peers import PEERS, can_solve
 from timing import Timing, peak_bytes, time_ours, time_pass, time_peer
 
 ACTIONS = 10
 NORMS = (1, 2, math.inf)
-HARD_FAMILIES = [family for family in FAMILIES if family != "ordinary"]
+HARD_FAMILIES = [family for family in FAMILIES | HELD_OUT if family != "ordinary"]
 SPEED_UPS = {10_000: 5, 100_000: 50}
 MOST_PASSES, GOAL_PASSES, MOST_COPIES = 40, 10, 4
 AGREEMENT = 1e-6  # The peers' payoffs are as they report them, from points that are feasible only to a tolerance.

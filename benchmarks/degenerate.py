@@ -186,6 +186,8 @@ def main() -> None:
         faulty += bool(faults)
         for fault in faults:
             print(f"seed {seed}, {solver}, norm {given['norm']:g}, budget {given['budget']:.3g}: {fault}", flush=True)
+        if (done := counts.total()) % 500 == 0:
+            print(f"{done:,} solved, {faulty} with a fault", file=sys.stderr)
     print("\n| Solver | Budget | Status | Instances |\n|---|---|---|---|")
     for (solver, has_budget, status), count in sorted(counts.items()):
         print(f"| {solver} | {'above 0' if has_budget else 0} | {status} | {count:,} |")

@@ -3,11 +3,13 @@
 import math
 from bisect import bisect_left, insort
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 from pyomo.environ import value
 
+from ...problem.certificate import Certificate
 from .norm_rows import add_tangent, size
 from .record import record_of
 
@@ -17,6 +19,7 @@ _FIRST_COSTS = (0.01, 0.3, 1.0, 3.0, 30.0, 1e3, 1e6, _DEAREST)
 _FEW_FIRST_COSTS = (0.3, 3.0, 300.0)
 _MANY_CONES = 100
 _CLOSEST = 1e-7
+_SPREADS = (-1e-2, -1e-4, 1e-4, 1e-2)
 _KEPT = 2  # on either side
 
 
@@ -71,6 +74,14 @@ class Tangents:
                 between = [math.sqrt(gaps[cell] * other) for other in touched[max(at - 1, 0) : at + 1]]
                 added |= sum(self.touch(block, cell, gap) for gap in (gaps[cell], *between)) > 0
         return added
+
+    def expect(self, prices: Certificate) -> None:
+        """Add tangents around the gaps k = (|s_a| / γ)^(1/(t−1)) at which these prices would be optimal."""
+        for block in self._blocks if prices.budget_price > 0 else ():
+            with np.errstate(over="ignore"):
+                gaps = (np.abs(prices.slopes[self._signals.action]) / prices.budget_price) ** (1 / (self._norm - 1))
+            for cell, spread in product(block.CELLS, _SPREADS):
+                self.touch(block, cell, gaps.item(cell) * (1 + spread / self._norm))
 
     def learn_from(self, other: "Tangents", duals: Mapping[Any, float]) -> None:
         """Take over, from a solved model on other signals, the tangents near the gap of each signal's nearest match.

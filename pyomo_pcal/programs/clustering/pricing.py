@@ -51,29 +51,33 @@ class EventArrays:
 
     def choose(self, slopes: Floats, offsets: Floats, band: float | None = None) -> Choices:
         """Each event's most profitable action, and its ties: the other actions that come within `band`."""
-        numbers = np.arange(len(slopes), dtype=np.min_scalar_type(len(slopes)))[:, None]
+        small = np.min_scalar_type(len(slopes))
         codes = np.array([pow(2, action, _PRIME) for action in range(len(slopes))], dtype=np.uint16)[:, None]
-        action, ties, total = np.empty(len(self), numbers.dtype), np.zeros(len(self), np.uint16), 0.0
+        action, ties, total = np.empty(len(self), small), np.zeros(len(self), np.uint16), 0.0
         for block, profits in self.profits(slopes, offsets):
-            best = profits.max(axis=0)
+            best, action[block] = _best(profits)
             total += float(np.sum(self.prior[block] * best))
-            action[block] = ((profits == best) * numbers).max(axis=0)  # Several times faster than argmax.
             if band is not None:
                 near: Mask = profits >= best - band
-                is_tied = near.sum(axis=0, dtype=numbers.dtype) > 1
+                is_tied = near.sum(axis=0, dtype=small) > 1
                 ties[block] = np.maximum((near * codes).sum(axis=0, dtype=np.uint16), 1) * is_tied
         return Choices(action, ties, total)
 
-    def leads(self, slopes: Floats, offsets: Floats) -> Floats:
-        """How far each event's best action is ahead of its second best."""
-        leads = np.empty(len(self))
+    def margins(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Indices, Floats]]:
+        """For each block, the choices, and how far each action is behind the best or, if it is the best, ahead."""
         for block, profits in self.profits(slopes, offsets):
-            best, second = np.full((2, profits.shape[1]), -np.inf)
-            for row in profits:
-                np.maximum(second, np.minimum(best, row), out=second)
-                np.maximum(best, row, out=best)
-            leads[block] = best - second
-        return leads
+            best, action = _best(profits)
+            chosen = action * np.intp(len(best)) + np.arange(len(best))
+            margins = np.subtract(best, profits, out=profits)
+            margins.ravel()[chosen] = np.inf
+            margins.ravel()[chosen] = margins.min(axis=0)
+            yield block, action, margins
+
+
+def _best(profits: Floats) -> tuple[Floats, Indices]:
+    """Each event's best profit, and the action that has it."""
+    best, numbers = profits.max(axis=0), np.arange(len(profits), dtype=np.min_scalar_type(len(profits)))
+    return best, ((profits == best) * numbers[:, None]).max(axis=0)  # Several times faster than argmax.
 
 
 @dataclass(frozen=True, eq=False)

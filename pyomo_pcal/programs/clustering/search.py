@@ -73,7 +73,10 @@ class ClusterSearch(Loop):
             allowed = allowed | intervals.open_low | intervals.open_high
         utility = np.where(allowed, pooled.utility, _RULED_OUT * pooled.scale)
         limited = pooled._sharing(utility=utility, _extent=pooled._extent)
-        return solve_program(Program(self.blueprint.fill(limited, one_per_action(limited, allowed)), run, self.solver))
+        program = Program(self.blueprint.fill(limited, one_per_action(limited, allowed)), run, self.solver)
+        if program.tangents is not None:
+            program.tangents.expect(self.prices)
+        return solve_program(program)
 
     def _first_clusters(self) -> Clusters:
         """One cluster per action for the events whose choice is clear, and small ones for the close calls."""

@@ -1,31 +1,29 @@
-"""A guess at the optimal prices, from samples of ever fewer events: those whose choice is still in doubt.
+"""A guess at the optimal prices, from ever smaller samples of the events whose choice is in doubt.
 
 Nothing rests on the guess being right. A good one saves rounds of clustering.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
-from ...problem.certificate import Certificate
+from ...problem.certificate import Certificate, bound_terms, slack_certificate
 from ...problem.instance import Instance
-from ...problem.norms import limit_of
-from ...problem.types import Floats, Indices
-from .pricing import Choices, EventArrays, price_events
-from .smoothing import SmoothBound, smooth_offsets
+from .least_bound import least_bound
+from .pricing import Choices, EventArrays
+from .sampling import Lines, Sample, Thinning
 
-_TEMPERATURES = 0.03 * 0.25 ** np.arange(12)
-_SOFT_BAND = 25  # In temperatures: an action that is further behind has no share to speak of.
-_KEPT_SHARE = 1 / 3
-_SAMPLE_PER_ACTION = 600
-_EVENTS_PER_DRAW = 60
-_LARGEST_SAMPLE = 2_000_000  # events × actions
-_FEWEST_PER_ACTION = 30
 _CLOSE_CALLS_PER_ACTION = 8
-_MOST_ACTIONS = 1000  # Newton's method is cubic in them.
-_HARMLESS_SHARE = 2e-5
+_MOST_ACTIONS = 300  # Newton's method is cubic in them.
+_THINNING = 16
+_SMALLEST = 3000  # events in a sample; up to twice as many are solved as they are
+_MOST_DRAWS = 5
+# Shares of the stake.
 _TIED = 1e-7
+_ROUGH, _FINE = 5e-7, 5e-11  # accuracy of the bound
+_ROUGHLY_HARMLESS, _HARMLESS = 1e-4, 1e-5  # Far above the gap, since miscounts mostly cancel.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,110 +35,73 @@ class Guess:
 
 
 def guess_prices(instance: Instance, has_time: Callable[[], bool]) -> Guess:
-    """If the first samples mislead, there is one more try, with larger ones and later narrowing."""
-    (events, count), guesses = instance.utility.shape, []
-    least = _SAMPLE_PER_ACTION * max(count, 8)
-    size = min(max(least, events // _EVENTS_PER_DRAW), 3 * least)
-    for care in (1, 4):
-        descent = _Descent(instance, min(care * size, _LARGEST_SAMPLE // count), care**2 * _SOFT_BAND)
-        if count <= _MOST_ACTIONS:
-            descent.cool(has_time)
-        guesses.append(descent.guess())
-        if descent.misjudged(guesses[-1].choices) <= max(count, _HARMLESS_SHARE * events) or not has_time():
-            break
-    return min(guesses, key=lambda guess: guess.choices.total)
+    descent = _Descent(instance, has_time if len(instance.intervals.usable) <= _MOST_ACTIONS else lambda: False)
+    whole = Sample(EventArrays.of(instance), np.zeros((2, len(instance.actions))))
+    descent.begin(whole)
+    choices = descent.settle(whole, _HARMLESS, _FINE) or descent.choose(whole)
+    total = bound_terms(instance, descent.prices)[0] + choices.total
+    return Guess(descent.prices, descent.band, replace(choices, total=total))
 
 
 class _Descent:
-    """Minimises the smooth bound at ever lower temperatures, holding more and more events to their choice."""
+    """`prices` and `band` are those of the sample that was solved last."""
 
-    def __init__(self, instance: Instance, sample_size: int, soft_band: float) -> None:
-        count = len(instance.actions)
-        self.instance, self.sample_size, self.soft_band = instance, sample_size, soft_band
-        self.doubtful = EventArrays.of(instance)
-        self.steps: list[tuple[Indices, Indices]] = []
-        """For each narrowing, the choices of the events in doubt before it, and which of them stayed in doubt."""
-        self.point = np.append(np.zeros(count), 1.0)
-        self.smooth = SmoothBound(instance, self._sample(), np.zeros(count), np.zeros(count), _TEMPERATURES[0])
+    def __init__(self, instance: Instance, has_time: Callable[[], bool]) -> None:
+        self.instance, self.has_time, self.rng = instance, has_time, np.random.default_rng(20250403)
+        self.prices, self.band = slack_certificate(instance), _TIED * instance.stake
 
-    def cool(self, has_time: Callable[[], bool]) -> None:
-        trend = self.point
-        for temperature in _TEMPERATURES:
-            smooth = replace(self.smooth, temperature=temperature)
-            with np.errstate(all="ignore"):  # A step that overflows is turned down.
-                found = smooth.minimise(self.point, trend) if has_time() else None
-            if found is None:
-                return
-            self.smooth, self.point, trend = smooth, found, found + (found - self.point) / 4
-            self._narrow()
+    def begin(self, sample: Sample) -> None:
+        """Rough prices, from a plain sample of this one."""
+        if len(sample.events) > 2 * _SMALLEST and self.has_time():
+            plain = sample.drawn(_thinned_size(sample), self.rng)
+            self.begin(plain)
+            self.settle(plain, _ROUGHLY_HARMLESS, _ROUGH)
 
-    def guess(self) -> Guess:
-        instance, sample, scale = self.instance, self.smooth.events, self.instance.scale
-        slopes, offsets = self._prices()
-        leads = sample.leads(slopes, offsets)
-        close_calls = _CLOSE_CALLS_PER_ACTION * len(slopes) / len(self.doubtful)
-        band = max(_quantile(leads, close_calls), _TIED) * scale
-        masses = self.smooth.held_mass + np.bincount(sample.choose(slopes, offsets).action, sample.prior, len(slopes))
-        slopes = np.where(np.isnan(instance.intervals.low), 0.0, slopes * scale)
-        limit = limit_of(instance)
-        price = self.point.item(-1) * scale if limit.is_curved else limit.price(np.abs(slopes), masses)
-        prices = Certificate(slopes, price)
-        return Guess(prices, band, price_events(instance, prices, band))
+    def settle(self, sample: Sample, harmless: float, accuracy: float) -> Choices | None:
+        """Solve thinned samples until it is `harmless` that the events which change their choice were miscounted."""
+        stake, choices, least = self.instance.stake, None, np.inf
+        if len(sample.events) <= 2 * _SMALLEST:
+            self._solve(sample, accuracy)
+            return None
+        for _ in takewhile(lambda _: self.has_time(), range(_MOST_DRAWS)):
+            earlier, before = self.prices, self._lines()
+            thinning = sample.thinned(before, _TIED * stake, _thinned_size(sample), self.rng)
+            self.settle(thinning.sample, harmless / 1000, accuracy)
+            if self.prices is earlier:  # By chance, a sample can leave the bound with no least.
+                continue
+            choices = self.choose(sample)
+            # A small payoff is solved to more digits. Where masses of events tie, further draws do not help.
+            harm = _harm(sample, thinning, choices, before, self._lines())
+            if not harmless * min(abs(choices.total), stake) < harm < least / 2:
+                break
+            least = harm
+        return choices
 
-    def misjudged(self, choices: Choices) -> int:
-        """How many events were held to one action, yet clearly choose another in the end."""
-        action, is_clear, wrong = choices.action, choices.ties == 0, 0
-        for held, kept in self.steps:
-            differs = (held != action) & is_clear
-            wrong += int(np.count_nonzero(differs) - np.count_nonzero(differs[kept]))
-            action, is_clear = action[kept], is_clear[kept]
-        return wrong
+    def choose(self, sample: Sample) -> Choices:
+        return sample.events.choose(*self._lines(), self.band)
 
-    def _prices(self) -> tuple[Floats, Floats]:
-        """Slopes and offsets, in units of the scale."""
-        return self.point[:-1], smooth_offsets(self.instance, self.point, self.smooth.temperature).value
+    def _solve(self, sample: Sample, accuracy: float) -> None:
+        self.prices = least_bound(self.instance, sample, self.prices, accuracy, self.has_time)
+        leads = np.concatenate([[], *(margins.min(axis=0) for _, _, margins in sample.events.margins(*self._lines()))])
+        tied, stake = _TIED * self.instance.stake, self.instance.stake
+        closest = np.sort(leads[leads > tied])[: _CLOSE_CALLS_PER_ACTION * len(self.instance.actions)]
+        self.band = min(closest.max(initial=tied), stake)
 
-    def _sample(self) -> EventArrays:
-        """Heavy events as they are, and a stratified sample of the others. Utilities are in units of the scale."""
-        prior, size = self.doubtful.prior, self.sample_size
-        if len(prior) <= 2 * size:
-            chosen = np.flatnonzero(prior)
-            weights = prior[chosen]
-        else:
-            heavy = np.flatnonzero(prior > prior.sum() / size)
-            reached = prior.copy()
-            reached[heavy] = 0
-            np.cumsum(reached, out=reached)
-            marks = (np.arange(size) + np.random.default_rng(0).random(size)) * (reached[-1] / size)
-            chosen = np.concatenate([heavy, np.searchsorted(reached[:-1], marks)])
-            weights = np.concatenate([prior[heavy], np.full(size, reached[-1] / size)])
-        sample = self.doubtful.take(chosen)
-        return EventArrays(weights, sample.theta, sample.utility / self.instance.scale)
-
-    def _narrow(self) -> None:
-        """Hold each event whose choice is clear to that choice, once the sample shows that most are."""
-        smooth, doubtful, scale = self.smooth, self.doubtful, self.instance.scale
-        slopes, offsets = self._prices()
-        if _KEPT_SHARE * len(doubtful) < _FEWEST_PER_ACTION * len(slopes):
-            return
-        band = _quantile(smooth.events.leads(slopes, offsets), _KEPT_SHARE)
-        if not self.soft_band * smooth.temperature <= band < np.inf:
-            return
-        choices = doubtful.choose(slopes * scale, offsets * scale, band * scale)
-        kept = np.flatnonzero((choices.ties > 0) & (doubtful.prior > 0))
-        if not len(kept):
-            return
-        action, clear = choices.action.astype(np.intp), doubtful.prior.copy()
-        clear[kept] = 0
-        mass = smooth.held_mass + np.bincount(action, clear, len(slopes))
-        clear *= doubtful.theta
-        ones = smooth.held_ones + np.bincount(action, clear, len(slopes))
-        del action, clear
-        self.steps.append((choices.action, kept))
-        self.doubtful = doubtful.take(kept)
-        self.smooth = replace(smooth, events=self._sample(), held_mass=mass, held_ones=ones)
+    def _lines(self) -> Lines:
+        return self.prices.slopes, bound_terms(self.instance, self.prices)[1]
 
 
-def _quantile(values: Floats, share: float) -> float:
-    at = min(int(share * len(values)), len(values) - 1)
-    return float(np.partition(values, at)[at])
+def _harm(sample: Sample, thinning: Thinning, choices: Choices, before: Lines, after: Lines) -> float:
+    """How far the thinned sample can misjudge the bound, through the events that have changed their choice."""
+    moved = np.flatnonzero(thinning.action != choices.action)
+    miscounted = sample.events.prior[moved]
+    _, here, there = np.intersect1d(moved, thinning.chosen, assume_unique=True, return_indices=True)
+    miscounted[here] -= thinning.sample.events.prior[there]
+    pair = np.array([thinning.action[moved], choices.action[moved]])
+    change = (after[0] - before[0])[pair] * sample.events.theta[moved] + after[1][pair] - before[1][pair]
+    return float(np.abs(miscounted) @ (change[1] - change[0]))
+
+
+def _thinned_size(sample: Sample) -> int:
+    size = len(sample.events) // _THINNING
+    return size if size > 2 * _SMALLEST else _SMALLEST

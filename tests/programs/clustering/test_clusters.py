@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from helpers import random_instance
 
-from pyomo_pcal.problem.certificate import Certificate, bound_terms, upper_bound
+import pyomo_pcal as pcal
+from pyomo_pcal.problem.certificate import Certificate, bound_terms, slack_certificate, upper_bound
 from pyomo_pcal.problem.measures import malformed, measure
 from pyomo_pcal.problem.predictor import Predictor
 from pyomo_pcal.programs.clustering.clusters import Clusters
+from pyomo_pcal.programs.clustering.least_bound import least_bound
 from pyomo_pcal.programs.clustering.pricing import EventArrays, price_events
-from pyomo_pcal.programs.clustering.smoothing import SmoothBound
+from pyomo_pcal.programs.clustering.sampling import Sample, totals
 from pyomo_pcal.programs.clustering.warm_start import guess_prices
 
 CHANCES = [[1, 0, 0], [0.2, 0.3, 0.5], [0, 0.5, 0.5], [1, 0, 0]]
@@ -59,21 +61,30 @@ def test_pricing(actions):
     assert (choices.action == profits.argmax(axis=1)).all()
     assert ((choices.ties > 0) == (leads <= 0.01)).all()
     assert choices.total == pytest.approx(upper_bound(instance, prices))
-    assert EventArrays.of(instance).leads(prices.slopes, offsets) == pytest.approx(leads)
+    margins = np.hstack([block for _, _, block in EventArrays.of(instance).margins(prices.slopes, offsets)])
+    assert margins == pytest.approx(np.maximum(profits.max(axis=1) - profits.T, leads))
 
 
-@pytest.mark.parametrize("norm", [1, 3, np.inf])
-def test_derivatives_of_the_smooth_bound(norm):
-    instance, point = random_instance(0, 30, norm=norm), np.array([0.3, -0.2, 0.05, 0.4, 0.5])
-    smooth = SmoothBound(instance, EventArrays.of(instance), np.full(4, 0.1), np.full(4, 0.03), 0.1)
+def whole(instance):
+    return Sample(EventArrays.of(instance), np.zeros((2, len(instance.actions))))
 
-    def value_and_gradient(at):
-        value, shares = smooth._evaluate(at)
-        return np.append(value, smooth._derivatives(at, shares)[0])
 
-    changes = [(value_and_gradient(point + h) - value_and_gradient(point - h)) / 2e-6 for h in 1e-6 * np.eye(5)]
-    exact = np.column_stack(smooth._derivatives(point, smooth._evaluate(point)[1]))
-    assert np.array(changes) == pytest.approx(exact, abs=1e-7)
+@pytest.mark.parametrize("actions", [2, 8])
+@pytest.mark.parametrize(("norm", "budget"), [(1, 0.03), (1.2, 0.03), (3, 0.03), (np.inf, 0.03), (2, 0)])
+def test_the_least_bound_is_the_optimum(norm, budget, actions):
+    instance = random_instance(0, 100, actions, norm=norm, budget=budget)
+    prices = least_bound(instance, whole(instance), slack_certificate(instance), 1e-10, lambda: True)
+    assert upper_bound(instance, prices) == pytest.approx(pcal.solve(instance, solver="highs").payoff, abs=1e-7)
+
+
+def test_a_thinned_sample_keeps_the_totals_and_the_closest_calls():
+    instance, slopes = random_instance(0, 50_000, 4), np.linspace(-0.2, 0.2, 4)
+    sample, chosen, action = whole(instance).thinned((slopes, -slopes / 2), 1e-7, 2000, np.random.default_rng(0))
+    kept = totals(sample.events.prior, sample.events.theta, action[chosen], 4)
+    assert kept + sample.held == pytest.approx(totals(instance.prior, instance.theta, action, 4))
+    leads = np.diff(np.sort(instance.utility + np.outer(instance.theta - 0.5, slopes))[:, -2:]).ravel()
+    assert 1000 < len(chosen) < 4000
+    assert np.isin(np.argsort(leads)[:50], chosen).mean() > 0.9
 
 
 @pytest.mark.parametrize("norm", [1, 2, np.inf])
