@@ -52,6 +52,8 @@ def promise_cells(
     groups = list(GROUPS)[:columns]
     truth, results = population(groups), []
     keywords = {"utilities": UTILITIES, "budget": budget, "norm": norm, "groups": groups, "confidence": confidence}
+    if groups:
+        keywords["bins"] = "quantile:10"  # The default takes three times as long.
     for _ in range(repeats):
         count = rng.multinomial(rows, truth["mass"])
         table = truth | {"count": count, "outcome": rng.binomial(count, truth["outcome"]) / np.maximum(count, 1)}
