@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, collected_warnings
 from ...problem.solution import Solution
-from ...problem.types import Floats, Name
+from ...problem.types import Floats, Indices, Name
 from .each_signal import Room, room_rows
 from .grid import ratio
 from .smoothing import Estimate
@@ -86,13 +86,13 @@ def _with_few_signals(task: Task, estimate: Estimate, free: Plan, most_loss: flo
     is_inside = np.all(np.abs(solution.predictions - 0.5) <= 0.5 - estimate.least / 2)
     is_usable = is_inside and len(solution.predictions) * estimate.mass.size <= _MOST_CHANCES
     candidates = list(_merged(solution))
-    if is_usable and len(candidates) == 1 and len(candidates[0]) == len(solution.actions) and _is_ungrouped(task):
+    if is_usable and len(candidates) == 1 and len(candidates[0][0]) == len(solution.actions) and _is_ungrouped(task):
         return free
     utility = task.game.utility[0] + estimate.theta[..., None] * np.diff(task.game.utility, axis=0)
     at_stake = np.sum(estimate.mass * estimate.stake * np.ptp(utility[..., task.game.intervals.usable], axis=-1))
     try:
-        for predictions in candidates:
-            best = task.solve(estimate, free.budgets, predictions) or best
+        for predictions, actions in candidates:
+            best = task.solve(estimate, free.budgets, predictions, actions=actions) or best
             if best and best.value >= free.value - most_loss * at_stake:
                 break
     except OutOfTime:
@@ -120,19 +120,20 @@ def _with_room(task: Task, estimate: Estimate, found: Plan) -> Plan:
     return found
 
 
-def _merged(solution: Solution) -> Iterator[Floats]:
+def _merged(solution: Solution) -> Iterator[tuple[Floats, Indices]]:
     """Each action's signals merged at their mean prediction; then those on either side of that mean; and so on."""
     said, mass, cluster = solution.predictions, solution.masses, solution.predictor.actions
     for _ in range(_MOST_SPLITS + 1):
-        cluster = np.unique(cluster, return_inverse=True)[1]
+        _, first, cluster = np.unique(cluster, return_index=True, return_inverse=True)
+        actions = solution.predictor.actions[first]
         means = np.bincount(cluster, mass * said) / np.bincount(cluster, mass)
         # Round-off must not take a mean off its threshold.
         nearest = said[np.abs(said - means[:, None]).argmin(axis=1)]
         means = np.where(np.abs(nearest - means) < 1e-9, nearest, means)
         # Above norm 1, a rare signal's noise counts as much as a common one's, or more.
         if solution.norm > 1 and 0 < np.sum(common := np.bincount(cluster, mass) >= _RARE) < len(means):
-            yield means[common]
-        yield means
+            yield means[common], actions[common]
+        yield means, actions
         if np.allclose(said, means[cluster], rtol=0, atol=1e-9):
             return
         cluster = 2 * cluster + (said > means[cluster])

@@ -11,8 +11,9 @@ from ...dispatch.request import as_solved, make_run
 from ...dispatch.routes import Request
 from ...errors import collected_warnings
 from ...problem.instance import PRINCIPAL_FORMS, Instance
+from ...problem.intervals import ROUND_OFF, Intervals
 from ...problem.solution import Solution
-from ...problem.types import Floats, Name
+from ...problem.types import Floats, Indices, Name
 from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
@@ -113,9 +114,13 @@ class Task:
         predictions: Floats | None,
         more: Extension | None = None,
         *,
+        actions: Indices | None = None,
         rough: bool = False,
     ) -> Plan | None:
-        """None if it is infeasible. A `rough` solve only guides the next, and leaves that one time."""
+        """None if it is infeasible. A `rough` solve only guides the next, and leaves that one time.
+
+        `actions` has one for each prediction. Without them, a threshold is a signal for each action that meets there.
+        """
         if (seconds := self.run.time_left / (2 if rough else 1)) <= 0:
             raise OutOfTime
         extend = [*self.run.extensions, *filter(None, [more])]
@@ -129,6 +134,8 @@ class Task:
         with collected_warnings() as warnings:  # As `solve`, less its second solve for what the groups cost.
             asked = self._instance(estimate, budgets)
             problem, run = as_solved(asked, self.margin), make_run(asked, progress=self.progress.of_round, **keywords)
+            if predictions is not None and actions is not None:
+                problem = problem._sharing(intervals=_ceded(problem.intervals, predictions, actions))
             solution = replace(conclude(problem, "actrec", Request(problem, run).solve()), intervals=asked.intervals)
         if solution.status == "time_limit" and not solution.found:
             raise OutOfTime
@@ -149,3 +156,15 @@ class Task:
             utility = estimate.stake[present].reshape(-1, 1, 1) * self.game.utility.T
             keywords |= dict.fromkeys(PRINCIPAL_FORMS) | {"principal_event_utility": utility}
         return Instance(prior=estimate.mass[present].ravel(), theta=estimate.theta[present].ravel(), **keywords)
+
+
+def _ceded(intervals: Intervals, predictions: Floats, actions: Indices) -> Intervals:
+    """Each interval steps back from an end at which these signals have only other actions."""
+    is_own = actions == np.arange(len(intervals.low))[:, None]
+
+    def step(ends: Floats) -> Floats:
+        is_there = np.abs(predictions - ends[:, None]) <= ROUND_OFF
+        is_ceded = is_there.any(axis=1) & ~(is_there & is_own).any(axis=1)
+        return np.where(is_ceded, np.minimum(10 * ROUND_OFF, (intervals.high - intervals.low) / 2), 0.0)
+
+    return replace(intervals, low=intervals.low + step(intervals.low), high=intervals.high - step(intervals.high))

@@ -51,7 +51,7 @@ def cross_validate(task: Task, fitted: Plan, sample: Sample, rng: np.random.Gene
     """Fit again without each fold, with the same bins, budgets and predictions. None if that cannot be done."""
     if sample.cases < 2 * FOLDS:
         return None
-    folds, tried = [], []
+    said, folds, tried = fitted.solution.predictions, [], []
     for left in range(FOLDS, 1, -1):
         fold, sample = sample.split(1 / left, rng)
         folds.append(task.grid.tally(fold))
@@ -60,6 +60,6 @@ def cross_validate(task: Task, fitted: Plan, sample: Sample, rng: np.random.Gene
         for at, held_out in enumerate(folds):
             task.progress(f"cross-validating, fold {at + 1} of {FOLDS}")
             estimate = smooth(task.grid, Tally(*np.sum(folds[:at] + folds[at + 1 :], axis=0)))
-            again = task.solve(estimate, fitted.budgets, fitted.solution.predictions, fitted.more)
+            again = task.solve(estimate, fitted.budgets, said, fitted.more, actions=fitted.solution.predictor.actions)
             tried.append((again or plan(task, estimate, fitted.budgets), held_out))
     return try_plans(task, tried) if len(tried) == FOLDS else None

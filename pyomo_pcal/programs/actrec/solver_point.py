@@ -81,6 +81,7 @@ def broken_rows(program: FilledModel) -> list[Any]:
 def _excess(level: float | None, bounded: Any) -> float:
     if level is None:
         return np.inf
-    below = 0.0 if bounded.lb is None else bounded.lb - level
-    above = 0.0 if bounded.ub is None else level - bounded.ub
+    lower, upper = bounded.lb, bounded.ub  # Pyomo works each out anew.
+    below = 0.0 if lower is None else lower - level
+    above = 0.0 if upper is None else level - upper
     return max(below, above) - 1e-13 * abs(level)

@@ -127,6 +127,17 @@ def test_a_stake_steers_the_lucrative_action_to_the_large_rows():
     assert large > small + 0.5
 
 
+@pytest.mark.parametrize("at_threshold", ["work", "cover"])
+def test_a_threshold_is_offered_only_to_the_action_given_for_it(monkeypatch, at_threshold):
+    calls, solve = [], Task.solve
+    monkeypatch.setattr(Task, "solve", lambda *given, **named: calls.append(given) or solve(*given, **named))
+    fit(drawn(14))
+    task, estimate = calls[0][:2]
+    actions = np.array([task.game.actions.index(at_threshold), 2])
+    found = solve(task, estimate, np.full(3, 0.1), np.array([0.3, 0.75]), actions=actions).solution
+    assert dict(zip(found.actions, found.predictions, strict=True)) == {at_threshold: 0.3, "close": 0.75}
+
+
 def test_extensions_margins_and_solver_settings_apply():
     utilities = pcal.build(drawn(9), utilities=STORM, count="count").replace(extra={"rate_cap": {"close": 0.1}})
     solution = fit(drawn(9), utilities=utilities, extend=ROOT / "models" / "rate_cap.py", margin=0.01)
