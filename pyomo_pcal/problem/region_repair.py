@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .regions import shift_rows
 from .small_lp import least_cost
 from .types import Floats
 
@@ -18,7 +17,7 @@ def slivers_for_region(facets: Floats, theta: Floats, joint: Floats, loss: Float
     weights = (part == np.arange(part.max() + 1)[:, None]) * joint / joint.sum()
     held = weights.sum(axis=1)
     thetas, losses = (weights @ theta / held[:, None]).T, weights @ loss / held
-    shifts, stays = shift_rows(facets)
+    shifts, stays = _shift_rows(facets)
     count, width = len(held), shifts.shape[1]
     # The variables are the mass taken from each part, and then the bias that is left.
     rows = np.block(
@@ -32,3 +31,11 @@ def slivers_for_region(facets: Floats, theta: Floats, joint: Floats, loss: Float
     found = least_cost(np.append(losses, np.full(width, 1e-9)), rows, least)
     shares = np.ones(count) if found is None else found[:count] / held
     return joint * np.where(shares > 1 - 1e-9, 1, shares)[part]
+
+
+def _shift_rows(facets: Floats) -> tuple[Floats, Floats]:
+    """The rows K and L for which K·(raised, lowered) + L·mean ≥ 0 puts mean + raised − lowered in a region."""
+    count = facets.shape[1]
+    ones, each = np.ones((1, count)), np.eye(count)
+    shifts = np.block([[facets, -facets], [0 * each, -each], [ones, -ones], [-ones, ones]])
+    return shifts, np.vstack([facets, each, 0 * ones, 0 * ones])

@@ -34,7 +34,7 @@ class Regions(Intervals):
         """
         # Decimal arithmetic keeps the ties that the user typed, however large the utilities' common part.
         exact = np.array([[Decimal(repr(v)) for v in row] for row in agent_utility.tolist()])
-        net = (exact - exact.max(axis=0)).astype(float)
+        net = (exact - np.sort(exact, axis=0)[len(exact) // 2]).astype(float)
         return cls.bounded_by(net[:, None] - net)
 
     @classmethod
@@ -54,9 +54,7 @@ class Regions(Intervals):
         if np.ndim(action):
             pairs = zip(np.asarray(action), np.asarray(prediction), strict=True)
             return np.array([self.contains(own, point, slack) for own, point in pairs], bool)
-        rows = self.facets[action]
-        leads = (rows + slack * np.abs(rows)) @ np.transpose(prediction)
-        return np.asarray((leads.min(axis=0, initial=0.0) >= -ROUND_OFF) & ~np.isnan(self.low[action]))
+        return np.asarray(_is_inside(self.facets[action], prediction, slack) & ~np.isnan(self.low[action]))
 
     def nearest(self, actions: Indices, means: Floats) -> Floats:
         """In total variation. A mean of zeros, which is that of a signal without mass, stays as it is."""
@@ -64,7 +62,7 @@ class Regions(Intervals):
         for at, action in enumerate(actions.tolist()):
             if means[at].any() and not self.contains(action, means[at]):
                 found = _nearest(self.facets[action], means[at])
-                predictions[at] = found if self.contains(action, found, 1e-10) else self.examples[action]
+                predictions[at] = self.examples[action] if np.isnan(found).any() else found
         return predictions
 
     def stepped_inside(self, step: float) -> Regions:
@@ -78,19 +76,37 @@ class Regions(Intervals):
         return np.flatnonzero(np.sum(~self.advantage.any(axis=2), axis=1) > 1)
 
 
-def shift_rows(facets: Floats) -> tuple[Floats, Floats]:
-    """The rows K and L for which K·(raised, lowered) + L·mean ≥ 0 puts mean + raised − lowered in a region."""
-    count = facets.shape[1]
-    ones, each = np.ones((1, count)), np.eye(count)
-    shifts = np.block([[facets, -facets], [0 * each, -each], [ones, -ones], [-ones, ones]])
-    return shifts, np.vstack([facets, each, 0 * ones, 0 * ones])
+def _is_inside(facets: Floats, points: float | Floats, slack: float = 0.0) -> Mask:
+    """Round-off is allowed for entry by entry, so that a huge penalty does not hide the other utilities."""
+    sizes = np.abs(facets)
+    least = sizes.min(axis=1, where=sizes > 0, initial=1.0, keepdims=True)
+    leads = (facets + slack * sizes + ROUND_OFF * (sizes + least)) @ np.transpose(points)
+    return np.asarray(leads.min(axis=0, initial=0.0) >= 0)
 
 
 def _nearest(facets: Floats, mean: Floats) -> Floats:
-    """NaN if the region is empty."""
-    shifts, stays = shift_rows(facets)
-    found = least_cost(np.ones(2 * len(mean)), shifts, -stays @ mean)
-    return mean * np.nan if found is None else np.clip(mean + found[: len(mean)] - found[len(mean) :], 0, 1)
+    """NaN if the region is empty. Doubtful cases get many digits, since a lost region would make the bound false."""
+    found = _project(facets, mean)
+    if found is None and _is_dominated(facets):
+        return mean * np.nan
+    if found is None or not _is_inside(facets, found) or abs(found.sum() - 1) > ROUND_OFF:
+        found = _project(facets + ROUND_OFF / 2 * np.abs(facets), mean, precise=True)
+    return mean * np.nan if found is None else np.minimum(found, 1)
+
+
+def _is_dominated(facets: Floats) -> bool:
+    """Whether a mix of the rivals is found that does better at every outcome, which proves the region empty."""
+    mix = least_cost(np.ones(len(facets)), -facets.T, np.ones(facets.shape[1]))
+    return mix is not None and bool(np.all(mix @ (facets + ROUND_OFF * np.abs(facets)) < 0))
+
+
+def _project(facets: Floats, mean: Floats, *, precise: bool = False) -> Floats | None:
+    """The distribution p with facets·p ≥ 0 that minimises Σ_y d_y, where d ≥ mean − p."""
+    ones, each = np.ones((1, len(mean))), np.eye(len(mean))
+    rows = np.block([[facets, 0 * facets], [each, each], [ones, 0 * ones], [-ones, 0 * ones]])
+    least = np.concatenate([np.zeros(len(facets)), mean, [1, -1]])
+    found = least_cost(np.append(0 * ones, ones), rows, least, precise=precise)
+    return None if found is None else found[: len(mean)]
 
 
 def _facets(advantage: Floats) -> Floats:

@@ -30,3 +30,11 @@ def test_nearest_points_and_empty_regions(seed):
     nearest = regions.nearest(usable, means[usable])
     assert np.abs(nearest - means[usable]).sum(axis=1) / 2 == pytest.approx(expected[usable], abs=1e-7)
     assert np.sum(nearest * agent[usable], axis=1) == pytest.approx((nearest @ agent.T).max(axis=1), abs=1e-13)
+
+
+def test_a_huge_penalty_does_not_hide_a_region():
+    """The last action ties with the first two where the third outcome is certain, and is best nowhere else."""
+    regions = Regions.of(np.array([[0, -1, 0], [0, -1, 0], [0, 0, -1e7], [-2, -1e7, 0]]))
+    assert regions.usable.tolist() == [0, 1, 2, 3]
+    assert regions.examples[3] == pytest.approx([0, 0, 1], abs=1e-12)
+    assert not regions.contains(3, np.array([1e-6, 0, 1 - 1e-6]))
