@@ -33,7 +33,7 @@ def favour_agent(program: Program, best: Incumbent) -> None:
         return
     second, loss = SecondObjective(program, best), -finite_agent_payoff(program.model)
     before: Any = measure(program.instance, best.predictor).agent_payoff
-    with second.in_place():
+    with program.on_simplex(), second.in_place():
         second.forbid_ruin()
         for concession in CONCESSIONS:
             if found := second.minimise(loss, concession, best.least_value):
