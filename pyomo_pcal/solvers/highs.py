@@ -56,7 +56,10 @@ class HighsSolver(Solver):
             brief: dict[str, Any] = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
             is_new = sum(id(row) not in self._basis for row in self._matrix.constraints) > _MOST_NEW_ROWS
             tries = [(brief, lifts), (brief | {"solver": "ipm"}, lifts), *tries][is_new:]
-        for method, factors in (*tries, ({}, None)):
+        tries.append(({}, None))
+        if not (self._matrix.whole.any() or self.options):  # The dual simplex gives up on a tiny budget's huge duals.
+            tries.append(({"solver": "ipm"}, None))
+        for method, factors in tries:
             if (outcome := self._run(self._matrix, method | settings, deadline, factors)).stop != "failed":
                 break
         if outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
