@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -55,9 +55,23 @@ def _least_products(instance: Instance, certificate: Certificate) -> Floats:
     slopes, intervals = certificate.slopes, instance.intervals
     if not isinstance(intervals, Regions):
         return np.minimum(slopes * intervals.low, slopes * intervals.high)
-    if certificate.multipliers is not None:
-        slopes = slopes - np.einsum("ab,aby->ay", np.maximum(certificate.multipliers, 0), intervals.advantage)
-    return np.where(np.isnan(intervals.low), np.nan, slopes.min(axis=1))
+    net, round_off = _net_slopes(certificate, intervals)
+    return np.where(np.isnan(intervals.low), np.nan, (net - round_off).min(axis=1))
+
+
+def _net_slopes(certificate: Certificate, regions: Regions) -> tuple[Floats, Floats]:
+    """s_ay − Σ_b μ_ab·(v_ay − v_by − η), and its round-off, so that huge terms which cancel cannot lower the bound."""
+    slopes, given = certificate.slopes, certificate.multipliers
+    multipliers = np.zeros(regions.advantage.shape[:2]) if given is None else np.maximum(given, 0)
+    paid, size = (np.einsum("ab,aby->ay", multipliers, rows) for rows in (regions.advantage, abs(regions.advantage)))
+    return slopes - paid, 2.0**-51 * (np.abs(slopes) + size)
+
+
+def steadied(certificate: Certificate, regions: Regions) -> Certificate:
+    """Raise each slope whose round-off would lower the least, so that it costs only as its outcome is likely."""
+    net, round_off = _net_slopes(certificate, regions)
+    shortfall = (net + round_off).min(axis=1, keepdims=True) - (net - 1.5 * round_off)
+    return replace(certificate, slopes=certificate.slopes + np.maximum(shortfall, 0))
 
 
 def upper_bound(instance: Instance, certificate: Certificate) -> float:

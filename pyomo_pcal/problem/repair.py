@@ -30,18 +30,18 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
         masses, means = means_by(action, joint, instance.theta[event], count)
         predictions = intervals.nearest(np.arange(count), means)
         gaps = np.where(masses > 0, distances(means, predictions), 0.0)
-        if passes == _MOST_PASSES or (error := calibration_error(masses, gaps, instance.norm)) <= allowed:
+        if passes == _MOST_PASSES or calibration_error(masses, gaps, instance.norm) <= allowed:
             break
         # Otherwise no gap may pass the budget, which is enough for any norm.
         is_gentle = limit_of(instance).is_shared and passes < _GENTLE_PASSES
         moved = np.zeros(len(joint))
         if isinstance(intervals, Regions):
-            aims = gaps * instance.budget / error if is_gentle else np.minimum(gaps, instance.budget)
-            for signal in np.flatnonzero(gaps > aims + _ROUND_OFF):
+            cap = _widest_gap_allowed(instance, masses, gaps) if is_gentle else instance.budget
+            for signal in np.flatnonzero(gaps > cap + _ROUND_OFF):
                 own = np.flatnonzero((action == signal) & (joint > 0))
                 entries = instance.theta[event[own]], joint[own], _losses(instance, event[own], action[own])
                 norm = instance.norm if is_gentle else np.inf
-                moved[own] = slivers_for_region(intervals.facets[signal], *entries, aims[signal], norm)
+                moved[own] = slivers_for_region(intervals.facets[signal], *entries, cap, norm)
             moved = joint * (moved > 0) if whole else moved
         else:
             pull = np.sign(means - predictions)[action] * (instance.theta[event] - predictions[action])
@@ -55,6 +55,16 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
         action = np.concatenate([action, truthful_actions(instance, event[sources])])
         event, joint = np.concatenate([event, event[sources]]), np.concatenate([joint - moved, moved[sources]])
     return assemble(instance, predictions, np.arange(count), event, action, joint)
+
+
+def _widest_gap_allowed(instance: Instance, masses: Floats, gaps: Floats) -> float:
+    """The cap on gaps that meets the budget. The widest hold the most error per unit of mass, so they give way."""
+    low, high = instance.budget, float(gaps.max())
+    for _ in range(60):
+        cap = (low + high) / 2
+        is_within = calibration_error(masses, np.minimum(gaps, cap), instance.norm) <= instance.budget
+        low, high = (cap, high) if is_within else (low, cap)
+    return low
 
 
 def _newton_step(

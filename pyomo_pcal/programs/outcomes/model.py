@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Set, Var, value
 
-from ...problem.certificate import Certificate
+from ...problem.certificate import Certificate, steadied
 from ...problem.instance import Instance
 from ...problem.regions import Regions
 from ...problem.types import Floats, Indices
@@ -77,13 +77,16 @@ def add_vector_rows(
 
 def certificate_in(block: Any, instance: Instance, actions: Indices, duals: Mapping[Any, float]) -> Certificate:
     """The slopes and multipliers in the block's duals, as yet without a price."""
-    advantage = regions_of(instance).advantage
+    advantage, examples = regions_of(instance).advantage, regions_of(instance).examples
     slopes, multipliers = np.zeros(advantage.shape[1:]), np.zeros(advantage.shape[:2])
-    for (cell, outcome), row in block.define_stated.items():
-        slopes[actions[cell], outcome] = -duals.get(row, 0.0)
+    for cell in block.CELLS:
+        own = np.array([-duals.get(block.define_stated[cell, outcome], 0.0) for outcome in block.OUTCOMES])
+        likely = 1e-12 * examples[actions[cell]] + [block.stated[cell, y].value or 0 for y in block.OUTCOMES]
+        # A constant may be added to them. With 0 at the likeliest outcome, a steep slope on a rare one loses no digits.
+        slopes[actions[cell]] = own - own[likely.argmax()]
     for (cell, rival), row in block.obedience.items():
         multipliers[actions[cell], rival] = max(0.0, -duals.get(row, 0.0)) / _size(advantage[actions[cell], rival])
-    return Certificate(slopes - slopes.min(axis=1, keepdims=True), 0.0, multipliers)
+    return steadied(Certificate(slopes, 0.0, multipliers), regions_of(instance))
 
 
 def worth_of_biases(block: Any, duals: Mapping[Any, float]) -> float:

@@ -1,0 +1,61 @@
+"""Instances that are hard on floating point."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from outcome_helpers import assert_optimal, random_outcomes
+
+import pyomo_pcal as pcal
+from pyomo_pcal.problem.certificate import upper_bound
+from pyomo_pcal.problem.measures import error_among, payoff
+from pyomo_pcal.problem.repair import repaired
+
+
+@pytest.mark.parametrize("norm", [2, 1000])
+def test_a_light_signal_with_a_wide_gap_costs_the_others_nothing(norm):
+    """The heavy signal is within the budget, if only just."""
+    instance = pcal.Instance(
+        prior=[0.5, 0.5 - 1e-8, 1e-8],
+        outcome_probability=[[0.1, 0.9, 0], [0.94, 0.06, 0], [1, 0, 0]],
+        agent_utility=np.eye(3),
+        principal_utility=[0, 1, 0],
+        budget=0.02,
+        norm=norm,
+    )
+    predictor = repaired(instance, np.arange(3), np.array([1, 1, 2]), instance.prior)
+    assert error_among(instance, predictor) <= 0.02 + 1e-10
+    assert payoff(instance, predictor) == pytest.approx(1, abs=1e-7)
+
+
+def test_verify_accepts_what_round_off_earns_at_a_steep_price():
+    """A chance of 1e-9 for the last outcome turns the agent, so an error of 1e-11 is worth a lot."""
+    instance = pcal.Instance(
+        prior=[1],
+        outcome_probability=[[0, 1, 0]],
+        agent_utility=[[1, -1, 0], [-2, 1, -1e9]],
+        principal_utility=[1, 0],
+        budget=0,
+    )
+    predictor = pcal.Predictor.from_matrix(
+        predictions=[[0, 1 - 3e-9, 3e-9], [0, 1, 0]], actions=[0, 1], probabilities=[[0.003, 0.997]]
+    )
+    assert pcal.verify(instance, predictor).verified
+    assert pcal.verify(instance, pcal.solve(instance)).verified
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_huge_penalties_at_budget_0(seed):
+    rng = np.random.default_rng(seed)
+    agent = np.where(rng.random((6, 6)) < 0.15, -1e8, rng.integers(-2, 3, (6, 6)))
+    chances = rng.dirichlet(np.full(6, 0.1), 8)
+    instance = random_outcomes(seed, actions=6, outcome_probability=chances, agent_utility=agent, outcomes=6, budget=0)
+    assert_optimal(instance, pcal.solve(instance, solver="highs"))
+
+
+def test_huge_slopes_that_cancel_do_not_lower_the_bound():
+    """Adding a constant to an action's slopes changes nothing but the round-off."""
+    solution = pcal.solve(instance := random_outcomes(0))
+    for constant in 10.0 ** np.arange(9, 18):
+        shifted = replace(solution.certificate, slopes=solution.certificate.slopes + constant)
+        assert upper_bound(instance, shifted) >= solution.payoff
