@@ -56,13 +56,11 @@ class HighsSolver(Solver):
             brief: dict[str, Any] = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
             is_new = sum(id(row) not in self._basis for row in self._matrix.constraints) > _MOST_NEW_ROWS
             tries = [(brief, lifts), (brief | {"solver": "ipm"}, lifts), *tries][is_new:]
-        tries.append(({}, None))
-        if not (self._matrix.whole.any() or self.options):  # The dual simplex gives up on a tiny budget's huge duals.
-            tries.append(({"solver": "ipm"}, None))
-        for method, factors in tries:
+        for method, factors in (*tries, ({}, None)):
             if (outcome := self._run(self._matrix, method | settings, deadline, factors)).stop != "failed":
                 break
-        if outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
+        has_given_up = outcome.stop == "failed" and not (outcome.has_point or self.options)
+        if has_given_up or outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
             outcome = self._run(self._matrix, settings | {"presolve": "off"}, deadline)
         return outcome
 

@@ -59,3 +59,18 @@ def test_huge_slopes_that_cancel_do_not_lower_the_bound():
     for constant in 10.0 ** np.arange(9, 18):
         shifted = replace(solution.certificate, slopes=solution.certificate.slopes + constant)
         assert upper_bound(instance, shifted) >= solution.payoff
+
+
+@pytest.mark.parametrize("seed", [3, 8, 22])
+def test_a_tiny_budget_and_tiny_chances(seed):
+    """HiGHS gives up on these after its presolve."""
+    rng = np.random.default_rng(seed)
+    instance = pcal.Instance(
+        prior=np.full(300, 1 / 300),
+        outcome_probability=rng.dirichlet(np.full(3, 0.1), 300),
+        agent_utility=[[-1, -2, 2], [2, 1, 2]],
+        principal_event_utility=rng.integers(3, size=(300, 2)),
+        budget=4e-7,
+        norm=2,
+    )
+    assert_optimal(instance, pcal.solve(instance, solver="highs"))
