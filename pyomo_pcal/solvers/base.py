@@ -104,8 +104,7 @@ class Solver(ABC):
         if search.stop != "optimal":
             stop: Stop = "infeasible" if search.stop == "unbounded" else search.stop
             return Outcome(stop, message=stop if stop == "infeasible" else search.message)
-        variables = identify_variables(objective.expr, include_fixed=False)
-        if self.nonlinear or any(None in variable.bounds for variable in variables):
+        if self.nonlinear or has_endless_variable(objective):
             return Outcome("unbounded", message="unbounded")
         return Outcome("failed", message="infeasible or unbounded, though the model is neither")
 
@@ -122,6 +121,10 @@ def active_objective(model: Any) -> Any:
     if len(objectives) != 1:
         raise InputError(f"the model has {len(objectives)} active objectives; it needs exactly one")
     return objectives[0]
+
+
+def has_endless_variable(objective: Any) -> bool:
+    return any(None in variable.bounds for variable in identify_variables(objective.expr, include_fixed=False))
 
 
 class _ScaledMinimisation:

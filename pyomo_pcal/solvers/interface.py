@@ -13,7 +13,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.environ import Var
 
-from .base import SOLVER_LOCK, Outcome, Solver
+from .base import SOLVER_LOCK, Outcome, Solver, active_objective, has_endless_variable
 from .dialects import Dialect, dialect_of
 from .duality import dual_program
 from .matrix import Matrix
@@ -44,7 +44,9 @@ class InterfacedSolver(Solver):
             outcome = self._attempt(model, time_limit, gap)
             if outcome.stop == "infeasible" and (time_left := deadline - time.monotonic()) > 0:
                 # CBC can give up on the whole tree when a point misses a row by a hair.
-                return self._attempt(model, time_left, gap, self.dialect.loosened())
+                outcome = self._attempt(model, time_left, gap, self.dialect.loosened())
+            if outcome.stop == "infeasible" and has_endless_variable(active_objective(model)):
+                return replace(outcome, stop="unbounded")  # CBC has the one word for both.
             return outcome
         outcome = self._attempt(model, time_limit, None)
         duals = {row: self.dual_sign * dual for row, dual in outcome.duals.items()}

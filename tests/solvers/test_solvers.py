@@ -68,6 +68,17 @@ def test_an_endless_direction_is_unbounded_only_if_there_is_a_point(solver, doma
 
 
 @pytest.mark.parametrize("solver", MILP_SOLVERS)
+def test_an_endless_integer_that_is_in_no_row_is_not_called_infeasible(solver):
+    def extend(m):
+        m.bonus = pyo.Var(within=pyo.NonNegativeIntegers)
+        m.objective.deactivate()
+        m.total = pyo.Objective(rule=lambda m: m.payoff + m.bonus, sense=pyo.maximize)
+
+    with pytest.raises(pcal.SolveError, match="unbounded"):
+        pcal.solve(prosecutor(), extend=extend, solver=solver)
+
+
+@pytest.mark.parametrize("solver", MILP_SOLVERS)
 @pytest.mark.parametrize(("domain", "optimum"), [(pyo.Reals, 16), (pyo.Integers, 14)])
 def test_the_models_own_suffixes_and_names_do_no_harm(solver, domain, optimum):
     m = small_lp(1)
