@@ -44,10 +44,16 @@ def slack_certificate(instance: Instance) -> Certificate:
 
 def bound_terms(instance: Instance, certificate: Certificate) -> tuple[float, Floats]:
     """c and the offsets e_a − min(s_a·l_a, s_a·h_a) of `upper_bound`; −∞ for an action never taken."""
-    sizes = np.where(np.isnan(instance.intervals.low), 0.0, certificate._sizes)
-    constant, extra = limit_of(instance).bound_terms(sizes, certificate.budget_price)
+    constant, extra = _budget_terms(instance, certificate)
     offsets = extra - _least_products(instance, certificate)
-    return float(constant), np.where(np.isnan(offsets), -np.inf, offsets)
+    return constant, np.where(np.isnan(offsets), -np.inf, offsets)
+
+
+def _budget_terms(instance: Instance, certificate: Certificate) -> tuple[float, Floats]:
+    is_unused = np.isnan(instance.intervals.low)
+    sizes = np.where(is_unused, 0.0, certificate._sizes)
+    constant, extra = limit_of(instance).bound_terms(sizes, certificate.budget_price)
+    return float(constant), np.where(is_unused, -np.inf, extra)
 
 
 def _least_products(instance: Instance, certificate: Certificate) -> Floats:
@@ -76,14 +82,20 @@ def steadied(certificate: Certificate, regions: Regions) -> Certificate:
 
 def upper_bound(instance: Instance, certificate: Certificate) -> float:
     """c + Σ_i λ_i·max_a [w_ia + s_a·θ_i − min(s_a·l_a, s_a·h_a) + e_a], which holds for any certificate."""
-    constant, offsets = bound_terms(instance, certificate)
+    slopes, intervals = certificate.slopes, instance.intervals
+    constant, offsets = (bound_terms if instance.outcomes else _budget_terms)(instance, certificate)
     if math.isinf(constant) or offsets.max() == math.inf:
         return math.inf
-    total = constant
+    total, ends = constant, None if instance.outcomes else np.where(slopes > 0, intervals.low, intervals.high)
     for block in _blocks(len(instance.prior), max(_BLOCK // len(offsets), 1)):
-        profits = products(certificate.slopes, instance.theta[block])
-        profits += instance.utility[block].T
+        # What may cancel does so before the utility is added, whose digits a steep slope would wipe out.
+        if ends is None:
+            profits = products(slopes, instance.theta[block])
+        else:
+            profits = instance.theta[block] - np.nan_to_num(ends)[:, None]
+            profits *= slopes[:, None]
         profits += offsets[:, None]
+        profits += instance.utility[block].T
         total += float(np.sum(instance.prior[block] * profits.max(axis=0)))
     return total
 

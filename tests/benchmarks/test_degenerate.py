@@ -25,6 +25,7 @@ def test_a_slice_has_no_fault(solver, first):
         pytest.param(788, "highs", id="entries that HiGHS would drop"),
         pytest.param(20894, "highs", id="rows that fail when scaled up"),
         pytest.param(1789, "highs", id="a speck with a huge gap under a high norm"),
+        pytest.param(2003, "ipopt", id="slopes so steep that they wipe out utilities", marks=IPOPT),
         pytest.param(4831, "ipopt", id="a budget below Ipopt's precision", marks=IPOPT),
         pytest.param(5073, "ipopt", id="Ipopt out of iterations, then least error", marks=IPOPT),
     ],

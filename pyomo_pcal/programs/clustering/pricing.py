@@ -9,6 +9,7 @@ import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms
 from ...problem.chances import products
+from ...problem.extent import ROUND_OFF
 from ...problem.instance import Instance
 from ...problem.types import Floats, Indices, Mask
 
@@ -53,7 +54,8 @@ class EventArrays:
         """Each event's most profitable action, and its ties: the other actions that come within `band`."""
         small = np.min_scalar_type(len(slopes))
         codes = np.array([pow(2, action, _PRIME) for action in range(len(slopes))], dtype=np.uint16)[:, None]
-        action, ties, total = np.empty(len(self), small), np.zeros(len(self), np.uint16), 0.0
+        action, ties = np.empty(len(self), small), np.zeros(len(self), np.uint16)
+        total = ROUND_OFF * float(np.abs(slopes).max())  # What a steep slope can take from the utilities' digits.
         for block, profits in self.profits(slopes, offsets):
             best, action[block] = _best(profits)
             total += float(np.sum(self.prior[block] * best))
