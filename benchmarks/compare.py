@@ -1,7 +1,7 @@
 """Time `solve` on many events beside its peers, check that the payoffs agree, and print each target as met or missed.
 
-Needs the `bench` extra, Linux or macOS, and 4 GB of memory. The full run takes about 35 minutes on two cores,
-and `--quick` about 5. The exit status is 1 if a payoff disagrees or a solve does not reach its gap of 1e-7.
+Needs the `bench` extra, Linux or macOS, and 4 GB of memory. The exit status is 1 if a payoff disagrees or a solve
+does not reach its gap of 1e-7.
 """
 
 import argparse
@@ -113,6 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a lower cap, and fewer and smaller hard cases")
     parser.add_argument("--cap", type=float, help="seconds for each peer (default: 120, or 10 with --quick)")
+    parser.add_argument("--passes", action="store_true", help="only the table of a million events")
     arguments = parser.parse_args()
     quick = arguments.quick
     comparison = Comparison(arguments.cap or (10 if quick else 120))
@@ -123,11 +124,13 @@ def main() -> None:
     # A quick run gives each hard family one of the norms.
     hard = [(f, t) for at, f in enumerate(HARD_FAMILIES) for t in ([NORMS[at % 3]] if quick else NORMS)]
     ordinary = [("ordinary", norm) for norm in NORMS]
-    comparison.against_peers("Beside the peers", [(f, events, t) for events in SPEED_UPS for f, t in ordinary])
-    comparison.against_peers("Hard families beside the peers", [(f, 2000 if quick else 10_000, t) for f, t in hard])
     comparison.against_a_pass("A million events, 10 actions", ordinary + hard, 10**6, ACTIONS)
-    comparison.against_a_pass("10,000 events, 100 actions", ordinary, 10_000, 100)
-    comparison.growth(NORMS[:1] if quick else NORMS)
+    if not arguments.passes:
+        comparison.against_a_pass("10,000 events, 100 actions", ordinary, 10_000, 100)
+        comparison.against_peers("Beside the peers", [(f, events, t) for events in SPEED_UPS for f, t in ordinary])
+        few = 2000 if quick else 10_000
+        comparison.against_peers("Hard families beside the peers", [(f, few, t) for f, t in hard])
+        comparison.growth(NORMS[:1] if quick else NORMS)
     if comparison.faults:
         sys.exit("\n".join(comparison.faults))
     print("\nEvery solve reached its gap, and every peer that finished agreed.")

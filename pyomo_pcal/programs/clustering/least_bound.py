@@ -48,7 +48,7 @@ def least_bound(
             for _ in range(_MOST_STEPS):
                 if path.barrier < accuracy or not has_time() or not path.advance():
                     break
-            if path.barrier < _WARM / 10 and np.isfinite(bound_terms(instance, found := path.prices())[1].max()):
+            if path.barrier < _WARM / 2 and np.isfinite(bound_terms(instance, found := path.prices())[1].max()):
                 return found
     return start
 

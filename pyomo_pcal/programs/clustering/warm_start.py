@@ -16,6 +16,7 @@ from .pricing import Choices, EventArrays
 from .sampling import Lines, Sample, Thinning
 
 _CLOSE_CALLS_PER_ACTION = 8
+_MANY_EVENTS = 40_000  # Beyond these, the close calls grow as the sampling error does.
 _MOST_ACTIONS = 300  # Newton's method is cubic in them.
 _THINNING = 16
 _SMALLEST = 3000  # events in a sample; up to twice as many are solved as they are
@@ -84,7 +85,8 @@ class _Descent:
         self.prices = least_bound(self.instance, sample, self.prices, accuracy, self.has_time)
         leads = np.concatenate([[], *(margins.min(axis=0) for _, _, margins in sample.events.margins(*self._lines()))])
         tied, stake = _TIED * self.instance.stake, self.instance.stake
-        closest = np.sort(leads[leads > tied])[: _CLOSE_CALLS_PER_ACTION * len(self.instance.actions)]
+        each = _CLOSE_CALLS_PER_ACTION * max(len(self.instance.prior) / _MANY_EVENTS, 1) ** 0.5
+        closest = np.sort(leads[leads > tied])[: min(int(each * len(self.instance.actions)), _SMALLEST // 3)]
         self.band = min(closest.max(initial=tied), stake)
 
     def _lines(self) -> Lines:
