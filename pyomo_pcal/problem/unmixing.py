@@ -3,6 +3,7 @@
 import numpy as np
 
 from .instance import Instance
+from .measures import BUDGET_SLACK, error_among
 from .predictor import Predictor, assemble
 from .types import Floats, Indices
 
@@ -33,7 +34,9 @@ def unmixed(instance: Instance, predictor: Predictor) -> Predictor:
             cycle *= 1 if cycle @ utility[working] >= 0 else -1
             room = np.where(cycle < -1e-12, joint[working] / np.maximum(-cycle, 1e-12), np.inf)
             joint[working] = np.where(room <= room.min() * (1 + 1e-12), 0, joint[working] + room.min() * cycle)
-    return assemble(instance, predictor.predictions, predictor.actions, event, signal, joint)
+    plainer = assemble(instance, predictor.predictions, predictor.actions, event, signal, joint)
+    # Round-off from the heavy signals can move the mean of one that has next to no mass.
+    return plainer if error_among(instance, plainer, None) <= instance.budget + BUDGET_SLACK / 2 else predictor
 
 
 def _cycle(event: Indices, signal: Indices, theta: Floats, signal_count: int) -> Floats | None:

@@ -27,6 +27,7 @@ def test_a_slice_has_no_fault(solver, first):
         pytest.param(1789, "highs", id="a speck with a huge gap under a high norm"),
         pytest.param(2003, "ipopt", id="slopes so steep that they wipe out utilities", marks=IPOPT),
         pytest.param(4831, "ipopt", id="a budget below Ipopt's precision", marks=IPOPT),
+        pytest.param(5785, "ipopt", id="a speck that unmixing would push over budget", marks=IPOPT),
         pytest.param(5073, "ipopt", id="Ipopt out of iterations, then least error", marks=IPOPT),
     ],
 )
