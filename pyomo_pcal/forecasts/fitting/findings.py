@@ -41,7 +41,7 @@ def findings(task: Task, plan: Plan, sample: Sample, tally: Tally, trial: Trial 
         ece, noise = trial.ece(norm), _noise(trial, grid.effective_rows(tally), norm)
         is_unclear = (noise > task.budgets) & (ece <= task.budgets + 2 * noise)
         verdict = np.select([is_unclear, ece > task.budgets], ["too few rows", "over"], "within")
-        columns |= {"ece": ece, "noise": noise, "verdict": verdict}
+        columns |= {"ece": ece, "noise": noise, "verdict": verdict.tolist()}
         fitted = _fitted_figures(task, trial, ece, square)
     overall, *groups = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return {"raw": raw, "fitted": fitted, "overall": overall, "groups": groups, "input_columns": sample.input_columns}

@@ -46,9 +46,7 @@ def plan(task: Task, estimate: Estimate, budgets: Floats, most_loss: float = _MO
     for allowed in _retreat(task, estimate, budgets):
         is_final = _is_ungrouped(task) and not task.is_shaped
         free = task.solve(estimate, allowed, knots if task.is_shaped else None, rough=not is_final)
-        if free and (
-            found := _with_few_signals(task, estimate, free, most_loss) or task.solve(estimate, allowed, knots)
-        ):
+        if free and (found := _with_few_signals(task, estimate, free, knots, most_loss)):
             return _with_room(task, estimate, found) if np.isinf(task.game.norm) else found
     raise _refusal(task, estimate, knots)
 
@@ -80,7 +78,7 @@ def _knots(task: Task, estimate: Estimate) -> Floats:
     return np.concatenate([inner, means, [theta.min(), np.sum(estimate.mass * estimate.theta), theta.max()]])
 
 
-def _with_few_signals(task: Task, estimate: Estimate, free: Plan, most_loss: float) -> Plan | None:
+def _with_few_signals(task: Task, estimate: Estimate, free: Plan, knots: Floats, most_loss: float) -> Plan | None:
     """Each signal has its own noise in each group, so take the fewest that lose little."""
     solution, best = free.solution, None
     is_inside = np.all(np.abs(solution.predictions - 0.5) <= 0.5 - estimate.least / 2)
@@ -95,6 +93,9 @@ def _with_few_signals(task: Task, estimate: Estimate, free: Plan, most_loss: flo
             best = task.solve(estimate, free.budgets, predictions, actions=actions) or best
             if best and best.value >= free.value - most_loss * at_stake:
                 break
+        # A small group may need a prediction near its own mean, and merged ones lie too far apart.
+        if not best and not (is_usable and len(solution.predictions) <= len(knots)):
+            best = task.solve(estimate, free.budgets, knots)
     except OutOfTime:
         if not (best or is_usable):
             raise

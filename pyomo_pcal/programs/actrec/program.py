@@ -104,5 +104,5 @@ class Program(FilledModel):
         if not self.has_cones:
             return self.run.solver("lp")
         # Most cones of a grid sit at their apex, and favouring the agent leaves no interior; Ipopt likes neither.
-        suits_ipopt = self.signals.is_per_action and not self.run.favour_agent
+        suits_ipopt = self.signals.is_per_action and self.run.predictions is None and not self.run.favour_agent
         return self.run.solver("nlp") if suits_ipopt else self.run.linear_solver()

@@ -72,6 +72,19 @@ def test_groups_that_miss_or_are_too_small_are_named():
     assert [group["verdict"] for group in solution.details["fit"]["groups"]] == ["within", "within", "too few rows"]
 
 
+def test_tiny_groups_do_not_get_a_signal_each(monkeypatch):
+    monkeypatch.setattr("pyomo_pcal.forecasts.fitting.fitter.cross_validate", lambda *_: None)  # It takes longest.
+    score = np.tile(np.linspace(0.32, 0.72, 30), 2)
+    side, count = ["most"] * 30 + [f"tiny {at}" for at in range(30)], np.repeat([1000, 2], 30)
+    table = {"score": score, "side": side, "count": count, "outcome": np.where(count > 2, score.round(3), 0.5)}
+    solution = fit(table, bins="quantile:15", budget=0.03, group_budget=0.02)
+    assert len(solution.predictions) <= 17
+
+
+def test_fixed_predictions_take_the_linear_solver_at_any_norm():
+    assert fit(drawn(15, 100_000), norm=2).solver == "highs"
+
+
 def test_every_row_gets_a_prediction_strictly_between_0_and_1():
     solution = fit(drawn(3, outcome=(SCORES > 0.4) * 1.0), bins=None, budget=0.001)
     rows = {"score": np.tile([0, 1e-9, 0.41, 1], 3), "side": np.repeat(["a", "b", "new"], 4)}
