@@ -40,7 +40,9 @@ def repaired(instance: Instance, event: Indices, action: Indices, joint: Floats,
             for signal in np.flatnonzero(gaps > cap + _ROUND_OFF):
                 own = np.flatnonzero((action == signal) & (joint > 0))
                 entries = instance.theta[event[own]], joint[own], _losses(instance, event[own], action[own])
-                norm = instance.norm if is_gentle else np.inf
+                # Far above the cap, a first-order step leaves a lighter signal with nearly the same power of its gap.
+                is_near = is_gentle and (instance.norm - 1) * np.log(gaps[signal] / cap) < 1
+                norm = instance.norm if is_near else np.inf
                 moved[own] = slivers_for_region(intervals.facets[signal], *entries, cap, norm)
             moved = joint * (moved > 0) if whole else moved
         else:

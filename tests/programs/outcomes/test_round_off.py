@@ -74,3 +74,18 @@ def test_a_tiny_budget_and_tiny_chances(seed):
         norm=2,
     )
     assert_optimal(instance, pcal.solve(instance, solver="highs"))
+
+
+def test_a_signal_far_over_budget_is_mended_alone():
+    """The heavy signal's gap is over the budget, which a norm of 50 allows at half the mass."""
+    instance = pcal.Instance(
+        prior=[0.5, 0.5 - 1e-8, 1e-8],
+        outcome_probability=[[0.5202, 0.4798, 0], [1, 0, 0], [1, 0, 0]],
+        agent_utility=np.eye(3),
+        principal_utility=[0, 1, 0],
+        budget=0.02,
+        norm=50,
+    )
+    predictor = repaired(instance, np.arange(3), np.array([1, 0, 2]), instance.prior)
+    assert error_among(instance, predictor) <= 0.02 + 1e-10
+    assert payoff(instance, predictor) == pytest.approx(0.5)
