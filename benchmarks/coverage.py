@@ -72,7 +72,7 @@ def promise_cells(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("repeats", type=int, nargs="?", default=100)
-    parser.add_argument("--grouped", type=int, default=25, help="repeats with groups, which take longer")
+    parser.add_argument("--grouped", type=int, default=20, help="repeats with groups, which take longer")
     parser.add_argument("--route", choices=ROUTES, default="fit")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

@@ -73,7 +73,7 @@ def fit(
         blind: Groups have budgets, but the predictor does not see them.
         monotone: Among rows that differ only in score, a higher score never gets a stochastically lower prediction.
         seed: For splitting the rows.
-        time_limit: In seconds, for all the solves together.
+        time_limit: In seconds, for the whole fit, the table's reading included.
         progress: Called with a few words at each step.
 
     Returns:
