@@ -10,6 +10,7 @@ from ..problem.group_certificate import GroupCertificate
 from ..problem.groups import binds, limited
 from ..problem.instance import Instance
 from ..problem.measures import error_among
+from ..problem.norms import limit_of
 from ..problem.predictor import truthful_actions
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
@@ -41,6 +42,8 @@ def add_costs(instance: Instance, best: Incumbent) -> None:
         return
     side_run = best.run.for_side_step()
     if instance.groups:
+        if limited(instance.groups) and limit_of(instance).is_curved and not side_run.extensions:
+            side_run.keep_to_lps()  # As the search did. Loading Ipopt now could overrun a time limit by a second.
         errors = [error_among(instance, best.predictor, group.members) for group in instance.groups]
         if best.certificate is not None and "group_certificate" not in best.details and not side_run.deterministic:
             best.details["group_certificate"] = GroupCertificate.plain(instance, best.certificate).record(instance)
@@ -59,7 +62,7 @@ def add_costs(instance: Instance, best: Incumbent) -> None:
 
 def _gain(instance: Instance, run: Run, best: Incumbent) -> float | None:
     """How much more this looser problem earns; None if there is no time to find out."""
-    if run.time_left <= 0:
+    if run.time_left <= 0 or best.stop == "time_limit":
         return None
     looser = Request(instance, run).solve()
     return max(looser.value - best.value, 0.0) if looser.stop == "optimal" else None

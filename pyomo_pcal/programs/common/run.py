@@ -81,6 +81,10 @@ class Run:
         """For a norm that needs a sequence of LPs where Ipopt would not do well, unless the user has chosen."""
         return self.solver("lp" if self.is_automatic("nlp") else "nlp")
 
+    def keep_to_lps(self) -> None:
+        """Use `linear_solver` for every norm from now on."""
+        self._solvers = self._solvers | {"nlp": self.linear_solver()}
+
     def _make_solver(self, kind: str) -> Solver:
         chosen, options = self.config[kind].solver, self.config[kind].options
         if chosen is None:
