@@ -47,8 +47,6 @@ class _Round:
     """Clusters by signals."""
     gains: Floats
     """What each straddle is worth."""
-    traded: float
-    """What the pull on the slopes has added to the value."""
 
 
 class KnotSearch(Loop):
@@ -108,7 +106,7 @@ class KnotSearch(Loop):
         if not (program := self._program(pools, pools.knots.signals(pools.allowed), start, for_bound=True)):
             return None
         is_complete = pools.clusters.allowed.sum(axis=1).min() >= np.count_nonzero(~pools.knots.is_truthful)
-        hold_slopes_near(program, self.prices.certificate, pull := 0.0 if is_complete else self._pull)
+        hold_slopes_near(program, self.prices.certificate, 0.0 if is_complete else self._pull)
         outcome = program.optimise(slack=(slack := min(self.run.gap / 100, _MOST_SLACK)))
         for _ in range(_MOST_CUTTING_ROUNDS):
             if outcome.stop != "optimal" or not program.refine(self._accuracy(self._next_gap)):
@@ -127,8 +125,7 @@ class KnotSearch(Loop):
         used, signals, is_used = np.zeros_like(pools.allowed), program.signals, entries_in_use(program)
         used[signals.event[is_used], signals.signal[is_used]] = True
         value = -math.inf if is_infeasible else program.model._steadied.goal() + program.net.constant
-        traded = pull * np.abs(prices.certificate.slopes - known.slopes).sum(axis=0) @ prices.atoms.masses
-        return _Round(program, prices, value, used, straddle_gains(program, outcome.duals), float(traded))
+        return _Round(program, prices, value, used, straddle_gains(program, outcome.duals))
 
     def _price(self, last: _Round) -> Prices:
         """Improve the bound, and return the prices to split clusters by."""
@@ -153,8 +150,8 @@ class KnotSearch(Loop):
             gains = gains + most * max(last.value - best.value - gains.sum(), 0) / (most.sum() or 1)
         self._next_gap = max(unresolved + gains.sum(), best.aim) / (1 + 2 * self._fell_short)
         is_changed = last.program.refine(min(self._accuracy(self._next_gap), _ROUGHEST))
-        if self._fell_short and self._pull and last.traded > best.aim / 4:
-            self._pull, is_changed = self._pull / 10 if self._pull > _LEAST_PULL else 0.0, True
+        if self._fell_short and self._pull:  # It may be holding the slopes back from a better bound.
+            self._pull, is_changed = self._pull / 100 if self._pull > _LEAST_PULL else 0.0, True
         if self.prices is last.prices and not self.run.direct:
             band = _KEPT_BAND * max(unresolved, best.aim)
             pools = pools.keeping(last.used | (last.prices.shortfalls(pools.pooled, pools.atom) < band))
