@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags = parser.add_argument_group("the predictor")
     flags.add_argument("--confidence", metavar="P", help="test it on other rows, and return it only if it passes")
     flags.add_argument("--blind", action="store_true", help="groups have budgets, but it does not see them")
-    flags.add_argument("--monotone", action="store_true", help="a higher score never gets a lower prediction")
+    flags.add_argument(
+        "--monotone", action="store_true", help="a higher score never gets a stochastically lower prediction"
+    )
     flags.add_argument("--stake", metavar="COLUMN", help="multiply the principal's utility for each row by this")
     options.add_problem_arguments(parser, deterministic=False)
     options.add_solver_arguments(parser)

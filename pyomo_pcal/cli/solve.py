@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument("--delta", type=options.number, metavar="D", help="fptas: earn at least 1 - D of the optimum")
     method.add_argument("--grid", choices=["continued", "printed"], help="fptas: the grid (default: continued)")
     method.add_argument(
-        "--favour", choices=["principal", "agent"], default="principal", help="agent: of the optima, the best for him"
+        "--favour", choices=["principal", "agent"], default="principal", help="agent: the optimum best for the agent"
     )
     method.add_argument(
         "--structure", action="store_true", help="l1, event-independent utility: an optimum in the theorem's form"
@@ -63,7 +63,7 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     from ..reports.text import render
 
     instance, sources = options.read_instance(path, arguments)
-    targets = _checked_targets(arguments, path, sources)
+    targets = _checked_targets(arguments, path, sources, instance)
     if "lookup" in targets:
         instance._refuse_outcomes("--lookup needs", "the table has one number for each prediction")
     keywords = options.solve_keywords(arguments)
@@ -109,12 +109,15 @@ def _solve_in_structure(instance: Any, **keywords: Any) -> Any:
     return structured(instance, solve(instance, **keywords), run)
 
 
-def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Path]) -> dict[str, Path]:
+def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Path], instance: Any) -> dict[str, Path]:
     from ..files.atomic import check_output
+    from ..programs.common.run import problem_class
 
     targets = {flag: Path(given) for flag in _OUTPUTS if (given := getattr(arguments, flag)) is not None}
     if len(arguments.files) > 1:
-        targets = {flag: folder / (Path(path).stem + _OUTPUTS[flag]) for flag, folder in targets.items()}
+        is_nonlinear = arguments.method == "actrec" and problem_class(instance) == "nlp"
+        suffixes = _OUTPUTS | {"export": ".nl"} if is_nonlinear else _OUTPUTS
+        targets = {flag: folder / (Path(path).stem + suffixes[flag]) for flag, folder in targets.items()}
     if "output" in targets and targets["output"].suffix.lower() in _NOT_SOLUTIONS:
         raise InputError(f"{printable(targets['output'])}: a solution is saved as .json or .npz")
     if len({target.resolve() for target in targets.values()}) < len(targets):

@@ -54,8 +54,8 @@ def solve(
         budget: In place of the instance's.
         group_budget: In place of the instance's: one for every group, or for some groups by name. 1 lifts it.
         norm: In place of the instance's.
-        margin: How far predictions keep from the agent's thresholds. With named outcomes, the least by which he
-            prefers the planned action, as a share of the range of his utilities.
+        margin: How far predictions keep from the agent's thresholds. With named outcomes, the least by which the
+            agent prefers the planned action, as a share of the range of the agent's utilities.
         delta: For "fptas": earn at least 1 − delta of the optimum.
         grid: For "fptas": "continued", or "printed" for the grid as the paper has it.
         favour: "agent" returns, of the principal's optima, the best for the agent.

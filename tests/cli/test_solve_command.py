@@ -157,3 +157,10 @@ def test_progress_shows_on_a_terminal_only(capsys, monkeypatch):
     with options.progress_line() as progress:
         pcal.solve(prosecutor(), progress=progress)
     assert "round 1, gap" in capsys.readouterr().err
+
+
+def test_each_of_several_files_is_exported_in_a_format_that_can_hold_it(run):
+    shutil.copy(DATA / "clinic.dat", "clinic.dat")
+    os.mkdir("out")
+    assert run("solve court.dat clinic.dat --export out")[0] == 0
+    assert sorted(os.listdir("out")) == ["clinic.nl", "court.lp"]
