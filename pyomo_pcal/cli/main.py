@@ -1,6 +1,7 @@
 """Parse the command line, run the command, and turn what goes wrong into a line and an exit status."""
 
 import argparse
+import atexit
 import gc
 import logging
 import os
@@ -36,6 +37,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # Our own process. Importing Pyomo and building models make much for the collector to walk.
         gc.set_threshold(100_000)
+        atexit.register(gc.freeze)  # Its last walk would free only what the system is about to.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -1,6 +1,7 @@
 """A Pyomo model as arrays: its linear parts in a sparse matrix, and what is left as expressions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -99,13 +100,15 @@ class Matrix:
 
     def _plain_sum(self, expression: Any) -> tuple[list[int], list[float]] | None:
         """The terms of a sum of numbers times distinct variables: several times faster to read than any other."""
-        if type(expression) is not LinearExpression:
+        if type(expression) is not LinearExpression or not expression.args:
             return None
         terms = [term.args if type(term) is MonomialTermExpression else (1, term) for term in expression.args]
-        if not all(type(entry) in _NUMBERS and isinstance(variable, VarData) for entry, variable in terms):
+        entries, variables = zip(*terms, strict=True)
+        kinds = set(map(type, variables))
+        if not (set(map(type, entries)).issubset(_NUMBERS) and all(issubclass(kind, VarData) for kind in kinds)):
             return None
-        columns = self._columns([variable for _, variable in terms])
-        return (columns, [entry for entry, _ in terms]) if len(set(columns)) == len(columns) else None
+        columns = self._columns(variables)
+        return (columns, list(entries)) if len(set(columns)) == len(columns) else None
 
     def _split(self, expression: Any) -> tuple[list[int], list[float], float, Curve | None]:
         parts, curve = generate_standard_repn(expression, quadratic=False), None
@@ -114,7 +117,7 @@ class Matrix:
             curve = Curve(parts.nonlinear_expr, variables, self._columns(variables))
         return self._columns(parts.linear_vars), list(parts.linear_coefs), float(parts.constant), curve
 
-    def _columns(self, variables: list[Any]) -> list[int]:
+    def _columns(self, variables: Sequence[Any]) -> list[int]:
         column_of = self._column_of
         columns = [column_of.setdefault(id(variable), len(column_of)) for variable in variables]
         if len(column_of) > len(self.variables):

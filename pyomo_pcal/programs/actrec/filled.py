@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Var, value
+from pyomo.environ import Var
 
 from ...problem.instance import Instance
 from ...problem.types import Floats
@@ -75,4 +75,4 @@ class FilledModel:
 
     def value(self) -> float:
         """The objective at the variables' values, as maximised."""
-        return float(value(self.net.expression)) + self.net.constant
+        return self.net.value()

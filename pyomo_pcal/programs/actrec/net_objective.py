@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Objective, maximize
+from pyomo.environ import Objective, maximize, value
 from pyomo.repn import generate_standard_repn
 
 from ...problem.extent import ROUND_OFF
@@ -38,14 +38,21 @@ class NetObjective:
         unfixed = 1 - np.bincount(record.signals.event[~is_free], fixed, count)
 
         self.constant = math.fsum(self._taken * unfixed) + self._sign * float(parts.constant)
-        variables = [*free, *(variable for _, variable in terms.values())]
-        self.expression = weighted_sum(np.append(worth - self._taken[event], others), variables)
-        if parts.nonlinear_expr is not None:
-            self.expression = self.expression + self._sign * parts.nonlinear_expr
+        self._variables = [*free, *(variable for _, variable in terms.values())]
+        self._worth, self._curve = np.append(worth - self._taken[event], others), parts.nonlinear_expr
+        self.expression = weighted_sum(self._worth, self._variables)
+        if self._curve is not None:
+            self.expression = self.expression + self._sign * self._curve
         self.stake = float(np.sum(high - low) + np.abs(others).max(initial=0.0)) or 1.0
         """As an Instance's, from the coefficients. The extension's own variables count as ranging over 1."""
         self.round_off = ROUND_OFF * float(np.maximum(high, -low).sum() + abs(parts.constant))
         self._stand_in = Objective(expr=self.expression, sense=maximize)
+
+    def value(self) -> float:
+        """That of the objective, as maximised. Pyomo's walk over a long sum is many times slower."""
+        levels = np.array([variable.value or 0.0 for variable in self._variables], float)
+        curve = 0.0 if self._curve is None else self._sign * value(self._curve)
+        return float(self._worth @ levels + curve) + self.constant
 
     @contextmanager
     def in_place(self) -> Iterator[None]:
