@@ -12,7 +12,7 @@ from ...problem.groups import limited
 from ...problem.instance import Instance
 from ...problem.knots import Knots
 from ...problem.signals import Signals, one_per_action
-from ...problem.types import Floats, Mask
+from ...problem.types import Floats, Indices, Mask
 from ..actrec.attempts import attempts
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
@@ -144,11 +144,8 @@ class KnotSearch(Loop):
             self.pools = pools.split(last.prices, 0.0).with_candidates(last.prices)
             return self.pools.allowed.sum() > pools.allowed.sum()
         unresolved, spared = self._unresolved(last), best.aim / (50 if self._fell_short else 5)
-        gains = last.gains
-        if self._fell_short and self._restricted:
-            most = straddle_gains(last.program, self._restricted.duals, self._restricted)
-            gains = gains + most * max(last.value - best.value - gains.sum(), 0) / (most.sum() or 1)
-        self._next_gap = max(unresolved + gains.sum(), best.aim) / (1 + 2 * self._fell_short)
+        straddles, gains = self._coarse_straddles(last)
+        self._next_gap = max(unresolved + gains, best.aim) / (1 + 2 * self._fell_short)
         is_changed = last.program.refine(min(self._accuracy(self._next_gap), _ROUGHEST))
         if self._fell_short and self._pull:  # It may be holding the slopes back from a better bound.
             self._pull, is_changed = self._pull / 100 if self._pull > _LEAST_PULL else 0.0, True
@@ -156,8 +153,7 @@ class KnotSearch(Loop):
             band = _KEPT_BAND * max(unresolved, best.aim)
             pools = pools.keeping(last.used | (last.prices.shortfalls(pools.pooled, pools.atom) < band))
         pools, latest = pools.split(self._guide, spared), last.prices
-        if gains.sum() > unresolved:
-            straddles = largest(gains, min(best.aim / 3, gains.sum() / 2))
+        if gains > unresolved:
             pools, self.prices, latest = (
                 pools.with_knots(straddles),
                 self.prices.split(straddles),
@@ -169,6 +165,16 @@ class KnotSearch(Loop):
             return True
         self._rounds_untried *= _MOST_ROUNDS_UNTRIED  # One more round, if this model has yet to give a predictor.
         return self._rounds_untried > 0 and best.gap > best.aim
+
+    def _coarse_straddles(self, last: _Round) -> tuple[Indices, float]:
+        """Those to halve, and how much of the gap all the straddles account for."""
+        best, gains = self.best, float(last.gains.sum())
+        coarse = largest(last.gains, min(best.aim / 3, gains / 2))
+        if not (self._fell_short and self._restricted and (unexplained := last.value - best.value - gains) > 0):
+            return coarse, gains
+        # These overstate, some wildly. So the largest may not be the cause, but a rest that is small cannot be.
+        most = straddle_gains(last.program, self._restricted.duals, self._restricted)
+        return np.union1d(coarse, largest(most, min(unexplained, most.sum()) / 2, 1.0)), gains + unexplained
 
     def _knots_for(self, used: Mask) -> Mask:
         """The entries that a predictor may want, when the relaxation has used these."""
