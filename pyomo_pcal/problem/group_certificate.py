@@ -15,6 +15,7 @@ import numpy as np
 
 from .atoms import Atoms
 from .certificate import Certificate
+from .extent import ROUND_OFF
 from .instance import Instance
 from .knots import Knots
 from .norms import Limit, limit_of
@@ -109,6 +110,7 @@ class Profits:
             limit.bound_terms(*own) for limit, *own in zip(limits_of(instance), sizes, certificate.prices, strict=True)
         ]
         constants, extras = map(np.array, zip(*terms, strict=True))
+        extras = extras + ROUND_OFF * sizes  # So that steep slopes, whose terms cancel, cannot round the bound down.
         self.is_finite = bool(np.isfinite(constants).all() and extras.max() < 1e300)
         self.constant = float(atoms.masses @ constants) if self.is_finite else math.inf
         self._slopes = atoms.add_up(slopes)

@@ -38,11 +38,14 @@ class Knots:
         return cls.at(usable[action], predictions[prediction])
 
     @classmethod
-    def at_ends(cls, instance: Instance) -> Knots:
-        """For each action: the ends of its interval, the straddle between them, and the truth."""
+    def at_ends(cls, instance: Instance, inner: Floats | None = None) -> Knots:
+        """For each action: the ends of its interval and the `inner` points in it, straddles, and the truth."""
         usable = instance.intervals.usable
         low, high = instance.intervals.low[usable], instance.intervals.high[usable]
-        ends = np.unique([np.tile(usable, 2), np.append(low, high)], axis=1)
+        more = cls.fixed(instance, np.empty(0) if inner is None else inner)
+        is_inside = (instance.intervals.low[more.action] < more.low) & (more.low < instance.intervals.high[more.action])
+        actions, points = (usable, usable, more.action[is_inside]), (low, high, more.low[is_inside])
+        ends = np.unique([np.concatenate(actions), np.concatenate(points)], axis=1)
         spanned = cls.at(ends[0].astype(int), ends[1]).with_straddles()
         return spanned._with(usable, low, high, np.full((2, len(usable)), TRUTHFUL))
 

@@ -33,6 +33,7 @@ _MOST_SLACK = 3e-7  # Unused knots make the LP so degenerate that the simplex me
 _ROUGHEST = 1e-2  # share of a budget that tangents may miss
 _FIRST_SECONDS_PER_ENTRY = 5e-5  # to build a model, until that has been timed
 _MOST_FIRST_ENTRIES = 10_000
+_SMALL_GROUP = 12
 _HURRY = 40  # Time is short if the first model could not be built so many times.
 _KEPT_BAND = 10  # A candidate stays while it is within so many gaps of the best.
 
@@ -53,7 +54,7 @@ class KnotSearch(Loop):
     def __init__(self, instance: Instance, run: Run, blueprint: Blueprint, totals: Totals) -> None:
         super().__init__(instance, run, blueprint)
         atoms = Atoms.of(instance.prior, [group.members for group in instance.groups])
-        knots = Knots.at_ends(instance) if run.predictions is None else Knots.fixed(instance, run.predictions)
+        knots = _first_knots(instance) if run.predictions is None else Knots.fixed(instance, run.predictions)
         self.pools = Pools.first(instance, atoms, knots, direct=run.direct)
         self.prices = Prices(instance, atoms, totals, GroupCertificate.slack(instance, knots), totals.worth({}))
         """Those of the best bound."""
@@ -236,6 +237,12 @@ class KnotSearch(Loop):
         budgets = np.array([limit.budget for limit in limits_of(self.instance)])
         worth = float((self.prices.certificate.prices * self.prices.atoms.masses) @ budgets)
         return gap / 5 / max(worth, 1e-3 * self.best.scale)
+
+
+def _first_knots(instance: Instance) -> Knots:
+    """In a small group with no budget, an event may share a signal only at its theta, which halving would miss."""
+    strict = [instance.theta[g.members] for g in instance.groups if not g.budget and len(g.members) <= _SMALL_GROUP]
+    return Knots.at_ends(instance, np.unique(np.concatenate([[], *strict]))[: 2 * _SMALL_GROUP])
 
 
 _NO_ROOM = "the constraints leave no room for round-off"

@@ -1,11 +1,13 @@
 import itertools
 import json
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from helpers import DATA, assert_optimal, random_instance
 
 import pyomo_pcal as pcal
+from pyomo_pcal.problem.group_certificate import GroupCertificate, group_bound
 
 OVERLAPPING = {"a": [0, 1, 2, 3, 4], "b": [3, 4, 5, 6], "c": [0, 4, 7]}
 
@@ -99,3 +101,37 @@ def test_a_groups_price_lies_between_the_slopes_on_either_side(norm):
     assert group["price"] > 0.1
     assert more.payoff <= solution.upper_bound + step * group["price"] + 1e-4
     assert less.payoff <= solution.upper_bound - step * group["price"] + 1e-4
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_steep_slopes_cannot_round_the_bound_down(seed):
+    theta, slope = np.random.default_rng(seed).uniform([0, 1e12], [1, 1e13]).tolist()
+    whole = {"prediction_low": [0], "prediction_high": [1], "principal_utility": [0.7]}
+    instance = pcal.Instance(prior=[1], theta=[theta], budget=0, groups={"all": [0]}, group_budget=0, **whole)
+    knots = [{"action": "0", "prediction": end, "slopes": [0, slope]} for end in (0, 1)]
+    proof = GroupCertificate.from_record(instance, {"prices": [0, 0], "knots": knots})
+    assert group_bound(instance, proof) >= Fraction(0.7) + Fraction(slope) * Fraction(theta)
+
+
+def test_a_small_group_with_no_budget_gets_knots_at_its_thetas():
+    instance = pcal.Instance(
+        prior=[0.078, 0.115, 0.031, 0.37, 0.028, 0.378],
+        theta=[0.779, 0.039, 0.833, 0.499, 0.802, 0.024],
+        prediction_low=[0.0, 0.463, 0.628, 0.751],
+        prediction_high=[0.463, 0.628, 0.751, 1.0],
+        principal_event_utility=[
+            [0.339, 0.469, 0.099, 0.934],
+            [0.339, 0.469, 0.099, 0.934],
+            [0.339, 0.469, 0.099, 0.934],
+            [0.339, 0.469, 0.099, 0.934],
+            [0.339, 0.469, 0.099, 0.934],
+            [0.339, 0.469, 0.099, 0.934],
+        ],
+        budget=0.01,
+        norm=3,
+        groups={"g0": [2], "g1": [0, 1, 3, 4, 5], "g2": [0, 4, 5]},
+        group_budget=[0, 0.03, 0.03],
+    )
+    solution = pcal.solve(instance)
+    assert_optimal(instance, solution, gap=1e-4)
+    assert np.isin(instance.theta[instance.groups[0].members], solution.predictions).any()
