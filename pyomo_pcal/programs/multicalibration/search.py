@@ -11,13 +11,16 @@ from ...problem.group_certificate import GroupCertificate, limits_of
 from ...problem.groups import limited
 from ...problem.instance import Instance
 from ...problem.knots import Knots
+from ...problem.predictor import Predictor
 from ...problem.signals import Signals, one_per_action
 from ...problem.types import Floats, Indices, Mask
 from ..actrec.attempts import attempts
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..actrec.solver_point import Found
+from ..clustering.clusters import Clusters
 from ..clustering.loop import INFEASIBLE, Loop
+from ..common.incumbent import Incumbent
 from ..common.run import Run
 from .pools import Pools
 from .prices import Prices
@@ -62,6 +65,8 @@ class KnotSearch(Loop):
         """The model that gave the best predictor."""
         self._last: _Round | None = None
         self._restricted: Program | None = None
+        self._stopgap: tuple[Clusters, Predictor, float] | None = None
+        """A hurried predictor. It is kept aside, since ties cannot be broken without a `winner`."""
         self._pull, self._seconds_per_entry = _FIRST_PULL, _FIRST_SECONDS_PER_ENTRY
         self._tried_at, self._rounds_untried, self._fell_short = time.monotonic(), 0, False
         self._next_gap = math.inf
@@ -97,10 +102,16 @@ class KnotSearch(Loop):
             self.pools = finer  # By the events' best actions, which the first clusters ignore.
         if (is_hurried or entries > _MOST_FIRST_ENTRIES) and not run.direct:
             self.pools = self.pools.thinned(self.prices)
-        if is_hurried:  # No norm's error is above the largest, whose rows need no tangents.
-            strictest = replace(self.pools, instance=self.instance._sharing(norm=math.inf))
-            if found := self.solve_restricted(strictest, strictest.allowed, None)[1]:
-                self._keep(strictest.clusters, *found)
+        if is_hurried:  # No norm's error is above the largest, whose rows need no tangents. Extensions may read it.
+            quick = replace(self.pools, instance=self.instance._sharing(norm=math.inf))
+            quick = self.pools if run.extensions else quick
+            if found := self.solve_restricted(quick, quick.allowed, None)[1]:
+                self._stopgap = quick.clusters, *found
+
+    def finish(self) -> Incumbent:
+        if self._stopgap and not self.best.is_optimal:
+            self._keep(*self._stopgap)
+        return super().finish()
 
     def _relax(self, start: Program | None) -> _Round | None:
         best, pools = self.best, self.pools

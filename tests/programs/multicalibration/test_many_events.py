@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import ROOT, assert_feasible, assert_optimal, random_instance
+from pyomo.environ import value
 
 import pyomo_pcal as pcal
 from pyomo_pcal.programs.actrec.extensions import Blueprint
@@ -125,3 +126,23 @@ def test_the_agent_is_favoured_on_clusters_as_in_the_direct_model():
 def test_too_many_groups_are_refused():
     with pytest.raises(pcal.InputError, match="10,001 groups; the limit is 10,000"):
         random_instance(0, groups={at: [0] for at in range(10_001)}, group_budget=0.1)
+
+
+def test_ties_are_broken_even_if_the_hurried_predictor_is_optimal(monkeypatch):
+    instance = in_columns(8, 60, levels=[2], principal_event_utility=np.tile([0, 1, 1], (60, 1)), norm=np.inf)
+    calm = pcal.solve(instance, favour="agent")
+    monkeypatch.setattr(search, "_HURRY", 1e9)
+    hurried = pcal.solve(instance, favour="agent", time_limit=600)
+    assert_optimal(instance, hurried, gap=1e-4)
+    assert hurried.agent_payoff == pytest.approx(calm.agent_payoff, abs=1e-3)
+
+
+def test_a_hurried_solve_shows_an_extension_the_true_norm(monkeypatch):
+    def cap_by_norm(model):
+        @model.Constraint()
+        def cap(m):
+            return m.action_rate[1] <= (0.3 if value(m.norm) == 2 else 1)
+
+    monkeypatch.setattr(search, "_HURRY", 1e9)
+    instance = in_columns(8, 60, levels=[2], principal_event_utility=np.tile([0, 1, 0], (60, 1)), norm=2)
+    assert pcal.solve(instance, extend=cap_by_norm, time_limit=600).payoff == pytest.approx(0.3, abs=1e-4)
