@@ -10,10 +10,9 @@ from ..problem.group_certificate import GroupCertificate
 from ..problem.groups import binds, limited
 from ..problem.instance import Instance
 from ..problem.measures import error_among
-from ..problem.norms import limit_of
 from ..problem.predictor import truthful_actions
 from ..programs.common.incumbent import Incumbent
-from ..programs.common.run import Run
+from ..programs.common.run import Run, problem_class
 from .request import as_solved, make_run
 from .routes import Request
 
@@ -42,7 +41,7 @@ def add_costs(instance: Instance, best: Incumbent) -> None:
         return
     side_run = best.run.for_side_step()
     if instance.groups:
-        if limited(instance.groups) and limit_of(instance).is_curved and not side_run.extensions:
+        if limited(instance.groups) and problem_class(instance) == "nlp" and not side_run.extensions:
             side_run.keep_to_lps()  # As the search did. Loading Ipopt now could overrun a time limit by a second.
         errors = [error_among(instance, best.predictor, group.members) for group in instance.groups]
         if best.certificate is not None and "group_certificate" not in best.details and not side_run.deterministic:

@@ -38,3 +38,9 @@ def nearest_of(predictions: Floats, chances: Floats) -> Indices:
 def products(slopes: Floats, chances: Floats) -> Floats:
     """s_a·θ_i, actions by events."""
     return np.multiply.outer(slopes, chances) if chances.ndim == 1 else slopes @ chances.T
+
+
+def best_choices(profits: Floats) -> tuple[Floats, Indices]:
+    """From choices by events: each event's best profit, and the last choice that has it."""
+    best, numbers = profits.max(axis=0), np.arange(len(profits), dtype=np.min_scalar_type(len(profits)))
+    return best, ((profits == best) * numbers[:, None]).max(axis=0)  # Several times faster than argmax.

@@ -15,6 +15,7 @@ import numpy as np
 
 from .atoms import Atoms
 from .certificate import Certificate
+from .chances import best_choices
 from .extent import ROUND_OFF
 from .instance import Instance
 from .knots import Knots
@@ -130,16 +131,15 @@ class Profits:
         bent = np.flatnonzero(self._bends.max(axis=1, initial=0.0) > 0)
         (left, right), bends = self._sides[:, bent], np.maximum(self._bends[bent], 1e-300)
         signals = np.append(self._straddle[bent], self._knot)
-        numbers = np.arange(len(signals), dtype=np.min_scalar_type(len(signals)))[:, None]
-        choice, best, size = np.empty(len(atom), numbers.dtype), np.empty(len(atom)), max(_BLOCK // len(signals), 256)
+        choice, best = np.empty(len(atom), np.min_scalar_type(len(signals))), np.empty(len(atom))
+        size = max(_BLOCK // len(signals), 256)
         for block in (slice(start, start + size) for start in range(0, len(atom), size)):
             at_knots = self._at_knots(events, atom, block)
             low, high, bend = at_knots[left], at_knots[right], bends.take(atom[block], axis=1)
             # The top of low + u·(high − low) + bend·u·(1 − u), for u in [0, 1].
             room = np.maximum(bend - np.abs(high - low), 0)
             profits = np.vstack([np.maximum(low, high) + room * (room / bend) / 4, at_knots])
-            best[block] = profits.max(axis=0)
-            choice[block] = ((profits == best[block]) * numbers).max(axis=0)  # In a tie, a knot.
+            best[block], choice[block] = best_choices(profits)  # In a tie, a knot.
         return signals[choice], best
 
     def _at_knots(self, events: Instance, atom: Indices, block: slice) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms
-from ...problem.chances import products
+from ...problem.chances import best_choices, products
 from ...problem.extent import ROUND_OFF
 from ...problem.instance import Instance
 from ...problem.types import Floats, Indices, Mask
@@ -57,7 +57,7 @@ class EventArrays:
         action, ties = np.empty(len(self), small), np.zeros(len(self), np.uint16)
         total = ROUND_OFF * float(np.abs(slopes).max())  # What a steep slope can take from the utilities' digits.
         for block, profits in self.profits(slopes, offsets):
-            best, action[block] = _best(profits)
+            best, action[block] = best_choices(profits)
             total += float(np.sum(self.prior[block] * best))
             if band is not None:
                 near: Mask = profits >= best - band
@@ -68,18 +68,12 @@ class EventArrays:
     def margins(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Indices, Floats]]:
         """For each block, the choices, and how far each action is behind the best or, if it is the best, ahead."""
         for block, profits in self.profits(slopes, offsets):
-            best, action = _best(profits)
+            best, action = best_choices(profits)
             chosen = action * np.intp(len(best)) + np.arange(len(best))
             margins = np.subtract(best, profits, out=profits)
             margins.ravel()[chosen] = np.inf
             margins.ravel()[chosen] = margins.min(axis=0)
             yield block, action, margins
-
-
-def _best(profits: Floats) -> tuple[Floats, Indices]:
-    """Each event's best profit, and the action that has it."""
-    best, numbers = profits.max(axis=0), np.arange(len(profits), dtype=np.min_scalar_type(len(profits)))
-    return best, ((profits == best) * numbers[:, None]).max(axis=0)  # Several times faster than argmax.
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,9 +98,11 @@ class KnotSearch(Loop):
         """Thin a first model that is large. If time may run out, find a predictor by one LP."""
         entries, run = self.pools.allowed.sum(), self.run
         is_hurried = run.time_left < _HURRY * self._seconds_per_entry * entries
-        if is_hurried and (finer := self.pools.split(self.prices, 0.0)).allowed.sum() <= _MOST_FIRST_ENTRIES:
-            self.pools = finer  # By the events' best actions, which the first clusters ignore.
-        if (is_hurried or entries > _MOST_FIRST_ENTRIES) and not run.direct:
+        is_large = entries > _MOST_FIRST_ENTRIES
+        if is_hurried and not is_large:  # Split by the events' best actions, which the first clusters ignore.
+            finer = self.pools.split(self.prices, 0.0)
+            self.pools = finer if finer.allowed.sum() <= _MOST_FIRST_ENTRIES else self.pools
+        if (is_hurried or is_large) and not run.direct:
             self.pools = self.pools.thinned(self.prices)
         if is_hurried:  # No norm's error is above the largest, whose rows need no tangents. Extensions may read it.
             quick = replace(self.pools, instance=self.instance._sharing(norm=math.inf))
@@ -175,8 +177,10 @@ class KnotSearch(Loop):
         best.reason = "a finer model no longer narrows it"
         if is_changed or not np.array_equal(before.allowed, self.pools.allowed):
             return True
-        self._rounds_untried *= _MOST_ROUNDS_UNTRIED  # One more round, if this model has yet to give a predictor.
-        return self._rounds_untried > 0 and best.gap > best.aim
+        if not self._rounds_untried or best.gap <= best.aim:
+            return False
+        self._rounds_untried = _MOST_ROUNDS_UNTRIED  # This model has yet to give a predictor, so one is due.
+        return True
 
     def _coarse_straddles(self, last: _Round) -> tuple[Indices, float]:
         """Those to halve, and how much of the gap all the straddles account for."""

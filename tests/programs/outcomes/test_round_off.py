@@ -12,20 +12,25 @@ from pyomo_pcal.problem.measures import error_among, payoff
 from pyomo_pcal.problem.repair import repaired
 
 
-@pytest.mark.parametrize("norm", [2, 1000])
-def test_a_light_signal_with_a_wide_gap_costs_the_others_nothing(norm):
-    """The heavy signal is within the budget, if only just."""
+def repaired_payoff(chances, actions, norm):
+    """For two heavy events and a light one that is sent to the wrong action. The repair must keep the budget."""
     instance = pcal.Instance(
         prior=[0.5, 0.5 - 1e-8, 1e-8],
-        outcome_probability=[[0.1, 0.9, 0], [0.94, 0.06, 0], [1, 0, 0]],
+        outcome_probability=[*chances, [1, 0, 0]],
         agent_utility=np.eye(3),
         principal_utility=[0, 1, 0],
         budget=0.02,
         norm=norm,
     )
-    predictor = repaired(instance, np.arange(3), np.array([1, 1, 2]), instance.prior)
+    predictor = repaired(instance, np.arange(3), np.array([*actions, 2]), instance.prior)
     assert error_among(instance, predictor) <= 0.02 + 1e-10
-    assert payoff(instance, predictor) == pytest.approx(1, abs=1e-7)
+    return payoff(instance, predictor)
+
+
+@pytest.mark.parametrize("norm", [2, 1000])
+def test_a_light_signal_with_a_wide_gap_costs_the_others_nothing(norm):
+    """The heavy signal is within the budget, if only just."""
+    assert repaired_payoff([[0.1, 0.9, 0], [0.94, 0.06, 0]], [1, 1], norm) == pytest.approx(1, abs=1e-7)
 
 
 def test_verify_accepts_what_round_off_earns_at_a_steep_price():
@@ -78,14 +83,4 @@ def test_a_tiny_budget_and_tiny_chances(seed):
 
 def test_a_signal_far_over_budget_is_mended_alone():
     """The heavy signal's gap is over the budget, which a norm of 50 allows at half the mass."""
-    instance = pcal.Instance(
-        prior=[0.5, 0.5 - 1e-8, 1e-8],
-        outcome_probability=[[0.5202, 0.4798, 0], [1, 0, 0], [1, 0, 0]],
-        agent_utility=np.eye(3),
-        principal_utility=[0, 1, 0],
-        budget=0.02,
-        norm=50,
-    )
-    predictor = repaired(instance, np.arange(3), np.array([1, 0, 2]), instance.prior)
-    assert error_among(instance, predictor) <= 0.02 + 1e-10
-    assert payoff(instance, predictor) == pytest.approx(0.5)
+    assert repaired_payoff([[0.5202, 0.4798, 0], [1, 0, 0]], [1, 0], 50) == pytest.approx(0.5)
