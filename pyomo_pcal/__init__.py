@@ -4,16 +4,15 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 package loads neither Pyomo nor numpy.
 """
 
-import ast
 import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._moved import MovedModules
+from ._moved import OldNameFinder
 
 __version__ = "0.1.0"
 
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, OldNameFinder())
 
 if TYPE_CHECKING:
     from .dispatch.batch import solve_many as solve_many
@@ -26,15 +25,15 @@ if TYPE_CHECKING:
     from .files.instances import write as write
     from .files.solutions import load_solution as load_solution
     from .files.solutions import save_solution as save_solution
-    from .forecasts.applying import apply as apply
-    from .forecasts.auditing import Audit as Audit
-    from .forecasts.auditing import audit as audit
-    from .forecasts.building import build as build
-    from .forecasts.calibrator import PersuasiveCalibrator as PersuasiveCalibrator
-    from .forecasts.evaluation import evaluate as evaluate
+    from .forecasts.auditing.auditor import Audit as Audit
+    from .forecasts.auditing.auditor import audit as audit
+    from .forecasts.building.builder import build as build
+    from .forecasts.estimators.calibrator import PersuasiveCalibrator as PersuasiveCalibrator
+    from .forecasts.estimators.postprocessor import PostProcessor as PostProcessor
     from .forecasts.fitting.fitter import fit as fit
-    from .forecasts.lookup import save_lookup as save_lookup
-    from .forecasts.postprocessor import PostProcessor as PostProcessor
+    from .forecasts.serving.applying import apply as apply
+    from .forecasts.serving.evaluation import evaluate as evaluate
+    from .forecasts.serving.lookup import save_lookup as save_lookup
     from .problem.instance import Instance as Instance
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
@@ -54,11 +53,45 @@ if TYPE_CHECKING:
     from .tradeoff.curves import Sweep as Sweep
     from .tradeoff.sweeping import sweep as sweep
 
-# The imports above are the one list: type checkers and the manual read it there, and so does this.
+# Type checkers and the manual read the imports above, and Python reads this table. A test keeps the two equal.
 _HOMES = {
-    node.names[0].name: node.module
-    for node in ast.walk(ast.parse(sys.modules[__name__].__loader__.get_source(__name__)))  # type: ignore[union-attr]
-    if isinstance(node, ast.ImportFrom) and node.names[0].asname
+    "solve_many": "dispatch.batch",
+    "solve": "dispatch.solve",
+    "verify": "dispatch.verify",
+    "InputError": "errors",
+    "PcalWarning": "errors",
+    "SolveError": "errors",
+    "read": "files.instances",
+    "write": "files.instances",
+    "load_solution": "files.solutions",
+    "save_solution": "files.solutions",
+    "apply": "forecasts.serving.applying",
+    "Audit": "forecasts.auditing.auditor",
+    "audit": "forecasts.auditing.auditor",
+    "build": "forecasts.building.builder",
+    "PersuasiveCalibrator": "forecasts.estimators.calibrator",
+    "evaluate": "forecasts.serving.evaluation",
+    "fit": "forecasts.fitting.fitter",
+    "save_lookup": "forecasts.serving.lookup",
+    "PostProcessor": "forecasts.estimators.postprocessor",
+    "Instance": "problem.instance",
+    "Predictor": "problem.predictor",
+    "Solution": "problem.solution",
+    "abstract_model": "pyomo_api.abstract_models",
+    "export": "pyomo_api.export",
+    "plot_envelope": "reports.plots.envelope",
+    "plot_groups": "reports.plots.groups",
+    "plot_simplex": "reports.plots.simplex",
+    "plot_reliability": "reports.plots.solution",
+    "plot_sweep": "reports.plots.sweep",
+    "print_predictor": "reports.pyomo_hook",
+    "optimality_test": "theory.entry_points",
+    "structure": "theory.entry_points",
+    "from_indirect_utility": "theory.indirect",
+    "OptimalityTest": "theory.optimality",
+    "Structure": "theory.structure",
+    "Sweep": "tradeoff.curves",
+    "sweep": "tradeoff.sweeping",
 }
 __all__ = list(_HOMES)
 

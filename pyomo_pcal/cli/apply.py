@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..files.tables import writer
     from ..files.tables.table import Dialect
-    from ..forecasts.applying import apply_to
-    from ..forecasts.lookup import check_lookup, save_lookup
-    from ..forecasts.matching import as_solution
+    from ..forecasts.serving.applying import apply_to
+    from ..forecasts.serving.lookup import check_lookup, save_lookup
+    from ..forecasts.serving.matching import as_solution
     from ..reports.apply import apply_record, apply_sections
 
     if arguments.table is None:

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..forecasts.auditing import audit
+    from ..forecasts.auditing.auditor import audit
     from ..reports.audit import audit_answer, audit_record, audit_sections
     from ..reports.html import check_page, save_page
     from ..reports.plots import figure

@@ -35,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..files.instances import read_keywords
-    from ..forecasts.building import BuildOptions, build_from
-    from ..forecasts.rehearsal import rehearse
+    from ..forecasts.building.builder import BuildOptions, build_from
+    from ..forecasts.building.holdout import rehearse
     from ..problem import checks
     from ..reports.build import build_record, build_sections, commented_instance
 

@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..files.instances import read_keywords
     from ..files.solutions import save_solution
     from ..forecasts.fitting.fitter import fit
-    from ..forecasts.lookup import check_lookup, save_lookup
+    from ..forecasts.serving.lookup import check_lookup, save_lookup
     from ..reports.fit import fit_record, fit_sections
     from ..reports.html import check_page, save_page
 

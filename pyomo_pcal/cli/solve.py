@@ -80,7 +80,7 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     if "output" in targets:
         save_solution(solution, targets["output"])
     if "lookup" in targets and solution.found:
-        from ..forecasts.lookup import save_lookup
+        from ..forecasts.serving.lookup import save_lookup
 
         save_lookup(solution, targets["lookup"])
     if "plot" in targets and solution.found:
@@ -125,7 +125,7 @@ def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Pat
     for target in targets.values():
         check_output(target, [*sources, *arguments.files])
     if "lookup" in targets:
-        from ..forecasts.lookup import check_lookup
+        from ..forecasts.serving.lookup import check_lookup
 
         check_lookup(targets["lookup"], sources)
     if "plot" in targets:

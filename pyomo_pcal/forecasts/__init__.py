@@ -1,1 +1,1 @@
-"""From observed forecasts to a deployed predictor: audit, build, evaluate and apply."""
+"""From observed forecasts to a deployed predictor: audit, build, fit, evaluate and apply."""

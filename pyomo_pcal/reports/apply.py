@@ -1,6 +1,6 @@
 """What `apply` did, as a report and as a record for JSON."""
 
-from ..forecasts.applying import Applied
+from ..forecasts.serving.applying import Applied
 from .text import Section, columns_read
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
-from ..forecasts.findings import Audit, GroupAudit
-from ..forecasts.tolerance import RULINGS
+from ..forecasts.auditing.findings import Audit, GroupAudit
+from ..forecasts.auditing.tolerance import RULINGS
 from .text import Cells, Section, cell, columns_read, counted, joined, name, norm_name
 
 _MOST_LINES = 30

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from itertools import compress
 
 from ..files.dat.writer import dat_text
-from ..forecasts.building import Built
-from ..forecasts.evaluation import Evaluation
-from ..forecasts.rehearsal import over_budget
+from ..forecasts.building.builder import Built
+from ..forecasts.building.holdout import over_budget
+from ..forecasts.serving.evaluation import Evaluation
 from .text import Section, cell, columns_read, counted, name, norm_name
 
 _PARTS = ("in_sample", "held_out")

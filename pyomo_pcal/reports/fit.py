@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..forecasts.fitting.findings import VERDICTS
-from ..forecasts.utilities import named_budgets
+from ..forecasts.sample.utilities import named_budgets
 from ..problem.solution import Solution
 from .audit import capped, percent
 from .text import Section, columns_read, counted, name, norm_name

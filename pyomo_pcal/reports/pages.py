@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..files.atomic import FilePath
-from ..forecasts.findings import Audit
+from ..forecasts.auditing.findings import Audit
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution

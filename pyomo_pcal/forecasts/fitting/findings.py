@@ -6,10 +6,10 @@ import numpy as np
 
 from ...errors import warn
 from ...problem.types import Floats
-from ..isotonic import tied_scores
-from ..payoffs import payoffs_of, payoffs_today
-from ..sample import Sample
-from ..utilities import named_budgets
+from ..measuring.isotonic import tied_scores
+from ..measuring.performance import payoffs_of, payoffs_today
+from ..sample.rows import Sample
+from ..sample.utilities import named_budgets
 from .grid import Tally, ratio
 from .solving import Plan, Task
 from .trial import Trial, errors

@@ -15,11 +15,11 @@ from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ...programs.actrec.extensions import Extend
-from ..binning import BinChoice
-from ..building import BuildOptions
-from ..sample import Sample, generator, load_sample
-from ..types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..utilities import check_groups, group_keywords, on_outcomes, read_utilities
+from ..building.builder import BuildOptions
+from ..measuring.binning import BinChoice
+from ..sample.rows import Sample, generator, load_sample
+from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
+from ..sample.utilities import check_groups, group_keywords, on_outcomes, read_utilities
 from .findings import findings, warn_of_misses
 from .grid import FALLBACK, Grid, with_combinations
 from .ladder import TESTED_SHARE, climb

@@ -13,10 +13,10 @@ import numpy as np
 from ...errors import InputError
 from ...problem.pooling import OTHER, Pooling
 from ...problem.types import Floats, Indices
-from ..binning import BinChoice, Bins, make_bins
-from ..events import combined, range_names
-from ..labels import Labels
-from ..sample import Sample
+from ..measuring.binning import BinChoice, Bins, make_bins
+from ..measuring.events import combined, range_names
+from ..sample.labels import Labels
+from ..sample.rows import Sample
 
 FALLBACK = -1
 """In place of a combination's number."""

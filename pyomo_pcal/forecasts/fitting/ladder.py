@@ -12,8 +12,8 @@ import numpy as np
 
 from ...errors import InputError, quote, warn
 from ...problem.types import Floats
-from ..sample import Sample
-from ..uncertainty import ece_upper
+from ..measuring.uncertainty import ece_upper
+from ..sample.rows import Sample
 from .grid import Tally, ratio
 from .planning import held_back, plan, standard_errors
 from .smoothing import Estimate

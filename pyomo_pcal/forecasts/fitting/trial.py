@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...problem.measures import calibration_error
 from ...problem.types import Floats, Indices
-from ..sample import Sample
+from ..sample.rows import Sample
 from .grid import Tally, ratio
 from .planning import plan
 from .smoothing import smooth

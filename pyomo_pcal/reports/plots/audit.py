@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...forecasts.findings import Audit, GroupAudit, Reliability
+from ...forecasts.auditing.findings import Audit, GroupAudit, Reliability
 from ..audit import ranked
 from ..text import counted, norm_name
 from .figure import Axes, Picture

@@ -4,7 +4,7 @@ from functools import partial
 
 from ...errors import require_extra
 from ...files.atomic import FilePath
-from ...forecasts.findings import Audit
+from ...forecasts.auditing.findings import Audit
 from ...problem.instance import Instance
 from ...problem.solution import Solution
 from ...theory.envelope import why_no_envelope

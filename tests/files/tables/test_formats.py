@@ -15,7 +15,7 @@ import pytest
 import pyomo_pcal as pcal
 from pyomo_pcal.files import text
 from pyomo_pcal.files.tables import table as tables
-from pyomo_pcal.forecasts.sample import load_sample
+from pyomo_pcal.forecasts.sample.rows import load_sample
 
 NAMES, ROWS = ["city", "score", "outcome"], [["Köln", 0.25, 0], ["Bern", 0.55, 1], ["Köln", 0.75, 1]]
 FRAME = pd.DataFrame(ROWS, columns=NAMES)

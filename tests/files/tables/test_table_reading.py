@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import pyomo_pcal as pcal
-from pyomo_pcal.forecasts.sample import load_sample
+from pyomo_pcal.forecasts.sample.rows import load_sample
 
 CLEAN = "city,score,outcome\nKöln,0.25,0\nBern,0.55,1\nKöln,0.75,1\n"
 

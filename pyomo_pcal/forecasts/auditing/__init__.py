@@ -1,0 +1,1 @@
+"""`audit`: how calibrated observed forecasts are."""

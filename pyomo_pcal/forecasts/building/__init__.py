@@ -1,0 +1,1 @@
+"""`build`: from a table to an instance."""

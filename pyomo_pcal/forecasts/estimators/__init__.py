@@ -1,0 +1,1 @@
+"""The classes with scikit-learn's interface."""

@@ -1,0 +1,1 @@
+"""Pool rows, add them up, and measure what forecasts do on them."""

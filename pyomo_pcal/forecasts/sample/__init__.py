@@ -1,0 +1,1 @@
+"""Read a table's columns as checked rows, and the utilities that go with them."""

@@ -1,0 +1,90 @@
+"""Actions and utilities without events: what a table of forecasts lacks to be an instance."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, option, quote, suggest, warn
+from ...files.tables.writer import defused
+from ...files.text import shown
+from ...problem.checks import refuse_outcomes_for_tables
+from ...problem.groups import check_group_count
+from ...problem.instance import Instance
+from ...problem.types import Indices
+from .labels import Labels
+from .types import Utilities
+
+_OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
+_MOST_NAMED = 12
+
+
+def read_utilities(utilities: Utilities, extend: Any = None) -> dict[str, Any]:
+    """Instance keywords from a .dat file, a mapping or an Instance, less all that describes events."""
+    if isinstance(utilities, str | os.PathLike):
+        from ...files.instances import read_keywords
+
+        keywords, place = read_keywords(utilities, extend=extend)[0], f"{shown(utilities)}: "
+    elif isinstance(utilities, Instance | Mapping):
+        keywords, place = utilities.keywords() if isinstance(utilities, Instance) else dict(utilities), ""
+    else:
+        raise InputError("utilities must be the path of a .dat file, an Instance, or a dict of its keywords")
+    refuse_outcomes_for_tables(keywords.get("outcomes", keywords.get("outcome_probability")))
+    if keywords.get("principal_event_utility") is not None:
+        raise InputError(
+            f"{place}principal_event_utility names events, and these come from the table; "
+            "give principal_utility or principal_outcome_utility"
+        )
+    known = Instance.__init__.__annotations__.keys() - {"return"}
+    for name in keywords.keys() - known:
+        raise InputError(f"utilities has the unknown key {quote(name)}{suggest(name, known)}")
+    if "groups" in keywords:
+        keywords.pop("group_budget", None)
+    return {name: value for name, value in keywords.items() if name not in _OF_EVENTS and value is not None}
+
+
+def on_outcomes(settings: Mapping[str, Any]) -> Instance:
+    """The instance whose two events are the outcomes 0 and 1, so that `utility` is by outcome and action."""
+    keywords: dict[str, Any] = {**settings, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None}
+    return Instance(**keywords)
+
+
+def named_actions(labels: Labels, instance: Instance) -> Indices:
+    """The numbers of the actions that a column names, also as `apply` writes them into a CSV file."""
+    names = [str(action) for action in instance.actions]
+    known = {spelling: at for at, name in enumerate(names) for spelling in (defused(name), name)}
+    actions = labels.positions_in(known)
+    for code in labels.codes[actions < 0][:1]:
+        unknown = labels.values[code]
+        raise InputError(
+            f"column {quote(labels.column)} holds {quote(unknown)}, which is not an action{suggest(unknown, names)}"
+        )
+    return actions
+
+
+def named_budgets(groups: list[str | None]) -> str:
+    """Groups, for a message. None stands for all rows."""
+    listed = ", ".join("the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED])
+    return listed + (f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else "")
+
+
+def check_groups(columns: Sequence[Labels]) -> None:
+    """Refuse a column of identifiers, before anything is made for each of its values."""
+    counts = {labels.column: int(np.count_nonzero(np.bincount(labels.codes))) for labels in columns}
+    for column, count in counts.items():
+        check_group_count(count, f"column {quote(column)}")
+    check_group_count(sum(counts.values()), "the table")
+
+
+def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A group for each value of each column, which has one code per event. The budget is the default for each."""
+    groups = {labels.name(code): labels.codes == code for labels in columns for code in np.unique(labels.codes)}
+    budgets = settings.get("group_budget", settings["budget"])
+    if not groups and "group_budget" in settings:
+        warn(f"there is a group budget but no {option('groups')}, so it has no effect")
+    if isinstance(budgets, Mapping):
+        spelled = {f"{c.column}={text}": c.name(code) for c in columns for code, text in enumerate(c.spellings)}
+        given = {spelled.get(name, name): budget for name, budget in budgets.items()}
+        budgets = dict.fromkeys(groups, given.pop("", settings["budget"])) | given  # "" is the flag with no name.
+    return {"groups": groups, "group_budget": budgets if groups else None}

@@ -1,0 +1,1 @@
+"""`apply`, `save_lookup` and `evaluate`: a predictor on new rows."""

@@ -1,0 +1,91 @@
+"""Match new rows' columns to a predictor's, and deal with the rows that fit none of its events."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, option, quote
+from ...files.atomic import FilePath
+from ...files.tables.table import listing, plain_name
+from ...problem.checks import refuse_outcomes_for_tables
+from ...problem.intervals import best_response
+from ...problem.pooling import OTHER, Pooling
+from ...problem.solution import Solution
+from ...problem.types import Floats, Indices, Mask
+from ..sample.labels import MISSING_GROUP, Labels
+
+
+def as_solution(solution: Solution | FilePath) -> Solution:
+    if isinstance(solution, str | os.PathLike):
+        from ...files.solutions import load_solution
+
+        solution = load_solution(solution)
+    if not isinstance(solution, Solution):
+        raise InputError(f"expected a Solution or the path of a saved one, not {type(solution).__name__}")
+    refuse_outcomes_for_tables(solution.outcomes)
+    if not solution.found:
+        raise InputError(f"the solution holds no predictor; its status is {solution.status}")
+    return solution
+
+
+def in_pooling_order(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labels, ...]:
+    """Columns with the pooling's own names may come in any order; others stand for them one by one."""
+    if len(groups) != len(pooling.group_columns):
+        expected = f"the groups {listing(pooling.group_columns)}" if pooling.group_columns else "no groups"
+        raise InputError(f"the predictor reads {expected}, but {option('groups')} gives {len(groups) or 'none'}")
+    return by_name(pooling, groups) or groups
+
+
+def by_name(pooling: Pooling, groups: tuple[Labels, ...]) -> tuple[Labels, ...] | None:
+    """The pooling's own columns among these, if they are all there."""
+    named = {plain_name(labels.column): labels for labels in groups}
+    wanted = list(map(plain_name, pooling.group_columns))
+    return tuple(named[name] for name in wanted) if len(named.keys() & wanted) == len(wanted) else None
+
+
+def stake_column(pooling: Pooling, given: Any) -> Any:
+    if given is not None and pooling.stake_column is None:
+        raise InputError("a stake is given, but the predictor was fitted without one")
+    return pooling.stake_column if given is None else given
+
+
+def as_built(pooling: Pooling, reading: Any) -> Any:
+    """The options for reading new rows. Missing cells are a group if they were one."""
+    return reading | {"missing_group": True} if any(MISSING_GROUP in row for row in pooling.group_value) else reading
+
+
+def base_rate(solution: Solution) -> float:
+    return float(np.clip(solution.masses @ solution.true_means, 0, 1))
+
+
+def fallback_actions(solution: Solution, predictions: Floats) -> Indices:
+    if solution.intervals is None:
+        raise InputError("some rows fit no event, and the solution lacks the agent's intervals; solve it again")
+    return best_response(solution.intervals, predictions)
+
+
+def falls_back(pooling: Pooling, events: Indices) -> Mask:
+    return np.append(pooling.is_fallback, True)[events]
+
+
+def fallback_fate(pooling: Pooling) -> str:
+    if pooling.is_fallback.any():
+        return "an unseen group, and get the fallback"
+    return "an unseen bin or group, and keep their own score"
+
+
+def why_unmatched(pooling: Pooling, scores: Floats, groups: Sequence[Labels], rows: Mask) -> str:
+    """A value in these rows that the predictor lacks, or else what the first of them combines."""
+    for at, labels in enumerate(groups):
+        known = sorted({cells[at] for cells in pooling.group_value} - {OTHER})
+        for code in labels.codes[rows & (labels.positions_in(dict.fromkeys(known, 0)) < 0)][:1]:
+            return (
+                f"{quote(labels.column)} holds {quote(labels.values[code])}, but the predictor knows {listing(known)}"
+            )
+    first = int(np.argmax(rows))
+    values = listing([labels.name(labels.codes[first]) for labels in groups])
+    return f"no event has the score {scores[first]:.15g}{f' with {values}' if values else ''}"
