@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import pyomo_pcal as pcal
-from pyomo_pcal.problem.measures import calibration_error
+from pyomo_pcal.problem.norms import calibration_error
 from pyomo_pcal.problem.types import Floats
 
 TOLERANCE = 0.03

@@ -43,7 +43,8 @@ _MOVED = {
     "plots.groups": "reports.plots.groups",
     "plots.solution": "reports.plots.solution",
     "plots.sweep": "reports.plots.sweep",
-    "problem.twostep.grid": "programs.twostep.grid",
+    "problem.twostep.grid": "framework.grid",
+    "programs.twostep.grid": "framework.grid",
 }
 
 # A class or function that was renamed, or that left its module. The old module may be gone, or still exist, perhaps as

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import pyomo_pcal as pcal
+from pyomo_pcal.problem.compiling import compiled
+from pyomo_pcal.programs.reductions.margin import with_margin
 
 
 def random_outcomes(seed, events=8, actions=4, outcomes=3, **changes):
@@ -44,8 +46,8 @@ def assert_feasible(instance, solution):
 def certified_bound(instance, solution):
     """Of the package's work, it takes on trust only which actions are ever taken."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pyomo_pcal.problem.instance.warn", lambda message: None)
-        usable = instance._with_margin(solution.margin).intervals.usable
+        patch.setattr("pyomo_pcal.programs.reductions.margin.warn", lambda message: None)
+        usable = with_margin(compiled(instance), solution.margin).intervals.usable
     agent, budget, norm, proof = instance.agent_utility, solution.budget, solution.norm, solution.certificate
     slopes, multipliers, price = proof.slopes[usable], proof.multipliers[usable], proof.budget_price
     assert multipliers.min() >= 0

@@ -58,20 +58,24 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
     from ..dispatch.comparisons import baselines
     from ..dispatch.request import make_run
     from ..dispatch.solve import solve
-    from ..files.solutions import save_solution, solution_json
+    from ..files.solution_writer import solution_json
+    from ..files.solutions import save_solution
+    from ..problem.compiling import compiled
+    from ..problem.spaces.refusals import require_theta
     from ..reports.solution import report
     from ..reports.text import render
 
     instance, sources = options.read_instance(path, arguments)
     targets = _checked_targets(arguments, path, sources, instance)
     if "lookup" in targets:
-        instance._refuse_outcomes("--lookup needs", "the table has one number for each prediction")
+        require_theta("lookup", instance.outcomes)
     keywords = options.solve_keywords(arguments)
     keywords |= {name: getattr(arguments, name) for name in ("method", "delta", "grid", "favour")}
     if "export" in targets:
         from ..pyomo_api.export import export
 
-        make_run(instance, **{name: keywords[name] for name in ("config", "solver", "extend")})  # Typos come first.
+        checked_first = {name: keywords[name] for name in ("config", "solver", "extend")}
+        make_run(compiled(instance), **checked_first)  # A typo must not leave a file behind.
         stated = ("method", "deterministic", "extend", "margin")
         export(instance, targets["export"], **{name: keywords[name] for name in stated})
     with options.progress_line() as progress:
@@ -102,20 +106,23 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
 def _solve_in_structure(instance: Any, **keywords: Any) -> Any:
     from ..dispatch.request import make_run
     from ..dispatch.solve import solve
+    from ..problem.compiling import compiled
     from ..theory.entry_points import check_covered, structured
 
-    run = make_run(instance, **{k: v for k, v in keywords.items() if k not in ("method", "delta", "grid", "margin")})
-    check_covered(instance, run)
+    problem = compiled(instance)
+    run = make_run(problem, **{k: v for k, v in keywords.items() if k not in ("method", "delta", "grid", "margin")})
+    check_covered(problem, run)
     return structured(instance, solve(instance, **keywords), run)
 
 
 def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Path], instance: Any) -> dict[str, Path]:
     from ..files.atomic import check_output
+    from ..problem.compiling import compiled
     from ..programs.common.run import problem_class
 
     targets = {flag: Path(given) for flag in _OUTPUTS if (given := getattr(arguments, flag)) is not None}
     if len(arguments.files) > 1:
-        is_nonlinear = arguments.method == "actrec" and problem_class(instance) == "nlp"
+        is_nonlinear = arguments.method == "actrec" and problem_class(compiled(instance)) == "nlp"
         suffixes = _OUTPUTS | {"export": ".nl"} if is_nonlinear else _OUTPUTS
         targets = {flag: folder / (Path(path).stem + suffixes[flag]) for flag, folder in targets.items()}
     if "output" in targets and targets["output"].suffix.lower() in _NOT_SOLUTIONS:
@@ -129,7 +136,7 @@ def _checked_targets(arguments: argparse.Namespace, path: str, sources: list[Pat
 
         check_lookup(targets["lookup"], sources)
     if "plot" in targets:
-        from ..reports.plots.solution import check_plot
+        from ..reports.plots.figure import check_plot
 
         check_plot(targets["plot"], sources)
     if "report" in targets:

@@ -1,19 +1,21 @@
 """What the principal would earn under other rules, each found by a solve of its own."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import collected_warnings
+from ..problem.compiling import compiled
 from ..problem.group_certificate import GroupCertificate
-from ..problem.groups import binds, limited
+from ..problem.groups import binds
 from ..problem.instance import Instance
-from ..problem.measures import error_among
-from ..problem.predictor import truthful_actions
+from ..problem.predictor import Predictor, truthful_actions
+from ..problem.problem import Problem
+from ..problem.types import Floats
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run, problem_class
-from .request import as_solved, make_run
+from ..programs.reductions.margin import without_unreachable_actions
+from .request import solver_settings
 from .routes import Request
 
 
@@ -22,11 +24,12 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
 
     `keywords` are those of `solve`; only the ones that say how to solve count.
     """
-    truthful = instance.prior @ instance.utility[np.arange(len(instance.prior)), truthful_actions(instance)]
+    problem = compiled(instance).without_groups()
+    truthful = problem.prior @ problem.utility[np.arange(len(problem.prior)), truthful_actions(problem)]
     found = {"with truthful forecasts": float(truthful)}
-    calibrated = as_solved(instance._sharing(budget=0.0, groups=(), extra={}), 0.0)
+    calibrated = without_unreachable_actions(problem.with_budget(0.0))
     settings: dict[str, Any] = {name: keywords.get(name) for name in ("config", "solver", "time_limit")}
-    run = make_run(calibrated, tee=False, **settings)
+    run = Run(solver_settings(tee=False, **settings))
     run.config.lp.options = {}  # They may be meant for the solver of another norm.
     with collected_warnings():
         best = Request(calibrated, run).solve()
@@ -35,33 +38,49 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
     return found
 
 
-def add_costs(instance: Instance, best: Incumbent) -> None:
+def add_costs(problem: Problem, best: Incumbent) -> None:
     """Report each group's error, and what the groups' budgets and determinism cost."""
     if best.predictor is None:
         return
     side_run = best.run.for_side_step()
-    if instance.groups:
-        if limited(instance.groups) and problem_class(instance) == "nlp" and not side_run.extensions:
-            side_run.keep_to_lps()  # As the search did. Loading Ipopt now could overrun a time limit by a second.
-        errors = [error_among(instance, best.predictor, group.members) for group in instance.groups]
+    if problem.group_members:
         if best.certificate is not None and "group_certificate" not in best.details and not side_run.deterministic:
-            best.details["group_certificate"] = GroupCertificate.plain(instance, best.certificate).record(instance)
-        unknown = [None if group.budget < 1 else 0.0 for group in instance.groups]
-        prices = unknown if best.group_prices is None else best.group_prices.tolist()
-        best.details["groups"] = [
-            {"name": str(g.name), "budget": g.budget, "ece": error, "binds": binds(error, g.budget), "price": price}
-            for g, error, price in zip(instance.groups, errors, prices, strict=True)
-        ]
-        unlimited = instance._sharing(groups=tuple(replace(group, budget=1.0) for group in instance.groups))
-        best.details["group_cost"] = _gain(unlimited, side_run, best) if limited(instance.groups) else 0.0
+            best.details["group_certificate"] = GroupCertificate.plain(problem, best.certificate).record(problem)
+        best.details["groups"] = _group_records(problem, best.predictor, best.group_prices)
+        best.details["group_cost"] = _group_cost(problem, side_run, best)
     if side_run.deterministic:
         side_run.deterministic = False
-        best.details["determinism_cost"] = _gain(instance, side_run, best)
+        best.details["determinism_cost"] = _gain(problem, side_run, best)
 
 
-def _gain(instance: Instance, run: Run, best: Incumbent) -> float | None:
+def _group_records(problem: Problem, predictor: Predictor, prices: Floats | None) -> list[dict[str, Any]]:
+    records = []
+    for budget in problem.error_budgets[1:]:
+        error = budget.value(problem, predictor)
+        unknown_price = None if budget.can_bind else 0.0
+        records.append(
+            {
+                "name": str(problem.scopes[budget.scope].name),
+                "budget": budget.limit,
+                "ece": error,
+                "binds": binds(error, budget.limit),
+                "price": unknown_price if prices is None else prices.item(budget.scope - 1),
+            }
+        )
+    return records
+
+
+def _group_cost(problem: Problem, run: Run, best: Incumbent) -> float | None:
+    if not any(budget.can_bind for budget in problem.error_budgets[1:]):
+        return 0.0
+    if problem_class(problem) == "nlp" and not run.extensions:
+        run.keep_to_lps()  # As the search did. Loading Ipopt now could overrun a time limit by a second.
+    return _gain(problem.with_budgets([problem.budget] + [1.0] * len(problem.group_members)), run, best)
+
+
+def _gain(problem: Problem, run: Run, best: Incumbent) -> float | None:
     """How much more this looser problem earns; None if there is no time to find out."""
     if run.time_left <= 0 or best.stop == "time_limit":
         return None
-    looser = Request(instance, run).solve()
+    looser = Request(problem, run).solve()
     return max(looser.value - best.value, 0.0) if looser.stop == "optimal" else None

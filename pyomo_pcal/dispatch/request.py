@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, quote, suggest
 from ..files.config import read_config
 from ..problem import checks
-from ..problem.groups import limited, overlap
+from ..problem.compiling import check_is_instance, compiled
 from ..problem.instance import Instance
+from ..problem.problem import Problem
+from ..problem.spaces.refusals import require_theta
 from ..problem.types import Floats
 from ..programs.actrec.extensions import Extend, load_extensions
 from ..programs.common.run import DEFAULT_GAP, Run
+from ..programs.reductions.margin import with_margin, without_unreachable_actions
 from ..solvers.config import make_config
 
 METHODS = ("actrec", "twostep-plus", "fptas", "twostep")
@@ -58,8 +61,7 @@ class SolveKeywords(RunKeywords, total=False):
 
 def changed(instance: Instance, **overrides: Any) -> Instance:
     """The instance with those of the overrides that are not None. A group that is not named keeps its budget."""
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an Instance, not {quote(type(instance).__name__)}; pcal.read(path) makes one")
+    check_is_instance(instance)
     if isinstance(given := overrides.get("group_budget"), Mapping):
         own = {group.name: group.budget for group in instance.groups}
         names = {str(name): name for name in own}
@@ -71,12 +73,13 @@ def check_method(method: str, **asked: object) -> None:
     """Refuse an unknown method, or one that cannot honour something that is asked for."""
     if method not in METHODS:
         raise InputError(f"unknown method {quote(method)}{suggest(method, METHODS) or '; use ' + ', '.join(METHODS)}")
-    for what in (what for what, is_asked in asked.items() if is_asked and method != "actrec"):
-        raise InputError(f"the method {method} cannot honour {what}; use the method actrec")
+    wanted = [what for what, is_asked in asked.items() if is_asked]
+    if wanted and method != "actrec":
+        raise InputError(f"the method {method} cannot honour {wanted[0]}; use the method actrec")
 
 
 def make_run(
-    instance: Instance,
+    problem: Problem,
     *,
     config: Config | None = None,
     solver_options: Mapping[str, object] | None = None,
@@ -91,17 +94,17 @@ def make_run(
     """Check the keywords of `solve` that say how to work. `settings` are solver, gap, time_limit and tee."""
     if favour not in ("principal", "agent"):
         raise InputError(f"favour is {quote(favour)}; it must be 'principal' or 'agent'")
-    if favour == "agent" and instance.agent_utility is None:
+    if favour == "agent" and not problem.has_agent_utility:
         raise InputError("favouring the agent needs agent_utility, but this agent is given by intervals")
     if predictions is not None:
-        instance._refuse_outcomes("a list of predictions needs", "each is one number")
-    given = read_config(config) if isinstance(config, str | os.PathLike) else config
+        require_theta("predictions", problem.space.named_outcomes)
     extensions = load_extensions(extend)
-    for name in instance.extra if not extensions else ():
+    if problem.source.extra and not extensions:
+        name = next(iter(problem.source.extra))
         raise InputError(f"the instance has data for {quote(name)}; pass the extension that declares it")
-    settled = make_config(given, options=solver_options, **settings)
-    wide = _GAP_WITH_GROUPS_AT_L1 if instance.norm == 1 and not deterministic else GAP_WITH_GROUPS
-    is_overlapping = overlap(instance.groups)
+    settled = solver_settings(config, options=solver_options, **settings)
+    wide = _GAP_WITH_GROUPS_AT_L1 if problem.norm == 1 and not deterministic else GAP_WITH_GROUPS
+    is_overlapping = problem.has_overlapping_limits
     return Run(
         settled,
         extensions=extensions,
@@ -111,8 +114,13 @@ def make_run(
         favour_agent=favour == "agent",
         progress=progress,
         default_gap=wide if is_overlapping else DEFAULT_GAP,
-        fallback_gap=wide if limited(instance.groups) and not (is_overlapping or settled.gap) else 0.0,
+        fallback_gap=wide if problem.has_group_limits and not (is_overlapping or settled.gap) else 0.0,
     )
+
+
+def solver_settings(config: Config | None = None, **settings: Any) -> Any:
+    """Those of a configuration or its file, under the keywords that override it."""
+    return make_config(read_config(config) if isinstance(config, str | os.PathLike) else config, **settings)
 
 
 def _checked_predictions(given: ArrayLike) -> Floats:
@@ -122,13 +130,6 @@ def _checked_predictions(given: ArrayLike) -> Floats:
     return np.unique([checks.number("a prediction", p, 0, 1, "between 0 and 1") for p in predictions.tolist()])
 
 
-def as_solved(instance: Instance, margin: float) -> Instance:
-    """The instance with the margin taken off its intervals, and without actions that are out of reach."""
-    problem = instance._with_margin(margin)
-    intervals = problem.intervals
-    if problem.budget == 0 and (intervals.open_low | intervals.open_high).any():
-        # If the outcome is certain, the only calibrated prediction is that certainty, which an open end excludes.
-        theta = problem.theta[problem.prior > 0]
-        out_of_reach = (intervals.open_low & (theta.max() == 0)) | (intervals.open_high & (theta.min() == 1))
-        return problem._sharing(intervals=intervals.without(out_of_reach))
-    return problem
+def as_solved(instance: Instance, margin: float = 0.0) -> Problem:
+    """The instance compiled, with the margin taken off its intervals, and without actions that are out of reach."""
+    return without_unreachable_actions(with_margin(compiled(instance), margin))

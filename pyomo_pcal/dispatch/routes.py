@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import collected_warnings, warn
-from ..problem.groups import limited
-from ..problem.instance import Instance
 from ..problem.knots import Knots
-from ..problem.measures import error_among
+from ..problem.problem import Problem
+from ..problem.signal_figures import error_among
+from ..problem.spaces.refusals import why_refused
 from ..programs.actrec.extensions import Blueprint
 from ..programs.actrec.least_error import NO_ERROR
 from ..programs.actrec.program import Program
@@ -28,7 +28,7 @@ _HUGE_MODEL = 300_000  # events × actions
 
 @dataclass(eq=False)
 class Request:
-    instance: Instance
+    problem: Problem
     run: Run
     method: str = "actrec"
     grid: str | None = None
@@ -40,14 +40,14 @@ class Request:
     @cached_property
     def totals(self) -> Any:
         """The extensions' Totals, or None if they need more."""
-        return Totals.of(self.instance, self.blueprint)
+        return Totals.of(self.problem, self.blueprint)
 
     @cached_property
     def model(self) -> Any:
         """P-ActRec on every event, with one signal per action. Only this shows what an extension has added."""
-        if (size := len(self.instance.prior) * len(self.instance.intervals.usable)) > _HUGE_MODEL:
+        if (size := len(self.problem.prior) * len(self.problem.intervals.usable)) > _HUGE_MODEL:
             warn(f"building the direct model, with {size:,} variables, may take minutes and gigabytes; pool events")
-        return self.blueprint.fill(self.instance)
+        return self.blueprint.fill(self.problem)
 
     @property
     def route(self) -> "Route":
@@ -63,35 +63,34 @@ class Route(NamedTuple):
 
 
 def _why_some_action(request: Request) -> str | None:
-    instance, predictions = request.instance, request.run.predictions
-    offered = instance.intervals.usable if predictions is None else Knots.fixed(instance, predictions)
+    problem, predictions = request.problem, request.run.predictions
+    offered = problem.intervals.usable if predictions is None else Knots.fixed(problem, predictions)
     return "the agent can take some action" if len(offered) else None
 
 
 def _why_not_knots(request: Request) -> str | None:
-    if request.instance.outcomes:
-        return "knots divide an interval of predictions"
-    reason = why_not_on_knots(request.instance, request.run)
+    problem = request.problem
+    reason = why_refused("knots", problem.space.named_outcomes) or why_not_on_knots(problem, request.run)
     return reason or (None if request.totals else "an extension needs more than linear rows on totals")
 
 
 def _why_not_grid(request: Request) -> str | None:
-    may_limit_some = request.run.extensions or limited(request.instance.groups)
+    may_limit_some = request.run.extensions or request.problem.has_group_limits
     has_subsets = may_limit_some and record_of(request.model).subsets
     return None if has_subsets else "only the error among all events matters, so one signal per action is enough"
 
 
 def _solve_two_step(request: Request) -> Incumbent:
     """If the budget may have been spent for nothing, P-ActRec chooses among the predictors that earn as much."""
-    instance, best = request.instance, solve_two_step(request.instance, request.run, request.method, request.grid)
-    if best.predictor is None or (error := error_among(instance, best.predictor)) <= NO_ERROR:
+    problem, best = request.problem, solve_two_step(request.problem, request.run, request.method, request.grid)
+    if best.predictor is None or (error := error_among(problem, best.predictor)) <= NO_ERROR:
         return best
     # A budget without a price leaves no event wanting another of the actions in use.
-    if instance.prior @ instance.utility[:, best.predictor.actions].max(axis=1) <= best.value + best.tolerance:
+    if problem.prior @ problem.utility[:, best.predictor.actions].max(axis=1) <= best.value + best.tolerance:
         with collected_warnings():
-            other = Request(instance, request.run).solve()
+            other = Request(problem, request.run).solve()
         is_tied = best.least_value <= other.value <= best.value + best.tolerance
-        if other.predictor and is_tied and error_among(instance, other.predictor) < error:
+        if other.predictor and is_tied and error_among(problem, other.predictor) < error:
             best.predictor, best.value = other.predictor, other.value
     return best
 
@@ -101,11 +100,11 @@ TWO_STEP = Route(
     lambda r: "the method is actrec" if r.method == "actrec" else None,
     _solve_two_step,
 )
-CLUSTERS = Route(lambda r: why_not_clustered(r.instance, r.run), lambda r: solve_clustered(r.instance, r.run))
-KNOTS = Route(_why_not_knots, lambda r: solve_on_knots(r.instance, r.run, r.blueprint, r.totals))
+CLUSTERS = Route(lambda r: why_not_clustered(r.problem, r.run), lambda r: solve_clustered(r.problem, r.run))
+KNOTS = Route(_why_not_knots, lambda r: solve_on_knots(r.problem, r.run, r.blueprint, r.totals))
 FIXED = Route(
     lambda r: "any prediction is allowed" if r.run.predictions is None else None,
-    lambda r: solve_on_predictions(r.instance, r.run, r.blueprint),
+    lambda r: solve_on_predictions(r.problem, r.run, r.blueprint),
 )
 GRID = Route(_why_not_grid, lambda r: solve_on_grid(Program(r.model, r.run), r.blueprint))
 DIRECT = Route(lambda r: None, lambda r: solve_program(Program(r.model, r.run)))

@@ -1,7 +1,6 @@
 """`solve`: check the request, run the method, and return a recomputed Solution."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -83,8 +82,9 @@ def solve(
     )
     if method != "fptas" and (delta is not None or grid is not None):
         raise InputError("delta and grid belong to the method fptas")
+    problem = as_solved(asked, margin)
     run = make_run(
-        asked,
+        problem,
         config=config,
         favour=favour,
         deterministic=deterministic,
@@ -98,11 +98,9 @@ def solve(
         time_limit=time_limit,
         tee=tee,
     )
-    problem = as_solved(asked, margin)
     kind = "milp" if deterministic else problem_class(problem) if method == "actrec" else "lp"
     if not run.is_automatic(kind):
         run.solver(kind)  # Refuses one that cannot do the job, before any model is built.
     best = Request(problem, run, method, grid).solve()
     add_costs(problem, best)
-    solution = conclude(problem, method, best, gap_is_planned=method == "fptas")
-    return solution if asked.outcomes else replace(solution, intervals=asked.intervals)
+    return conclude(problem, method, best, gap_is_planned=method == "fptas")

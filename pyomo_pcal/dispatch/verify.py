@@ -14,10 +14,11 @@ from ..errors import InputError, option, quote
 from ..files.solutions import load_predictor, predictor_for
 from ..problem.certificate import upper_bound
 from ..problem.group_certificate import GroupCertificate, group_bound
-from ..problem.groups import overlap
 from ..problem.instance import Instance
-from ..problem.measures import THRESHOLD_SLACK, Measures, agent_scale, malformed, measure, violations
+from ..problem.intervals import THRESHOLD_SLACK
+from ..problem.measures import Measures, malformed, measure, violations
 from ..problem.predictor import Predictor
+from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
@@ -92,7 +93,8 @@ def verify(
         InputError: The solution cannot be read, or is for other events or actions.
     """
     asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm)
-    run, problem = make_run(asked, **keywords), as_solved(asked, margin)
+    problem = as_solved(asked, margin)
+    run = make_run(problem, **keywords)
     predictor, claims = unpack(solution, problem)
     if fault := malformed(problem, predictor):
         return Verdict(predictor=predictor, violations=(fault,))
@@ -116,30 +118,30 @@ def verify(
         payoff=measures.payoff,
         agent_payoff=measures.agent_payoff,
         ece=measures.ece,
-        group_ece={str(group.name): error for group, error in zip(problem.groups, measures.group_ece, strict=True)},
+        group_ece={str(group.name): error for group, error in zip(asked.groups, measures.group_ece, strict=True)},
         objective=objective,
         notes=_other_problem(problem, run, claims),
     )
     return verdict if faults else _with_bound(problem, run, claims, verdict)
 
 
-def unpack(solution: Any, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+def unpack(solution: Any, problem: Problem) -> tuple[Predictor, dict[str, Any]]:
     """The predictor in a solution or a file, in the instance's order, and what is claimed about it."""
     if isinstance(solution, Predictor):
         return solution, {}
     if isinstance(solution, str | os.PathLike):
-        return load_predictor(solution, instance)
+        return load_predictor(solution, problem)
     if not isinstance(solution, Solution):
         raise InputError(f"verify takes a Solution, a Predictor or a path, not {quote(type(solution).__name__)}")
-    return predictor_for(solution, instance)
+    return predictor_for(solution, problem)
 
 
-def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measures) -> tuple[str, ...]:
-    truths = {"payoff": (measures.payoff, max(abs(measures.payoff), instance._extent.stake) or 1.0)}
-    if claims.get("norm", instance.norm) == instance.norm:
+def _false_claims(problem: Problem, claims: Mapping[str, Any], measures: Measures) -> tuple[str, ...]:
+    truths = {"payoff": (measures.payoff, max(abs(measures.payoff), problem.extent.stake) or 1.0)}
+    if claims.get("norm", problem.norm) == problem.norm:
         truths["ece"] = (measures.ece, 1.0)
-    if instance.agent_utility is not None and measures.agent_payoff is not None:
-        truths["agent_payoff"] = (measures.agent_payoff, agent_scale(instance))
+    if measures.agent_payoff is not None:
+        truths["agent_payoff"] = (measures.agent_payoff, problem.agent_scale)
     return tuple(
         f"the stated {name} {claims[name]:.10g} is really {truth:.10g}"
         for name, (truth, scale) in truths.items()
@@ -147,14 +149,13 @@ def _false_claims(instance: Instance, claims: Mapping[str, Any], measures: Measu
     )
 
 
-def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> tuple[str, ...]:
+def _other_problem(problem: Problem, run: Run, claims: Mapping[str, Any]) -> tuple[str, ...]:
     notes = [
-        f"it was solved with {name} {claims[name]:g}, but is judged with {getattr(instance, name):g}; "
-        f"see {option(name)}"
+        f"it was solved with {name} {claims[name]:g}, but is judged with {getattr(problem, name):g}; see {option(name)}"
         for name in ("budget", "norm", "margin")
-        if claims.get(name) not in (None, getattr(instance, name))
+        if claims.get(name) not in (None, getattr(problem, name))
     ]
-    budgets = {str(group.name): group.budget for group in instance.groups}
+    budgets = {str(group.name): group.budget for group in problem.source.groups}
     stated = claims.get("details", {}).get("groups")
     stated = [group for group in stated if isinstance(group, dict)] if isinstance(stated, list) else []
     if any(budgets.get(str(group.get("name"))) not in (None, group.get("budget")) for group in stated):
@@ -166,23 +167,23 @@ def _other_problem(instance: Instance, run: Run, claims: Mapping[str, Any]) -> t
     return tuple(notes)
 
 
-def _certified_bounds(instance: Instance, claims: Mapping[str, Any]) -> Iterator[float]:
+def _certified_bounds(problem: Problem, claims: Mapping[str, Any]) -> Iterator[float]:
     if claims.get("certificate") is not None:
-        yield upper_bound(instance, claims["certificate"])
-    if proof := GroupCertificate.from_record(instance, claims.get("details", {}).get("group_certificate")):
-        yield group_bound(instance, proof)
+        yield upper_bound(problem, claims["certificate"])
+    if proof := GroupCertificate.from_record(problem, claims.get("details", {}).get("group_certificate")):
+        yield group_bound(problem, proof)
 
 
-def _with_bound(instance: Instance, run: Run, claims: Mapping[str, Any], verdict: Verdict) -> Verdict:
+def _with_bound(problem: Problem, run: Run, claims: Mapping[str, Any], verdict: Verdict) -> Verdict:
     earned = verdict.payoff if verdict.objective is None else verdict.objective
     if not run.config.gap:  # Whatever `solve` may call optimal is accepted.
-        run.default_gap = GAP_WITH_GROUPS if overlap(instance.groups) else max(run.default_gap, run.fallback_gap)
+        run.default_gap = GAP_WITH_GROUPS if problem.has_overlapping_limits else max(run.default_gap, run.fallback_gap)
     run.fallback_gap = 0.0
-    for bound in _certified_bounds(instance, claims) if verdict.objective is None else ():
-        if abs(bound - earned) <= (tolerance := run.tolerance(instance)):
+    for bound in _certified_bounds(problem, claims) if verdict.objective is None else ():
+        if abs(bound - earned) <= (tolerance := run.tolerance(problem)):
             return replace(verdict, upper_bound=max(bound, earned), tolerance=tolerance, proof="certificate")
     run.least_error = False  # Only the bound is wanted.
-    best = Request(instance, run).solve()
+    best = Request(problem, run).solve()
     tolerance, notes = best.tolerance, verdict.notes
     if earned > best.bound + tolerance and best.certificate is None:  # With one, round-off in the error explains it.
         notes += ("it beats the model's bound, so an extension must depend on how an action is divided among signals",)

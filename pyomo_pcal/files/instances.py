@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, collected_warnings, option, quote, warn
 from ..problem import checks
+from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..programs.common.params_to_arrays import instance_from_keywords
 from .atomic import FilePath, write_text
@@ -109,7 +110,7 @@ def _checked(instance: Instance, blueprint: Blueprint | None) -> Instance:
     if blueprint:
         from ..programs.actrec.extension_data import check_extension_data
 
-        check_extension_data(blueprint, instance)
+        check_extension_data(blueprint, compiled(instance))
     return instance
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError, quote, suggest
 from ..problem.checks import name_list
-from ..problem.instance import Instance
-from ..problem.measures import THRESHOLD_SLACK
+from ..problem.game import Game
+from ..problem.intervals import THRESHOLD_SLACK
 from ..problem.predictor import Predictor, signal_responses
 from ..problem.solution import Solution
 from ..problem.types import Indices, Names
@@ -76,7 +76,7 @@ def load_solution(path: FilePath) -> Solution:
         )
 
 
-def load_predictor(path: FilePath, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+def load_predictor(path: FilePath, game: Game) -> tuple[Predictor, dict[str, Any]]:
     """A saved or hand-written predictor in the instance's order, and what the file claims about it.
 
     The claims are whichever of a Solution's figures, `status`, `method`, `solver`, `certificate` and `details`
@@ -84,37 +84,37 @@ def load_predictor(path: FilePath, instance: Instance) -> tuple[Predictor, dict[
     """
     path = as_path(path)
     stored = parts.read_stored(path)
-    record, actions = stored.record, [str(action) for action in instance.actions]
+    record, actions = stored.record, [str(action) for action in game.actions]
     with blaming(path):
         claims = parts.stated(record)
         if not record["signals"]:
             status = f"; its status is {claims['status']}" if "status" in claims else ""
             raise InputError(f"has no signals, so there is no predictor{status}")
-        event = _positions(stored.events, instance.events)[stored.event]
-        outcomes = parts.outcome_names(record) or tuple(map(str, instance.outcomes or ()))
-        order = _outcome_order(outcomes, instance)
-        predictor = _predictor(stored, actions, outcomes, event, len(instance.events))
+        event = _positions(stored.events, game.events)[stored.event]
+        outcomes = parts.outcome_names(record) or tuple(map(str, game.space.named_outcomes or ()))
+        order = _outcome_order(outcomes, game)
+        predictor = _predictor(stored, actions, outcomes, event, len(game.events))
         predictor = replace(predictor, predictions=predictor.predictions[..., order])
         if record.get("certificate") is not None:
             certificate = parts.certificate_from(record["certificate"], actions, outcomes)
             claims["certificate"] = replace(certificate, slopes=certificate.slopes[..., order])
     if stored.details:
         claims["details"] = stored.details
-    return _with_best_responses(predictor, instance), claims
+    return _with_best_responses(predictor, game), claims
 
 
-def predictor_for(solution: Solution, instance: Instance) -> tuple[Predictor, dict[str, Any]]:
+def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, Any]]:
     """As `load_predictor`, for a solution in memory."""
     if not solution.found:
         raise InputError(f"the solution has no predictor; its status is {solution.status}")
-    theirs, ours = list(map(str, solution.action_names)), list(map(str, instance.actions))
+    theirs, ours = list(map(str, solution.action_names)), list(map(str, game.actions))
     if set(theirs) != set(ours):
         raise InputError(f"the solution and the instance differ on the action {quote(min(set(theirs) ^ set(ours)))}")
     moved, given = np.array([ours.index(action) for action in theirs]), solution.predictor
-    event = _positions(solution.events, instance.events)[given.event]
+    event = _positions(solution.events, game.events)[given.event]
     order = np.argsort(event, kind="stable")
     entries = event[order], given.signal[order], given.probability[order]
-    by_outcome, by_action = _outcome_order(solution.outcomes, instance), np.argsort(moved)
+    by_outcome, by_action = _outcome_order(solution.outcomes, game), np.argsort(moved)
     predictor = Predictor(given.predictions[..., by_outcome], moved[given.actions], *entries, given.event_count)
     stated = ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
     claims = {name: getattr(solution, name) for name in stated}
@@ -124,9 +124,9 @@ def predictor_for(solution: Solution, instance: Instance) -> tuple[Predictor, di
     return predictor, claims
 
 
-def _outcome_order(given: Names | None, instance: Instance) -> list[int] | slice:
+def _outcome_order(given: Names | None, game: Game) -> list[int] | slice:
     """Where each of the instance's outcomes is among a solution's. With a theta there is nothing to move."""
-    theirs, ours = ([] if names is None else list(map(str, names)) for names in (given, instance.outcomes))
+    theirs, ours = ([] if names is None else list(map(str, names)) for names in (given, game.space.named_outcomes))
     if bool(theirs) != bool(ours):
         kinds = ("outcome_probability", "theta") if theirs else ("theta", "outcome_probability")
         raise InputError("the solution is for an instance with {}, but this one has {}".format(*kinds))
@@ -186,10 +186,10 @@ def _positions(given: Names, events: Names) -> Indices:
     return np.array([position[name] for name in names], dtype=int)
 
 
-def _with_best_responses(predictor: Predictor, instance: Instance) -> Predictor:
+def _with_best_responses(predictor: Predictor, game: Game) -> Predictor:
     """Give the agent's best response to each signal that has no action."""
     if (predictor.actions >= 0).all():
         return predictor
-    joint, said = instance.prior[predictor.event] * predictor.probability.clip(0, 1), predictor.predictions.clip(0, 1)
-    responses = signal_responses(instance, said, predictor.event, predictor.signal, joint, THRESHOLD_SLACK)
+    joint, said = game.prior[predictor.event] * predictor.probability.clip(0, 1), predictor.predictions.clip(0, 1)
+    responses = signal_responses(game, said, predictor.event, predictor.signal, joint, THRESHOLD_SLACK)
     return replace(predictor, actions=np.where(predictor.actions < 0, responses, predictor.actions))

@@ -12,7 +12,7 @@ the instance, and for an action that is not a best response.
 (array([0.6]), array([0.4]), 0.2)
 """
 
-from ..programs.twostep.grid import Grid
+from .grid import Grid
 from .pairs import BiEventPlan, generate_from_pairs, split_in_pairs
 from .plans import Plan, calibrated_predictor, generate, split
 from .predictors import make_predictor

@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, quote
 from ..problem.instance import Instance
 from ..problem.predictor import Predictor
+from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..problem.types import Floats
 from ..programs.twostep.columns import Columns
 from ..programs.twostep.coupling import pool_in_pairs
-from ..programs.twostep.grid import require_theta
 from .plans import Plan
-from .predictors import SLACK, checked_predictor, from_entries, joint_masses, positions
+from .predictors import SLACK, binary_problem, checked_predictor, from_entries, joint_masses, positions
 
 
 class BiEventPlan(Plan):
@@ -38,13 +38,14 @@ class BiEventPlan(Plan):
 
 def split_in_pairs(instance: Instance, predictor: Predictor | Solution) -> BiEventPlan:
     """Return a bi-event plan that generates this very predictor, with no more error than its ECE."""
-    given = checked_predictor(instance, predictor)
-    joint = joint_masses(instance, given)
+    problem = binary_problem(instance)
+    given = checked_predictor(problem, predictor)
+    joint = joint_masses(problem, given)
     live = np.flatnonzero(joint > 0)
     live = live[np.argsort(given.signal[live], kind="stable")]
     # Each column holds its signal's number in place of an action.
     parts = [
-        pool_in_pairs(instance.theta, given.event[own], joint[own], int(given.signal[own[0]]))
+        pool_in_pairs(problem.theta, given.event[own], joint[own], int(given.signal[own[0]]))
         for own in np.split(live, np.flatnonzero(np.diff(given.signal[live])) + 1)
     ]
     pairs = Columns.joined(columns for columns, _ in parts)
@@ -54,12 +55,13 @@ def split_in_pairs(instance: Instance, predictor: Predictor | Solution) -> BiEve
 
 def generate_from_pairs(instance: Instance, plan: BiEventPlan) -> Predictor:
     """Return the predictor f_i(p) = Σ χ_jk(q, p) × event i's contribution ratio / λ_i."""
-    event, entry, joint = columns_of(instance, plan).entries(instance.theta, plan.masses)
+    problem = binary_problem(instance)
+    event, entry, joint = columns_of(problem, plan).entries(problem.theta, plan.masses)
     if plan.actions is not None:
-        return from_entries(instance, plan.predictions, plan.actions, event, entry, joint)
+        return from_entries(problem, plan.predictions, plan.actions, event, entry, joint)
     # The agent sees only the prediction, so ties are broken once for all the entries that share it.
     predictions, signal = np.unique(plan.predictions, return_inverse=True)
-    return from_entries(instance, predictions, None, event, signal[entry], joint)
+    return from_entries(problem, predictions, None, event, signal[entry], joint)
 
 
 def plan_of(columns: Columns, predictions: Floats, masses: Floats) -> BiEventPlan:
@@ -73,12 +75,11 @@ def plan_of(columns: Columns, predictions: Floats, masses: Floats) -> BiEventPla
     )
 
 
-def columns_of(instance: Instance, plan: BiEventPlan) -> Columns:
+def columns_of(problem: Problem, plan: BiEventPlan) -> Columns:
     """The plan's pairs and means, once they are known to use up each event's mass. Their actions are left at 0."""
-    require_theta(instance)
     if not isinstance(plan, BiEventPlan):
         raise InputError(f"expected a BiEventPlan, not {quote(type(plan).__name__)}; split_in_pairs makes one")
-    theta, last = instance.theta, max(plan.first.max(), plan.second.max())
+    theta, last = problem.theta, max(plan.first.max(), plan.second.max())
     if last >= len(theta):
         raise InputError(f"there is no event number {last}; the instance has {len(theta)}")
     in_order = theta[plan.first] <= theta[plan.second]
@@ -91,9 +92,9 @@ def columns_of(instance: Instance, plan: BiEventPlan) -> Columns:
         )
     event, _, joint = columns.entries(theta, plan.masses)
     drawn = np.bincount(event, joint, len(theta))
-    for event_at in np.flatnonzero(np.abs(drawn - instance.prior) > SLACK).tolist():
+    for event_at in np.flatnonzero(np.abs(drawn - problem.prior) > SLACK).tolist():
         raise InputError(
-            f"the plan draws a mass of {drawn[event_at]:.12g} from event {quote(instance.events[event_at])}, "
-            f"whose prior is {instance.prior[event_at]:.12g}"
+            f"the plan draws a mass of {drawn[event_at]:.12g} from event {quote(problem.events[event_at])}, "
+            f"whose prior is {problem.prior[event_at]:.12g}"
         )
     return columns

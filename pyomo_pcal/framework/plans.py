@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..problem import checks
 from ..problem.instance import Instance
-from ..problem.measures import calibration_error, signal_means
+from ..problem.norms import calibration_error
 from ..problem.predictor import Predictor
+from ..problem.signal_figures import signal_means
 from ..problem.solution import Solution
 from ..problem.types import Floats, Indices
 from ..programs.twostep.coupling import martingale_coupling
-from ..programs.twostep.grid import require_theta
-from .predictors import SLACK, checked_predictor, fractions, from_entries, joint_masses, positions
+from .predictors import SLACK, binary_problem, checked_predictor, fractions, from_entries, joint_masses, positions
 
 _SAME_MEAN = 1e-12
 
@@ -47,10 +47,11 @@ def split(instance: Instance, predictor: Predictor | Solution) -> tuple[Predicto
     Signals with one true mean become one, so `generate` need not undo this. It does keep each signal's mass and
     true mean, hence the ECE, and the payoff if utility is event-independent.
     """
-    given = checked_predictor(instance, predictor)
-    masses, means = signal_means(instance, given)
+    problem = binary_problem(instance)
+    given = checked_predictor(problem, predictor)
+    masses, means = signal_means(problem, given)
     levels, level = _levels(means)
-    calibrated = from_entries(instance, levels, None, given.event, level[given.signal], joint_masses(instance, given))
+    calibrated = from_entries(problem, levels, None, given.event, level[given.signal], joint_masses(problem, given))
     sent = masses > 0
     return calibrated, Plan(
         true_means=levels[level[sent]],
@@ -62,8 +63,9 @@ def split(instance: Instance, predictor: Predictor | Solution) -> tuple[Predicto
 
 def generate(instance: Instance, calibrated: Predictor | Solution, plan: Plan) -> Predictor:
     """Return the predictor f_i(p) = Σ_q g_i(q)·χ(q, p)/g(q): draw q from `calibrated`, then p from `plan`."""
-    first = checked_predictor(instance, calibrated)
-    masses, means = signal_means(instance, first)
+    problem = binary_problem(instance)
+    first = checked_predictor(problem, calibrated)
+    masses, means = signal_means(problem, first)
     for at in np.flatnonzero(np.abs(means - first.predictions) > 2 * SLACK):
         raise InputError(
             f"the first step must be perfectly calibrated, but its prediction {first.predictions[at]:.12g} "
@@ -80,8 +82,8 @@ def generate(instance: Instance, calibrated: Predictor | Solution, plan: Plan) -
             f"where the calibrated predictor has {supplied[at]:.12g}"
         )
     entry, step = _matches(level[first.signal], source)
-    joint = joint_masses(instance, first)[entry] * plan.masses[step] / np.maximum(drawn[source[step]], 1e-300)
-    return from_entries(instance, plan.predictions, plan.actions, first.event[entry], step, joint)
+    joint = joint_masses(problem, first)[entry] * plan.masses[step] / np.maximum(drawn[source[step]], 1e-300)
+    return from_entries(problem, plan.predictions, plan.actions, first.event[entry], step, joint)
 
 
 def calibrated_predictor(instance: Instance, predictions: ArrayLike, masses: ArrayLike) -> Predictor:
@@ -89,14 +91,14 @@ def calibrated_predictor(instance: Instance, predictions: ArrayLike, masses: Arr
 
     There is one just when that distribution is a mean-preserving contraction of the prior; otherwise, InputError.
     """
-    require_theta(instance)
+    problem = binary_problem(instance)
     wanted = Plan(true_means=predictions, predictions=predictions, masses=masses)
     means, weights = wanted.true_means[wanted.masses > 0], wanted.masses[wanted.masses > 0]
-    joint = martingale_coupling(instance.prior, instance.theta, weights, means)
-    if np.abs(instance.theta @ joint - weights * means).max() > SLACK:
+    joint = martingale_coupling(problem.prior, problem.theta, weights, means)
+    if np.abs(problem.theta @ joint - weights * means).max() > SLACK:
         raise InputError("these predictions and masses are not a mean-preserving contraction of the prior")
     event, signal = np.nonzero(joint)
-    return from_entries(instance, means, None, event, signal, joint[event, signal])
+    return from_entries(problem, means, None, event, signal, joint[event, signal])
 
 
 def _levels(means: Floats) -> tuple[Floats, Indices]:

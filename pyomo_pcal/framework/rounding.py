@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..problem.instance import Instance
 from ..problem.predictor import truthful_actions
-from ..problem.signals import predictable
+from ..problem.problem import Problem
 from ..problem.types import Floats, Indices
 from ..programs.twostep.columns import Columns
-from ..programs.twostep.grid import Grid
 from ..programs.twostep.shifts import free_range, shares_budget
+from .grid import Grid
 from .pairs import BiEventPlan, columns_of, generate_from_pairs, plan_of
 from .predictors import SLACK, check_obedience
 
@@ -23,32 +22,32 @@ def round_to_grid(plan: BiEventPlan, grid: Grid) -> BiEventPlan:
     points on each side of its mean. An entry that is shifted further than the local layer reaches is all truth.
     A plan that is over the budget raises InputError.
     """
-    instance = grid.instance
-    columns = replace(columns_of(instance, plan), action=_actions(instance, plan))
-    if (error := plan.error(instance.norm)) > instance.budget + SLACK:
-        raise InputError(f"the plan's error {error:.10g} is over the budget {instance.budget:.10g}")
+    problem = grid.problem
+    columns = replace(columns_of(problem, plan), action=_actions(problem, plan))
+    if (error := plan.error(problem.norm)) > problem.budget + SLACK:
+        raise InputError(f"the plan's error {error:.10g} is over the budget {problem.budget:.10g}")
     columns, masses = columns[plan.masses > 0], plan.masses[plan.masses > 0]
     near, far = _targets(grid, columns)
-    kept = masses * np.isfinite(far) / (1 + 2 * grid.delta * shares_budget(instance))
+    kept = masses * np.isfinite(far) / (1 + 2 * grid.delta * shares_budget(problem))
 
-    theta = instance.theta
+    theta = problem.theta
     inner, outer = (Columns.of(theta, columns.first, columns.second, to, columns.action) for to in (near, far))
     width = outer.mean - inner.mean
     outer_share = np.clip((columns.mean - inner.mean) / np.where(width == 0, 1, width), 0, 1)
     event, _, joint = columns.entries(theta, masses - kept)
     told = np.bincount(event, joint, len(theta))
-    truth = Columns.alone(theta, np.arange(len(theta)), truthful_actions(instance))
+    truth = Columns.alone(theta, np.arange(len(theta)), truthful_actions(problem))
 
     masses = np.concatenate([kept * (1 - outer_share), kept * outer_share, told])
-    rounded, intervals = Columns.joined([inner, outer, truth])[masses > 0], predictable(instance)
+    rounded, intervals = Columns.joined([inner, outer, truth])[masses > 0], problem.predictable
     predictions = np.clip(rounded.mean, intervals.low[rounded.action], intervals.high[rounded.action])
     return plan_of(rounded, predictions, masses[masses > 0])
 
 
 def _targets(grid: Grid, columns: Columns) -> tuple[Floats, Floats]:
     """The two grid points that each mean is split between; the second is infinite where there is none."""
-    low, high = free_range(grid.instance, columns.action)
-    if not shares_budget(grid.instance):
+    low, high = free_range(grid.problem, columns.action)
+    if not shares_budget(grid.problem):
         return low, high
     nearest = np.clip(columns.mean, low, high)
     shift = columns.mean - nearest
@@ -56,10 +55,10 @@ def _targets(grid: Grid, columns: Columns) -> tuple[Floats, Floats]:
     return np.where(shift == 0, low, nearest), np.where(shift == 0, high, beyond)
 
 
-def _actions(instance: Instance, plan: BiEventPlan) -> Indices:
+def _actions(problem: Problem, plan: BiEventPlan) -> Indices:
     if plan.actions is not None:
-        check_obedience(instance, plan.predictions[plan.masses > 0], plan.actions[plan.masses > 0])
+        check_obedience(problem, plan.predictions[plan.masses > 0], plan.actions[plan.masses > 0])
         return plan.actions
-    generated = generate_from_pairs(instance, plan)
+    generated = generate_from_pairs(problem.source, plan)
     said = generated.predictions
     return generated.actions[np.searchsorted((said[1:] + said[:-1]) / 2, plan.predictions)]

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..problem import checks
 from ..problem.instance import Instance
-from ..problem.measures import signal_means
 from ..problem.predictor import Predictor
+from ..problem.signal_figures import signal_means
 from ..problem.solution import Solution
-from .predictors import SLACK, checked_predictor, from_entries, joint_masses, positions
+from .predictors import SLACK, binary_problem, checked_predictor, from_entries, joint_masses, positions
 
 
 class Scheme:
@@ -33,23 +33,25 @@ class Scheme:
 
 def to_scheme(instance: Instance, predictor: Predictor | Solution) -> Scheme:
     """Return the direct scheme with the same outcome: signal a recommends action a, with the bias Σ x·(p − θ)."""
-    given, count = checked_predictor(instance, predictor), len(instance.actions)
+    problem = binary_problem(instance)
+    given, count = checked_predictor(problem, predictor), len(problem.actions)
     action = given.actions[given.signal]
     probabilities = np.zeros((given.event_count, count))
     np.add.at(probabilities, (given.event, action), given.probability)
-    errors = joint_masses(instance, given) * (given.predictions[given.signal] - instance.theta[given.event])
+    errors = joint_masses(problem, given) * (given.predictions[given.signal] - problem.theta[given.event])
     return Scheme(probabilities=probabilities, biases=np.bincount(action, errors, count), actions=np.arange(count))
 
 
 def from_scheme(instance: Instance, scheme: Scheme) -> Predictor:
     """Return the predictor that says, at each signal, the mean that the biased receiver believes."""
+    problem = binary_problem(instance)
     blank = np.zeros(len(scheme.biases))
-    given = checked_predictor(instance, Predictor.from_matrix(blank, blank, scheme.probabilities))
-    masses, means = signal_means(instance, given)
+    given = checked_predictor(problem, Predictor.from_matrix(blank, blank, scheme.probabilities))
+    masses, means = signal_means(problem, given)
     for signal in np.flatnonzero((masses == 0) & (np.abs(scheme.biases) > SLACK)):
         raise InputError(f"signal {signal} is never sent, so its bias must be 0")
     beliefs = means + scheme.biases / np.where(masses > 0, masses, np.inf)
     for signal in np.flatnonzero((beliefs < -SLACK) | (beliefs > 1 + SLACK)):
         raise InputError(f"the bias at signal {signal} gives the belief {beliefs[signal]:.12g}, outside [0, 1]")
-    joint = joint_masses(instance, given)
-    return from_entries(instance, np.clip(beliefs, 0, 1), scheme.actions, given.event, given.signal, joint)
+    joint = joint_masses(problem, given)
+    return from_entries(problem, np.clip(beliefs, 0, 1), scheme.actions, given.event, given.signal, joint)

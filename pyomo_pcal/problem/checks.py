@@ -137,7 +137,8 @@ def distributions(values: Any, events: Names, outcomes: Names) -> Floats:
     def fault(at: int) -> str:
         return f"{field} of event {quote(events[at])} sums to {totals[at]:.10g}"
 
-    for at in np.flatnonzero(misses > _PRIOR_TOLERANCE + 1e-12)[:1].tolist():
+    if misses.max() > _PRIOR_TOLERANCE + 1e-12:
+        at = int(np.argmax(misses > _PRIOR_TOLERANCE + 1e-12))
         raise InputError(f"{fault(at)}, not 1", field, (plain(events[at]), plain(outcomes[int(given[at].argmax())])))
     if misses.max() > 1e-9:
         warn(f"{fault(int(misses.argmax()))}; each row is rescaled to 1")

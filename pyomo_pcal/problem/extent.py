@@ -1,4 +1,4 @@
-"""How large the principal's utilities are, and how much of that her choices can change."""
+"""How large the principal's utilities are, and how much of that the principal's choices can change."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,16 @@ class Extent(NamedTuple):
     """The largest absolute utility."""
     round_off: float
     """What floating point may add to a payoff or take from it."""
+
+    @property
+    def negligible(self) -> float:
+        """A difference between two utilities or payoffs that counts as none."""
+        return 1e-12 * self.stake + self.round_off
+
+
+def is_event_independent(utility: Floats, usable: Indices, extent: Extent) -> bool:
+    """Whether each usable action is worth the same to the principal in every event."""
+    return all(np.ptp(utility[:, action]) <= extent.negligible for action in usable)
 
 
 def extent_of(prior: Floats, utility: Floats, usable: Indices) -> Extent:

@@ -17,17 +17,11 @@ from .atoms import Atoms
 from .certificate import Certificate
 from .chances import best_choices
 from .extent import ROUND_OFF
-from .instance import Instance
 from .knots import Knots
-from .norms import Limit, limit_of
+from .problem import Problem
 from .types import Floats, Indices
 
 _BLOCK = 32768  # entries priced at a time, so that the work stays in cache
-
-
-def limits_of(instance: Instance) -> list[Limit]:
-    """For all events, and then for each group."""
-    return [limit_of(instance), *(limit_of(instance, group.budget) for group in instance.groups)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,41 +32,41 @@ class GroupCertificate:
     prices: Floats
 
     @classmethod
-    def slack(cls, instance: Instance, knots: Knots) -> GroupCertificate:
+    def slack(cls, problem: Problem, knots: Knots) -> GroupCertificate:
         """Proves only that no event earns more than its best action."""
-        return cls(knots, np.zeros((len(knots), 1 + len(instance.groups))), np.zeros(1 + len(instance.groups)))
+        return cls(knots, np.zeros((len(knots), len(problem.scopes))), np.zeros(len(problem.scopes)))
 
     @classmethod
-    def plain(cls, instance: Instance, certificate: Certificate) -> GroupCertificate:
+    def plain(cls, problem: Problem, certificate: Certificate) -> GroupCertificate:
         """The same proof, where no group's budget can bind."""
-        proof = cls.slack(instance, knots := Knots.at_ends(instance))
+        proof = cls.slack(problem, knots := Knots.at_ends(problem))
         proof.slopes[:, 0], proof.prices[0] = certificate.slopes[knots.action] * knots.is_knot, certificate.budget_price
         return proof
 
     @classmethod
-    def from_record(cls, instance: Instance, record: Any) -> GroupCertificate | None:
+    def from_record(cls, problem: Problem, record: Any) -> GroupCertificate | None:
         """None unless it has finite numbers for each group, and knots that span every action's interval."""
-        number = {str(name): at for at, name in enumerate(instance.actions)}
+        number = {str(name): at for at, name in enumerate(problem.actions)}
         try:
             rows = sorted([number[knot["action"]], knot["prediction"], *knot["slopes"]] for knot in record["knots"])
             table, prices = np.array(rows, float), np.array(record["prices"], float)
         except (LookupError, TypeError, ValueError, OverflowError):
             return None
-        if prices.shape != (1 + len(instance.groups),) or table.shape[1:] != (2 + len(prices),):
+        if prices.shape != (len(problem.scopes),) or table.shape[1:] != (2 + len(prices),):
             return None
-        table = table[np.isin(table[:, 0], instance.intervals.usable)]
+        table = table[np.isin(table[:, 0], problem.intervals.usable)]
         knots = Knots.at(table[:, 0].astype(int), table[:, 1]).with_straddles()
-        if not (np.isfinite(table).all() and np.isfinite(prices).all() and prices.min() >= 0 and knots.span(instance)):
+        if not (np.isfinite(table).all() and np.isfinite(prices).all() and prices.min() >= 0 and knots.span(problem)):
             return None
         return cls(knots, np.pad(table[:, 2:], [(0, len(knots) - len(table)), (0, 0)]), prices)
 
-    def record(self, instance: Instance) -> dict[str, Any]:
+    def record(self, problem: Problem) -> dict[str, Any]:
         """As plain values, with the knots in order."""
         knots = self.knots
         order = [at for at in np.lexsort((knots.low, knots.action)).tolist() if knots.is_knot[at]]
         listed = [
             {
-                "action": str(instance.actions[knots.action[at]]),
+                "action": str(problem.actions[knots.action[at]]),
                 "prediction": knots.low.item(at),
                 "slopes": (self.slopes[at] + 0.0).tolist(),
             }
@@ -91,24 +85,25 @@ class GroupCertificate:
         return replace(self, slopes=slopes, prices=prices)
 
 
-def group_bound(instance: Instance, certificate: GroupCertificate) -> float:
+def group_bound(problem: Problem, certificate: GroupCertificate) -> float:
     """What no feasible predictor can beat, whatever the certificate's numbers."""
-    atoms = Atoms.of(instance.prior, [group.members for group in instance.groups])
+    atoms = Atoms.of(problem.prior, problem.group_members)
     with np.errstate(over="ignore", invalid="ignore"):
-        profits = Profits(instance, atoms, certificate)
-        bound = profits.constant + float(instance.prior @ profits.best(instance, atoms.label)[1])
+        profits = Profits(problem, atoms, certificate)
+        bound = profits.constant + float(problem.prior @ profits.best(problem, atoms.label)[1])
     return math.inf if math.isnan(bound) else bound
 
 
 class Profits:
     """What events can earn under a certificate, from a line in theta for each knot and atom."""
 
-    def __init__(self, instance: Instance, atoms: Atoms, certificate: GroupCertificate) -> None:
+    def __init__(self, problem: Problem, atoms: Atoms, certificate: GroupCertificate) -> None:
         self.knots = knots = certificate.knots
         self._knot, self._straddle = np.flatnonzero(knots.is_knot), np.flatnonzero(knots.is_straddle)
         slopes, sizes = certificate.slopes[self._knot], np.abs(certificate.slopes[self._knot]).T
         terms = [
-            limit.bound_terms(*own) for limit, *own in zip(limits_of(instance), sizes, certificate.prices, strict=True)
+            limit.bound_terms(*own)
+            for limit, *own in zip(problem.error_budgets, sizes, certificate.prices, strict=True)
         ]
         constants, extras = map(np.array, zip(*terms, strict=True))
         extras = extras + ROUND_OFF * sizes  # So that steep slopes, whose terms cancel, cannot round the bound down.
@@ -119,14 +114,14 @@ class Profits:
         self._sides = left, right = np.searchsorted(self._knot, knots.sides[:, self._straddle])
         self._bends = (self._slopes[right] - self._slopes[left]) * (knots.high - knots.low)[self._straddle, None]
 
-    def of_signals(self, events: Instance, atom: Indices) -> Floats:
+    def of_signals(self, events: Problem, atom: Indices) -> Floats:
         """Events by signals; −∞ for the truthful ones, which never earn more than the best of the rest."""
         profits, at_knots = np.full((len(self.knots), len(atom)), -np.inf), self._at_knots(events, atom, slice(None))
         profits[self._knot] = at_knots
         profits[self._straddle] = (at_knots[self._sides].sum(axis=0) + self._bends[:, atom]) / 2
         return profits.T
 
-    def best(self, events: Instance, atom: Indices) -> tuple[Indices, Floats]:
+    def best(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
         """Each event's best knot, or the straddle within which it does best, and its profit there."""
         bent = np.flatnonzero(self._bends.max(axis=1, initial=0.0) > 0)
         (left, right), bends = self._sides[:, bent], np.maximum(self._bends[bent], 1e-300)
@@ -142,7 +137,7 @@ class Profits:
             best[block], choice[block] = best_choices(profits)  # In a tie, a knot.
         return signals[choice], best
 
-    def _at_knots(self, events: Instance, atom: Indices, block: slice) -> Floats:
+    def _at_knots(self, events: Problem, atom: Indices, block: slice) -> Floats:
         profits = self._slopes.take(atom[block], axis=1)
         profits *= events.theta[block]
         profits += self._offsets.take(atom[block], axis=1)

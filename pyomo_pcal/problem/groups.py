@@ -24,17 +24,6 @@ class Group:
     budget: float
 
 
-def limited(groups: tuple[Group, ...]) -> list[Group]:
-    """The groups whose budgets can bind: no error is above 1."""
-    return [group for group in groups if group.budget < 1]
-
-
-def overlap(groups: tuple[Group, ...]) -> bool:
-    """Whether some event lies in two groups whose budgets can bind."""
-    members = [group.members for group in limited(groups)]
-    return len(members) > 1 and bool(np.bincount(np.concatenate(members)).max() > 1)
-
-
 def binds(error: Any, budget: Any) -> Any:
     """Whether an error uses up its budget, allowing for the room that a solve to a wide gap leaves."""
     return error >= 0.99 * budget - 1e-9

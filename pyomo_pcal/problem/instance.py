@@ -1,23 +1,24 @@
-"""A persuasive calibration problem, checked and held as arrays."""
+"""What the user wrote, checked and held as arrays. The solvers work on the Problem that is compiled from it."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote, warn
+from ..errors import InputError, quote
 from . import checks
 from .checks import LARGEST_UTILITY, OUTCOMES
-from .extent import Extent, extent_of
+from .extent import Extent, extent_of, is_event_independent
 from .groups import Group, make_groups
 from .intervals import Intervals, response_intervals
 from .pooling import Pooling
 from .regions import Regions
+from .spaces.refusals import require_theta
 from .types import Floats, Name, Names
 
 PRINCIPAL_FORMS = ("principal_utility", "principal_outcome_utility", "principal_event_utility")
@@ -80,8 +81,9 @@ class Instance:
     utility: Floats
     """w[i, a]: the principal's expected utility from action a in event i."""
     intervals: Intervals
-    """The agent's best responses, with any margin taken off."""
+    """The agent's best responses."""
     margin: float
+    """Always 0: a margin belongs to a solve."""
     outcomes: tuple[Name, ...] | None = None
     """None for an instance that was given by `theta`."""
 
@@ -129,9 +131,9 @@ class Instance:
             margin=0.0,
         )
         if self.groups:
-            self._refuse_outcomes("groups need", "their method divides an interval of predictions", "GROUPS")
+            require_theta("groups", self.outcomes)
         if pooling is not None:
-            self._refuse_outcomes("a pooling needs", "a score is the chance of one outcome", "pooling")
+            require_theta("pooling", self.outcomes)
         vars(self).update(_agent(self, agent_utility, prediction_low, prediction_high))
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
         vars(self).update(_principal(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
@@ -141,15 +143,12 @@ class Instance:
         """Events by outcomes; None for an instance that was given by `theta`."""
         return self.theta if self.outcomes else None
 
-    def _refuse_outcomes(self, subject: str, reason: str, field: str | None = None) -> None:
-        """For what works only where a prediction is one number."""
-        if self.outcomes:
-            raise InputError(f"{subject} theta in place of outcome_probability: {reason}", field)
-
     def replace(self, **changes: object) -> Instance:
         """Return a copy with other values for some of the constructor's keywords, checked as it checks them."""
         if set(changes) <= {"budget", "norm", "delta"} and None not in changes.values():
-            return self._sharing(**{name: getattr(checks, name)(value) for name, value in changes.items()})
+            twin = copy.copy(self)  # No array depends on these, so the arrays need no second check.
+            vars(twin).update({name: getattr(checks, name)(value) for name, value in changes.items()})
+            return twin
         return Instance(**self.keywords(without=_displaced_by(changes)) | cast(dict[str, Any], changes))
 
     def keywords(self, without: Iterable[str] = ()) -> dict[str, Any]:
@@ -178,50 +177,10 @@ class Instance:
     def _extent(self) -> Extent:
         return extent_of(self.prior, self.utility, self.intervals.usable)
 
-    @property
-    def _negligible(self) -> float:
-        """A difference between two utilities or payoffs that counts as none."""
-        return 1e-12 * self._extent.stake + self._extent.round_off
-
     @cached_property
     def event_independent(self) -> bool:
         """Whether each usable action is worth the same to the principal in every event."""
-        return all(np.ptp(self.utility[:, a]) <= self._negligible for a in self.intervals.usable)
-
-    def _with_margin(self, margin: float) -> Instance:
-        """The problem that a solve with this margin works on."""
-        margin = checks.number("margin", margin, 0, 0.5, "between 0 and 0.5")
-        if margin == 0:
-            return self
-        narrowed = self.intervals.with_margin(
-            margin * (np.ptp(cast(Floats, self.agent_utility)) if self.outcomes else 1)
-        )
-        for action in np.setdiff1d(self.intervals.usable, narrowed.usable):
-            is_point = self.intervals.low[action] == self.intervals.high[action]
-            reason = "at a single prediction" if is_point else "on an interval too narrow for the margin"
-            reason = "by too little" if self.outcomes else reason
-            warn(f"action {quote(self.actions[action])} is best only {reason}, so the margin drops it")
-        for action in np.intersect1d(self.intervals.always_tied(), narrowed.usable):
-            warn(f"action {quote(self.actions[action])} is always tied with another; no margin makes it strict")
-        return self._sharing(intervals=narrowed, margin=margin)
-
-    def _without_constants(self) -> tuple[Instance, float]:
-        """The same choices with utilities about as large as their differences, and what every payoff loses by that."""
-        if self._extent.largest <= 4 * self._extent.widest:  # Not worth a copy.
-            return self, 0.0
-        rows = self.utility[:1] if self.utility.strides[0] == 0 else self.utility
-        best = reduce(np.maximum, (rows[:, action] for action in self.intervals.usable))
-        net = self._sharing(utility=np.broadcast_to(rows - best[:, None], self.utility.shape))
-        return net, float(np.sum(self.prior * best))
-
-    def _sharing(self, **fields: Any) -> Instance:
-        """A copy with some attributes swapped, unchecked, that shares every other array."""
-        twin = copy.copy(self)
-        if fields.keys() & {"utility", "prior", "intervals"}:
-            for cached in ("_extent", "event_independent"):
-                vars(twin).pop(cached, None)
-        vars(twin).update(fields)
-        return twin
+        return is_event_independent(self.utility, self.intervals.usable, self._extent)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"an Instance cannot be changed; use instance.replace({name}=...)")
@@ -293,7 +252,7 @@ def _agent(instance: Instance, utility: Any, low: Any, high: Any) -> dict[str, A
     actions = instance.actions
     intervals: Intervals
     if utility is None:
-        instance._refuse_outcomes("an agent's intervals need", "a prediction is not one number", "prediction_low")
+        require_theta("intervals", instance.outcomes)
     if instance.outcomes:
         finite = f"{_FINITE[2]}; -inf needs theta, since a region of distributions must include its edges"
         utility = checks.array("agent_utility", utility, [actions, instance.outcomes], *_FINITE[:2], finite)
@@ -306,7 +265,8 @@ def _agent(instance: Instance, utility: Any, low: Any, high: Any) -> dict[str, A
     else:
         low = checks.probabilities("prediction_low", low, actions)
         high = checks.probabilities("prediction_high", high, actions)
-        for action in np.flatnonzero(low > high).tolist():
+        if np.any(low > high):
+            action = int(np.argmax(low > high))
             raise InputError(
                 f"action {quote(actions[action])} has prediction_low {low[action]:.15g} "
                 f"above prediction_high {high[action]:.15g}",

@@ -15,6 +15,8 @@ from .types import Floats, Indices, Mask
 
 # Thresholds this close are one threshold: a third, typed as a fraction, reaches us rounded.
 ROUND_OFF = 1e-13
+# How far a prediction that was written out and read back may lie outside its action's interval.
+THRESHOLD_SLACK = 1e-12
 
 _Line = tuple[Fraction, Fraction]  # slope, intercept
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .instance import Instance
 from .intervals import ROUND_OFF
+from .problem import Problem
 from .signals import TRUTHFUL, Signals
 from .types import Floats, Indices, Mask
 
@@ -31,19 +31,19 @@ class Knots:
         return cls(action, prediction, prediction, np.tile(np.arange(len(action)), (2, 1)))
 
     @classmethod
-    def fixed(cls, instance: Instance, given: Floats | None) -> Knots:
+    def fixed(cls, problem: Problem, given: Floats | None) -> Knots:
         """Each of the predictions, with every action that the agent may take there."""
-        usable, intervals, predictions = instance.intervals.usable, instance.intervals, np.asarray(given, float)
+        usable, intervals, predictions = problem.intervals.usable, problem.intervals, np.asarray(given, float)
         prediction, action = np.nonzero(intervals.contains(usable, predictions[:, None], ROUND_OFF))
         return cls.at(usable[action], predictions[prediction])
 
     @classmethod
-    def at_ends(cls, instance: Instance, inner: Floats | None = None) -> Knots:
+    def at_ends(cls, problem: Problem, inner: Floats | None = None) -> Knots:
         """For each action: the ends of its interval and the `inner` points in it, straddles, and the truth."""
-        usable = instance.intervals.usable
-        low, high = instance.intervals.low[usable], instance.intervals.high[usable]
-        more = cls.fixed(instance, np.empty(0) if inner is None else inner)
-        is_inside = (instance.intervals.low[more.action] < more.low) & (more.low < instance.intervals.high[more.action])
+        usable = problem.intervals.usable
+        low, high = problem.intervals.low[usable], problem.intervals.high[usable]
+        more = cls.fixed(problem, np.empty(0) if inner is None else inner)
+        is_inside = (problem.intervals.low[more.action] < more.low) & (more.low < problem.intervals.high[more.action])
         actions, points = (usable, usable, more.action[is_inside]), (low, high, more.low[is_inside])
         ends = np.unique([np.concatenate(actions), np.concatenate(points)], axis=1)
         spanned = cls.at(ends[0].astype(int), ends[1]).with_straddles()
@@ -69,11 +69,11 @@ class Knots:
         left = np.flatnonzero(self.action[1:] == self.action[:-1])
         return self._with(self.action[left], self.low[left], self.low[left + 1], np.array([left, left + 1]))
 
-    def span(self, instance: Instance) -> bool:
+    def span(self, problem: Problem) -> bool:
         """Whether each usable action has knots at or beyond both ends of its interval."""
-        low, high = instance.intervals.low[self.action], instance.intervals.high[self.action]
+        low, high = problem.intervals.low[self.action], problem.intervals.high[self.action]
         reached = np.intersect1d(self.action[self.low <= low + ROUND_OFF], self.action[self.high >= high - ROUND_OFF])
-        return len(reached) == len(instance.intervals.usable)
+        return len(reached) == len(problem.intervals.usable)
 
     def split(self, straddles: Indices) -> Knots:
         """Put a knot in the middle of each straddle. The new knots follow the old signals, then the upper halves."""

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from . import checks
-from .chances import nearest_of
-from .instance import Instance
+from .game import Game
 from .intervals import best_response
 from .types import Floats, Indices
 
@@ -59,29 +58,28 @@ class Predictor:
 
 
 def assemble(
-    instance: Instance, predictions: Floats, actions: Indices, event: Indices, signal: Indices, weight: Floats
+    game: Game, predictions: Floats, actions: Indices, event: Indices, signal: Indices, weight: Floats
 ) -> Predictor:
     """A tidy predictor from entries in any order, weighted by joint mass or by probability.
 
-    Repeated entries add up, each event's are scaled to sum to 1, unused signals go, and the rest are sorted
-    by prediction, or by action if outcomes are named. An event that has prior 0, or no entry, sends the signal
-    nearest to its theta.
+    Repeated entries add up, each event's are scaled to sum to 1, unused signals go, and the rest are put in
+    the space's order. An event that has prior 0, or no entry, sends the signal nearest to its theta.
     """
-    keep = (weight > 0) & (instance.prior[event] > 0)
+    keep = (weight > 0) & (game.prior[event] > 0)
     if not keep.all():
         event, signal, weight = event[keep], signal[keep], weight[keep]
     used = np.flatnonzero(np.bincount(signal, minlength=len(predictions)))
-    used = used[np.lexsort((actions[used],) if instance.outcomes else (actions[used], predictions[used]))]
+    used = used[game.space.signal_order(predictions[used], actions[used])]
     renumbered = np.zeros(len(predictions), dtype=np.int64)
     renumbered[used] = np.arange(len(used))
     predictions, signal = predictions[used], renumbered[signal]
 
-    count = len(instance.prior)
+    count = len(game.prior)
     totals = np.bincount(event, weight, count)
     probability = weight / totals[event]
     idle = np.flatnonzero(totals == 0)
     if len(idle):
-        nearest = nearest_of(predictions, instance.theta[idle])
+        nearest = game.space.closest(predictions, game.theta[idle])
         event, signal = np.concatenate([event, idle]), np.concatenate([signal, nearest])
         probability = np.concatenate([probability, np.ones(len(idle))])
     key = event.astype(np.int64) * len(used) + signal
@@ -94,17 +92,17 @@ def assemble(
     return Predictor(predictions, actions[used], event, signal, probability, count)
 
 
-def truthful_actions(instance: Instance, events: Indices | slice = slice(None)) -> Indices:
+def truthful_actions(game: Game, events: Indices | slice = slice(None)) -> Indices:
     """The best response to each event's theta."""
-    return best_response(instance.intervals, instance.theta[events], lambda action: instance.utility[events, action])
+    return best_response(game.intervals, game.theta[events], lambda action: game.utility[events, action])
 
 
 def signal_responses(
-    instance: Instance, predictions: Floats, event: Indices, signal: Indices, joint: Floats, slack: float
+    game: Game, predictions: Floats, event: Indices, signal: Indices, joint: Floats, slack: float
 ) -> Indices:
     """The best response to each signal, whose entries have these joint masses."""
 
     def worth(action: int) -> Floats:
-        return np.asarray(np.bincount(signal, joint * instance.utility[event, action], len(predictions)), float)
+        return np.asarray(np.bincount(signal, joint * game.utility[event, action], len(predictions)), float)
 
-    return best_response(instance.intervals, predictions, worth, slack)
+    return best_response(game.intervals, predictions, worth, slack)

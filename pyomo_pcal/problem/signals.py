@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .instance import Instance
-from .intervals import Intervals
+from .problem import Problem
 from .types import Floats, Indices, Mask
 
 TRUTHFUL = -1
@@ -76,13 +75,8 @@ class Signals:
         )
 
 
-def predictable(instance: Instance) -> Intervals:
-    """The intervals with each open end moved inside, by so little that the budget does not notice."""
-    return instance.intervals.stepped_inside(min(max(instance.budget * 1e-10, 1e-15), 1e-12))
-
-
-def one_per_action(instance: Instance, allowed: Mask | None = None) -> Signals:
+def one_per_action(problem: Problem, allowed: Mask | None = None) -> Signals:
     """P-ActRec's signals. `allowed`, events by actions, leaves out the pairs that are known to be of no use."""
-    usable, intervals = instance.intervals.usable, instance.intervals
-    mask = np.ones((len(instance.prior), len(usable)), bool) if allowed is None else allowed[:, usable]
+    usable, intervals = problem.intervals.usable, problem.intervals
+    mask = np.ones((len(problem.prior), len(usable)), bool) if allowed is None else allowed[:, usable]
     return Signals.of(usable, intervals.low[usable], intervals.high[usable], mask)

@@ -8,14 +8,13 @@ from pyomo.environ import BuildAction
 
 from ..dispatch.request import check_method
 from ..errors import InputError
-from ..problem.groups import limited
-from ..problem.instance import Instance
+from ..problem.problem import Problem
 from ..problem.signals import Signals, one_per_action
 from ..programs.actrec.extensions import Blueprint, Extend, load_extensions
 from ..programs.actrec.record import record_of
-from ..programs.common.base_model import instantiate
+from ..programs.common.base_model import instantiate, problem_of
 from ..programs.multicalibration.grid import grid_signals
-from ..programs.twostep.grid import DEFAULT_DELTA
+from ..programs.twostep.mean_grid import DEFAULT_DELTA
 from ..programs.twostep.models import MODELS
 from .factory import register
 from .origin import Origin
@@ -39,10 +38,10 @@ def abstract_model(method: str = "actrec", *, extend: Extend = None, determinist
     return _declared(method, extend, deterministic)[0]
 
 
-def filled_model(instance: Instance, method: str, extend: Extend, deterministic: bool) -> Any:
-    """`abstract_model`, filled from an Instance."""
+def filled_model(problem: Problem, method: str, extend: Extend, deterministic: bool) -> Any:
+    """`abstract_model`, filled from a Problem."""
     model, blueprint = _declared(method, extend, deterministic)
-    return blueprint.fill(instance) if blueprint else instantiate(model, instance)
+    return blueprint.fill(problem) if blueprint else instantiate(model, problem)
 
 
 def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Blueprint | None]:
@@ -57,20 +56,20 @@ def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Bl
     return model, blueprint
 
 
-def _finite_signals(instance: Instance) -> Signals:
-    subsets = [group.members for group in limited(instance.groups)]
+def _finite_signals(problem: Problem) -> Signals:
+    subsets = [problem.group_members[scope - 1] for scope in problem.limited_scopes]
     if not subsets:
-        return one_per_action(instance)
-    usable, intervals, step = instance.intervals.usable, instance.intervals, instance.delta or DEFAULT_DELTA
+        return one_per_action(problem)
+    usable, intervals, step = problem.intervals.usable, problem.intervals, problem.delta or DEFAULT_DELTA
     ends = zip(intervals.low[usable], intervals.high[usable], strict=True)
     grids = [np.linspace(low, high, math.ceil((high - low) / step) + 1) for low, high in ends]
-    return grid_signals(instance, subsets, np.repeat(usable, list(map(len, grids))), np.concatenate(grids))
+    return grid_signals(problem, subsets, np.repeat(usable, list(map(len, grids))), np.concatenate(grids))
 
 
 def _explain_grid(m: Any) -> None:
     if not record_of(m).signals.is_per_action:
         m.note = (
-            f"With groups, this model predicts on a grid with steps of {m.instance.delta or DEFAULT_DELTA:g} "
+            f"With groups, this model predicts on a grid with steps of {problem_of(m).delta or DEFAULT_DELTA:g} "
             "(param delta). Its predictor is feasible; pyomo-pcal solve finds the optimum."
         )
     elif record_of(m).subsets:

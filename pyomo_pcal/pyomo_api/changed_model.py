@@ -6,11 +6,11 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Constraint, Var, value
 
 from ..errors import InputError, quote
-from ..problem.norms import limit_of
 from ..problem.solution import Solution
 from ..programs.actrec.program import Program
 from ..programs.actrec.record import OVERALL, group_key, record_of
 from ..programs.actrec.solve import solve_program
+from ..programs.common.base_model import problem_of, set_problem
 from ..programs.common.conclusion import conclude
 from ..programs.common.run import Run
 
@@ -24,11 +24,11 @@ def solve_as_it_stands(model: Any, run: Run) -> Solution:
     _lift_group_budgets(copy)
     program = Program(copy, run, is_changed=True)
     program.set_budget(budget)
-    if limit_of(program.instance).is_curved and not record_of(copy).errors[OVERALL].is_curved:
+    if program.problem.error_budget.is_curved and not record_of(copy).errors[OVERALL].is_curved:
         if budget < 1:
             raise InputError("a model filled at budget 0 has no rows for its norm; fill it again to change the budget")
         run.least_error = False
-    solution = conclude(program.instance, "actrec", solve_program(program))
+    solution = conclude(program.problem, "actrec", solve_program(program))
     for variable, solved in zip(model.component_data_objects(Var), copy.component_data_objects(Var), strict=True):
         variable.set_value(solved.value, skip_validation=True)
     return solution
@@ -40,23 +40,25 @@ def _is_on(constraint: Any) -> bool:
 
 def _lift_group_budgets(model: Any) -> None:
     """Drop each group's budget whose row is off, with its block, which at most norms holds the budget too."""
-    rows, budgets = model.group_calibration, {}
-    for position, group in enumerate(model.instance.groups, 1):
-        is_on = rows[group.name].active if group.name in rows else rows.active
-        budgets[group.name] = group.budget if is_on else 1.0
-        if not is_on and (error := record_of(model).errors.pop(group_key(position), None)):
-            error.block.deactivate()
-    if budgets:
-        model.instance = model.instance.replace(group_budget=budgets)
+    rows, problem = model.group_calibration, problem_of(model)
+    budgets = [budget.limit for budget in problem.error_budgets]
+    for scope, (group, _) in enumerate(problem.scopes[1:], 1):
+        is_on = rows[group].active if group in rows else rows.active
+        if not is_on:
+            budgets[scope] = 1.0
+            if error := record_of(model).errors.pop(group_key(scope), None):
+                error.block.deactivate()
+    set_problem(model, problem.with_budgets(budgets))
 
 
 def _check_switches(model: Any) -> None:
     """Refuse a deactivation after which the variables would be no predictor, or a limit would still hold."""
     blocks = list(model.errors.values())
     definitions = [row for block in blocks for row in block.component_data_objects(Constraint)]
-    for part in (part for part in (*blocks, *model.supply.values(), *definitions) if not part.active):
+    switched_off = [part for part in (*blocks, *model.supply.values(), *definitions) if not part.active]
+    if switched_off:
         raise InputError(
-            f"{quote(part.name)} defines the predictor, so it cannot be deactivated; "
+            f"{quote(switched_off[0].name)} defines the predictor, so it cannot be deactivated; "
             "to lift a budget, deactivate calibration or group_calibration"
         )
     loads = {id(z) for error in record_of(model).errors.values() if error.is_curved for z in error.block.load.values()}

@@ -11,8 +11,10 @@ from pyomo.environ import Constraint, Objective
 
 from ..errors import InputError, printable, warn
 from ..files.atomic import FilePath, check_output, replacing
+from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..programs.actrec.extensions import Extend
+from ..programs.reductions.margin import with_margin
 from .abstract_models import filled_model
 
 _FORMATS = (".lp", ".mps", ".nl")
@@ -46,7 +48,7 @@ def export(
     if suffix not in _FORMATS:
         raise InputError(f"{printable(path)}: a model is written as {', '.join(_FORMATS)}")
     check_output(path)
-    problem = instance._with_margin(margin)
+    problem = with_margin(compiled(instance), margin)
     if not len(problem.intervals.usable):
         raise InputError("the margin leaves no action, so there is no model to write")
     model = filled_model(problem, method, extend, deterministic)

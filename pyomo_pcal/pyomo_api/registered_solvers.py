@@ -13,6 +13,7 @@ from ..errors import InputError, quote
 from ..problem.numbers import parse_number
 from ..problem.solution import Solution
 from ..programs.actrec.record import record_of
+from ..programs.common.base_model import problem_of
 from ..programs.common.run import Run
 from ..solvers.base import Outcome, Stop, active_objective, check_components
 from ..solvers.duality import dual_bound
@@ -86,7 +87,7 @@ def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
         started = time.monotonic()
         solution = model.pcal_solution = solve(model.instance, method=method, budget=value(model.budget), **keywords)
         if not is_exact:  # Its variables cannot hold that predictor, so they get the model's own optimum.
-            run = make_run(model.instance, **{key: keywords[key] for key in keywords.keys() - {"delta", "grid"}})
+            run = make_run(problem_of(model), **{key: keywords[key] for key in keywords.keys() - {"delta", "grid"}})
             run.deadline -= time.monotonic() - started
             if not is_actrec:
                 return results_of(name, model, _solve_lp(model, run))
@@ -96,9 +97,9 @@ def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
     elif method != "actrec" or not is_actrec:
         raise InputError(f"the model has been changed, which the method {method} cannot honour; use a general solver")
     else:
-        for key in keywords.keys() & {"delta", "grid"}:
-            raise InputError(f"{key} belongs to the method fptas")
-        solution = solve_as_it_stands(model, make_run(model.instance, **keywords))
+        if misplaced := keywords.keys() & {"delta", "grid"}:
+            raise InputError(f"{min(misplaced)} belongs to the method fptas")
+        solution = solve_as_it_stands(model, make_run(problem_of(model), **keywords))
         model.pcal_solution = solution if is_exact else _without_proof(solution)
     if solution.found:
         derive_errors(model)

@@ -9,6 +9,7 @@ from ..errors import SolveError, printable
 from ..problem.solution import Solution
 from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.solver_point import feasible_point
+from ..programs.common.base_model import problem_of
 from ..programs.common.conclusion import conclude
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
@@ -43,13 +44,13 @@ def _solution_in(model: Any, results: Any) -> Solution:
     if condition not in ("optimal", "locallyOptimal", "globallyOptimal"):
         raise SolveError(f"There is no predictor: the solver stopped with {condition}.")
     restore_digits(model)
-    method, instance = origin_of(model).method, model.instance.replace(budget=value(model.budget))
+    method, problem = origin_of(model).method, problem_of(model).with_budget(value(model.budget))
     if method != "actrec":
         predictor = PREDICTORS[method](model)
     elif found := feasible_point(FilledModel(model, is_changed=not is_untouched(model))):
         predictor = found[0]
     else:
         raise SolveError("The solver's point is not quite feasible; use --solver=pcal_actrec or pyomo-pcal solve.")
-    best = Incumbent.of(instance, Run(make_config()), "the solver")
+    best = Incumbent.of(problem, Run(make_config()), "the solver")
     best.predictor = predictor
-    return conclude(instance, method, best, gap_is_planned=True)
+    return conclude(problem, method, best, gap_is_planned=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.chances import distances
+from ..problem.compiling import space_of
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
@@ -49,7 +49,7 @@ def solution_sections(instance: Instance, solution: Solution, baselines: Mapping
         yield Section(rows=_figures(solution, baselines))
         if groups := solution.details.get("groups"):
             yield Section(header=("group", "ECE", "budget", "price", ""), rows=list(map(_group_row, groups)))
-        yield _signals(solution)
+        yield _signals(instance, solution)
         yield from _distributions(solution)
         yield _senders(instance, solution)
         if structure := solution.details.get("structure"):
@@ -89,13 +89,13 @@ def _shown(solution: Solution) -> list[int]:
     return sorted(np.argsort(-solution.masses, kind="stable")[:_MOST_SIGNALS].tolist())
 
 
-def _signals(solution: Solution) -> Section:
+def _signals(instance: Instance, solution: Solution) -> Section:
     predictions, means, masses = solution.predictions, solution.true_means, solution.masses
     actions, shown = solution.actions, _shown(solution)
     hidden = len(actions) - len(shown)
     notes = [f"... and {hidden:,} lighter signals; --json lists all"] if hidden else []
     if solution.outcomes:
-        gaps = distances(predictions, means).round(9)
+        gaps = space_of(instance).distances(predictions, means).round(9)
         rows: list[Cells] = [(s, name(actions[s]), masses.item(s), gaps.item(s)) for s in shown]
         return Section(header=("signal", "action", "mass", "distance from the truth"), rows=rows, notes=notes)
     signs = confidence(solution)

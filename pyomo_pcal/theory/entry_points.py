@@ -16,9 +16,12 @@ from ..dispatch.solve import solve
 from ..dispatch.verify import unpack
 from ..errors import InputError, SolveError, collected_warnings
 from ..problem.certificate import Certificate
+from ..problem.compiling import compiled
 from ..problem.instance import Instance
-from ..problem.measures import malformed, measure, signal_means, violations
+from ..problem.measures import malformed, measure, violations
 from ..problem.predictor import Predictor
+from ..problem.problem import Problem
+from ..problem.signal_figures import signal_means
 from ..problem.solution import Solution
 from ..programs.common.run import Run
 from .envelope import Envelope, sampled, why_no_envelope
@@ -58,8 +61,9 @@ def structure(
     <Structure: calibrated between 0 and 0.5, slope 2, every claim holds>
     """
     asked = changed(instance, budget=budget, norm=norm)
-    run = make_run(asked, **keywords)
-    check_covered(asked, run)
+    problem = compiled(asked)
+    run = make_run(problem, **keywords)
+    check_covered(problem, run)
     solution = solve(asked, margin=margin, **keywords)
     if not solution.found:
         raise SolveError(f"there is no predictor to describe: the solve ended as {solution.status}")
@@ -68,7 +72,7 @@ def structure(
 
 def structured(instance: Instance, solution: Solution, run: Run) -> Solution:
     """An optimal solution in the theorem's form, with the structure in its details."""
-    check_covered(changed(instance, norm=solution.norm), run)
+    check_covered(compiled(changed(instance, norm=solution.norm)), run)
     return _structure_of(instance, solution, run).solution if solution.found else solution
 
 
@@ -97,9 +101,9 @@ def optimality_test(
         InputError: The test does not cover the problem, or the predictor is not one for it.
     """
     asked = changed(instance, budget=budget)
-    run = make_run(asked, **keywords)
-    check_covered(asked, run, "the optimality test")
     problem = as_solved(asked, margin)
+    run = make_run(problem, **keywords)
+    check_covered(problem, run, "the optimality test")
     predictor, claims = unpack(predictor, problem)
     if fault := malformed(problem, predictor):
         raise InputError(fault)
@@ -113,8 +117,8 @@ def optimality_test(
     return apply_test(problem, predictor, _best_envelope(problem, run), tolerance)
 
 
-def check_covered(instance: Instance, run: Run, subject: str = "the structure theorem") -> None:
-    reason = "there must be no extension" if run.extensions else why_no_envelope(instance)
+def check_covered(problem: Problem, run: Run, subject: str = "the structure theorem") -> None:
+    reason = "there must be no extension" if run.extensions else why_no_envelope(problem)
     if run.deterministic:
         reason = "the predictor must be free to randomise"
     if reason:
@@ -127,12 +131,12 @@ def solution_envelope(instance: Instance, solution: Solution) -> Envelope:
     return _best_envelope(problem, make_run(problem), solution.certificate)
 
 
-def _problem_of(instance: Instance, solution: Solution) -> Instance:
+def _problem_of(instance: Instance, solution: Solution) -> Problem:
     with collected_warnings():  # The solve has given them.
         return as_solved(changed(instance, budget=solution.budget, norm=solution.norm), solution.margin)
 
 
-def _best_envelope(problem: Instance, run: Run, certificate: Certificate | None = None) -> Envelope:
+def _best_envelope(problem: Problem, run: Run, certificate: Certificate | None = None) -> Envelope:
     if certificate is None and len(problem.intervals.usable):
         certificate = Request(problem, run.for_side_step()).solve().certificate
     if certificate is None:
@@ -140,7 +144,7 @@ def _best_envelope(problem: Instance, run: Run, certificate: Certificate | None 
     return Envelope.from_certificate(problem, certificate)
 
 
-def _given_envelope(problem: Instance, predictor: Predictor, envelope: Any) -> Envelope:
+def _given_envelope(problem: Problem, predictor: Predictor, envelope: Any) -> Envelope:
     if isinstance(envelope, Envelope):
         return envelope
     if not callable(envelope):
@@ -161,10 +165,10 @@ def _structure_of(instance: Instance, solution: Solution, run: Run) -> Structure
     return replace(found, solution=replace(shaped, details={**shaped.details, "structure": found.record()}))
 
 
-def _instead(problem: Instance, run: Run, solution: Solution, predictor: Predictor) -> Solution | None:
+def _instead(problem: Problem, run: Run, solution: Solution, predictor: Predictor) -> Solution | None:
     """The solution with this predictor, if recomputation shows it to be feasible and as good."""
     measures: Any = measure(problem, predictor)
-    spare = max(run.tolerance(problem) - solution.gap, problem._negligible)
+    spare = max(run.tolerance(problem) - solution.gap, problem.negligible)
     if violations(problem, predictor, measures) or measures.payoff < solution.payoff - spare:
         return None
     if run.favour_agent and not (

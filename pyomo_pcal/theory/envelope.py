@@ -13,28 +13,27 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, quote
 from ..problem.certificate import Certificate, bound_terms
 from ..problem.checks import as_floats
-from ..problem.groups import limited
-from ..problem.instance import Instance
 from ..problem.intervals import response_intervals
+from ..problem.problem import Problem
 from ..problem.types import Floats
 
 
-def why_no_envelope(instance: Instance) -> str | None:
+def why_no_envelope(problem: Problem) -> str | None:
     """Why the paper's structure results do not cover this instance, if they do not."""
-    if instance.outcomes:
+    if problem.space.named_outcomes:
         return "it is about a prediction that is one number, so it needs theta in place of outcome_probability"
-    if instance.norm != 1:
-        return f"the norm must be 1, not {instance.norm:g}"
-    if not instance.event_independent:
+    if problem.norm != 1:
+        return f"the norm must be 1, not {problem.norm:g}"
+    if not problem.event_independent:
         return "the principal's utility must depend on the action alone, not on the event or the outcome"
-    if limited(instance.groups):
+    if problem.has_group_limits:
         return "no group may have a budget of its own"
     return None
 
 
-def action_values(instance: Instance) -> Floats:
+def action_values(problem: Problem) -> Floats:
     """w_a, where every event agrees on it."""
-    return instance.utility[0]
+    return problem.utility[0]
 
 
 def sampled(function: Callable[[float], Any], points: Floats, label: str) -> Floats:
@@ -74,11 +73,11 @@ class Envelope:
         return cls(knots, values)
 
     @classmethod
-    def from_certificate(cls, instance: Instance, certificate: Certificate) -> Envelope:
+    def from_certificate(cls, problem: Problem, certificate: Certificate) -> Envelope:
         """Γ(q) = max_a [w_a + s_a·q − min(s_a·l_a, s_a·h_a)]."""
-        usable = instance.intervals.usable
+        usable = problem.intervals.usable
         slopes = certificate.slopes[usable]
-        at_zero = (action_values(instance) + bound_terms(instance, certificate)[1])[usable]
+        at_zero = (action_values(problem) + bound_terms(problem, certificate)[1])[usable]
         # An agent whose utilities were these lines would change action at Γ's kinks.
         knots = response_intervals(np.column_stack([at_zero, at_zero + slopes])).ends
         values = np.array([(at_zero + slopes * knot).max() for knot in knots])

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import quote
-from ..problem.instance import Instance
 from ..problem.measures import Measures, measure, violations
 from ..problem.numbers import short
 from ..problem.predictor import Predictor
+from ..problem.problem import Problem
 from .envelope import Envelope, action_values
 
 _CLAIMS = {
@@ -57,16 +57,16 @@ class OptimalityTest:
         return f"<OptimalityTest: {'passed' if self.passed else 'fails ' + ', '.join(self.failed)}>"
 
 
-def apply_test(instance: Instance, predictor: Predictor, envelope: Envelope, tolerance: float) -> OptimalityTest:
+def apply_test(problem: Problem, predictor: Predictor, envelope: Envelope, tolerance: float) -> OptimalityTest:
     """Hold a well-formed predictor against Γ. The conditions together may cost `tolerance` in payoff."""
-    measures, convex = measure(instance, predictor), envelope.convex_hull()
-    broken = next(iter(violations(instance, predictor, measures)), "")
+    measures, convex = measure(problem, predictor), envelope.convex_hull()
+    broken = next(iter(violations(problem, predictor, measures)), "")
     checks = [
         Check("feasible", "the agent obeys, and the ECE is within budget", broken),
         Check("convex", "Gamma is convex", _bulge(envelope, convex, tolerance)),
-        Check("above", "Gamma is nowhere below U", _dip(instance, envelope, tolerance)),
+        Check("above", "Gamma is nowhere below U", _dip(problem, envelope, tolerance)),
     ]
-    losses = _losses(instance, predictor, measures, convex)
+    losses = _losses(problem, predictor, measures, convex)
     is_short = sum(max(loss, 0) for loss, _ in losses.values()) > tolerance
     for name, (loss, place) in losses.items():
         fails = is_short and loss > tolerance / len(losses)
@@ -80,33 +80,33 @@ def _bulge(envelope: Envelope, convex: Envelope, tolerance: float) -> str:
     return f"at {short(envelope.knots[at])} it is {excess[at]:.6g} above a chord" if excess[at] > tolerance else ""
 
 
-def _dip(instance: Instance, envelope: Envelope, tolerance: float) -> str:
-    usable, intervals = instance.intervals.usable, instance.intervals
+def _dip(problem: Problem, envelope: Envelope, tolerance: float) -> str:
+    usable, intervals = problem.intervals.usable, problem.intervals
     lowest = np.clip(envelope.knots[envelope.values.argmin()], intervals.low[usable], intervals.high[usable])
-    values, heights = action_values(instance)[usable], envelope(lowest)
+    values, heights = action_values(problem)[usable], envelope(lowest)
     at = (values - heights).argmax()
     if values[at] - heights[at] <= tolerance:
         return ""
-    action = quote(instance.actions[usable[at]])
+    action = quote(problem.actions[usable[at]])
     return f"at {short(lowest[at])} it is {short(heights[at])}, but {action} is worth {short(values[at])}"
 
 
 def _losses(
-    instance: Instance, predictor: Predictor, measures: Measures, envelope: Envelope
+    problem: Problem, predictor: Predictor, measures: Measures, envelope: Envelope
 ) -> dict[str, tuple[float, str]]:
     """Each condition's part of the gap, and the place that adds most to it."""
     slope, masses, predictions, means = envelope.slope, measures.masses, predictor.predictions, measures.true_means
-    values, heights, at_means = action_values(instance)[predictor.actions], envelope(predictions), envelope(means)
+    values, heights, at_means = action_values(problem)[predictor.actions], envelope(predictions), envelope(means)
     rises, full_rises = heights - at_means, slope * np.abs(predictions - means)
-    joint = instance.prior[predictor.event] * predictor.probability
-    at_thetas = np.bincount(predictor.signal, joint * envelope(instance.theta[predictor.event]), len(masses))
+    joint = problem.prior[predictor.event] * predictor.probability
+    at_thetas = np.bincount(predictor.signal, joint * envelope(problem.theta[predictor.event]), len(masses))
 
     missed, wasted, pooled = masses * (heights - values), masses * (full_rises - rises), at_thetas - masses * at_means
     a, b, c = missed.argmax(), wasted.argmax(), pooled.argmax()
     return {
         "i": (
-            slope * (instance.budget - measures.ece),
-            f"the ECE is {short(measures.ece)} of {short(instance.budget)}, and alpha is {short(slope)}",
+            slope * (problem.budget - measures.ece),
+            f"the ECE is {short(measures.ece)} of {short(problem.budget)}, and alpha is {short(slope)}",
         ),
         "ii-a": (
             float(missed.sum()),

@@ -2,32 +2,31 @@
 
 import numpy as np
 
-from ..problem.instance import Instance
 from ..problem.predictor import Predictor, assemble
-from ..problem.signals import predictable
+from ..problem.problem import Problem
 from ..problem.types import Floats
 from .envelope import action_values
 
 
-def least_error_favourite(instance: Instance) -> Predictor:
+def least_error_favourite(problem: Problem) -> Predictor:
     """That predictor, whatever the budget. It needs only the nearest favourite on either side of the mean."""
-    usable, intervals = instance.intervals.usable, predictable(instance)
-    values = action_values(instance)[usable]
-    favourites = usable[values >= values.max() - instance._negligible]
-    mean = float(instance.prior @ instance.theta)
+    usable, intervals = problem.intervals.usable, problem.predictable
+    values = action_values(problem)[usable]
+    favourites = usable[values >= values.max() - problem.negligible]
+    mean = float(problem.prior @ problem.theta)
     nearest = np.clip(mean, intervals.low[favourites], intervals.high[favourites])
     below, above = np.flatnonzero(nearest <= mean), np.flatnonzero(nearest >= mean)
     lower = below[nearest[below].argmax()] if len(below) else nearest.argmin()
     upper = above[nearest[above].argmin()] if len(above) else lower
 
-    events = np.flatnonzero(instance.prior)
-    events = events[np.argsort(instance.theta[events], kind="stable")]
+    events = np.flatnonzero(problem.prior)
+    events = events[np.argsort(problem.theta[events], kind="stable")]
     share = np.ones(len(events))
     if nearest[lower] < nearest[upper]:
-        share = _lower_share(instance.prior[events], instance.theta[events], nearest[lower], nearest[upper])
+        share = _lower_share(problem.prior[events], problem.theta[events], nearest[lower], nearest[upper])
     chosen, signal = [lower, upper], np.repeat([0, 1], len(events))
     weight = np.concatenate([share, 1 - share])
-    return assemble(instance, nearest[chosen], favourites[chosen], np.tile(events, 2), signal, weight)
+    return assemble(problem, nearest[chosen], favourites[chosen], np.tile(events, 2), signal, weight)
 
 
 def _lower_share(prior: Floats, theta: Floats, low: float, high: float) -> Floats:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import quote
-from ..problem.instance import Instance
 from ..problem.numbers import short
+from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..problem.types import Floats
 from .envelope import Envelope
@@ -71,16 +71,16 @@ def outer_intervals(solution: Solution) -> tuple[float, float]:
     return float(predictions[signs < 0].max(initial=0)), float(predictions[signs > 0].min(initial=1))
 
 
-def describe(instance: Instance, solution: Solution, envelope: Envelope, tolerance: float) -> Structure:
+def describe(problem: Problem, solution: Solution, envelope: Envelope, tolerance: float) -> Structure:
     low, high = outer_intervals(solution)
     crossed = f"{short(low)} is under-confident, yet {short(high)} is over-confident" if low > high else ""
-    faults = [check.fault for check in apply_test(instance, solution.predictor, envelope, tolerance).checks]
+    faults = [check.fault for check in apply_test(problem, solution.predictor, envelope, tolerance).checks]
     bent = _bent(envelope, low, high, tolerance)
     checks = (
         Check("intervals", "under-confident, calibrated and over-confident predictions come in that order", crossed),
         Check("envelope", "the predictions lie on a convex Gamma that proves them optimal", max(faults, key=bool)),
         Check("tails", "Gamma has the slopes -alpha and alpha on the outer intervals", bent),
-        *_support_checks(instance, solution),
+        *_support_checks(problem, solution),
     )
     return Structure(solution, low, high, envelope, checks)
 
@@ -92,11 +92,11 @@ def _bent(envelope: Envelope, low: float, high: float, tolerance: float) -> str:
     return ""
 
 
-def _support_checks(instance: Instance, solution: Solution) -> Iterator[Check]:
-    count, most = len(solution.predictions), np.count_nonzero(instance.prior) + 2
+def _support_checks(problem: Problem, solution: Solution) -> Iterator[Check]:
+    count, most = len(solution.predictions), np.count_nonzero(problem.prior) + 2
     yield Check("predictions", f"at most n + 2 = {most:,} predictions", f"there are {count:,}" * bool(count > most))
     sent = np.bincount(solution.predictor.event)
-    busiest = f"event {quote(instance.events[int(sent.argmax())])} has {sent.max()}"
+    busiest = f"event {quote(problem.events[int(sent.argmax())])} has {sent.max()}"
     yield Check("per_event", "at most 4 predictions per event", busiest * bool(sent.max() > 4))
     run = max(equal_runs(solution.true_means, SAME_MEAN), key=len)
     crowded = f"{len(run)} have the true mean {short(solution.true_means[run[0]])}"

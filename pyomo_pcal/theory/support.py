@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problem.instance import Instance
 from ..problem.predictor import Predictor, assemble
+from ..problem.problem import Problem
 from ..problem.types import Floats, Indices
-from ..problem.unmixing import unmixed
+from ..programs.recovery.unmixing import unmixed
 from .envelope import action_values
 
 SAME_MEAN = 1e-10
@@ -38,8 +38,8 @@ class _Signal:
         joint = np.bincount(place, np.concatenate([s.joint for s in (self, *others)])).astype(float)
         return replace(self, events=events, joint=joint)
 
-    def mean(self, instance: Instance) -> float:
-        return float(self.joint @ instance.theta[self.events]) / self.mass
+    def mean(self, problem: Problem) -> float:
+        return float(self.joint @ problem.theta[self.events]) / self.mass
 
 
 def equal_runs(values: Floats, slack: float) -> list[Indices]:
@@ -48,32 +48,32 @@ def equal_runs(values: Floats, slack: float) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(values[order]) > slack) + 1)
 
 
-def reduced(instance: Instance, predictor: Predictor) -> Predictor:
+def reduced(problem: Problem, predictor: Predictor) -> Predictor:
     """Of an optimum, this leaves at most n + 1 predictions, 4 per event and 2 per true mean.
 
     An event's predictions lie on the one or two linear pieces of Γ that meet at its theta, and no piece keeps
     more than two.
     """
-    signals = _contracted(_distinct(instance, predictor), _COLLINEAR * instance.stake + instance._extent.round_off)
-    runs = equal_runs(np.array([signal.mean(instance) for signal in signals]), SAME_MEAN)
+    signals = _contracted(_distinct(problem, predictor), _COLLINEAR * problem.stake + problem.extent.round_off)
+    runs = equal_runs(np.array([signal.mean(problem) for signal in signals]), SAME_MEAN)
     groups = ([signals[at] for at in run] for run in runs)
-    signals = [signal for group in groups for signal in (_basic(instance, group) if len(group) > 2 else group)]
-    if len(signals) > np.count_nonzero(instance.prior) + 1:
-        signals = _basic(instance, signals)
+    signals = [signal for group in groups for signal in (_basic(problem, group) if len(group) > 2 else group)]
+    if len(signals) > np.count_nonzero(problem.prior) + 1:
+        signals = _basic(problem, signals)
     tidy = assemble(
-        instance,
+        problem,
         np.array([signal.prediction for signal in signals]),
         np.array([signal.action for signal in signals]),
         np.concatenate([signal.events for signal in signals]),
         np.repeat(np.arange(len(signals)), [len(signal.events) for signal in signals]),
         np.concatenate([signal.joint for signal in signals]),
     )
-    return unmixed(instance, tidy)
+    return unmixed(problem, tidy)
 
 
-def _distinct(instance: Instance, predictor: Predictor) -> list[_Signal]:
+def _distinct(problem: Problem, predictor: Predictor) -> list[_Signal]:
     """One signal per prediction, in order, each with the action that the principal prefers there."""
-    joint, values = instance.prior[predictor.event] * predictor.probability, action_values(instance)
+    joint, values = problem.prior[predictor.event] * predictor.probability, action_values(problem)
     signals = []
     for run in equal_runs(predictor.predictions, _SAME_PREDICTION):
         best = run[values[predictor.actions[run]].argmax()]
@@ -102,13 +102,13 @@ def _contracted(signals: list[_Signal], tolerance: float) -> list[_Signal]:
     return kept
 
 
-def _basic(instance: Instance, signals: list[_Signal]) -> list[_Signal]:
+def _basic(problem: Problem, signals: list[_Signal]) -> list[_Signal]:
     """Carathéodory's reduction: rescale whole signals, at the same supply and error, until they are independent."""
-    thetas = np.unique(instance.theta[np.concatenate([signal.events for signal in signals])])
+    thetas = np.unique(problem.theta[np.concatenate([signal.events for signal in signals])])
     recipes = np.zeros((len(thetas) + 1, len(signals)))
     for column, signal in zip(recipes.T, signals, strict=True):
-        np.add.at(column, np.searchsorted(thetas, instance.theta[signal.events]), signal.joint / signal.mass)
-        column[-1] = abs(signal.prediction - signal.mean(instance))
+        np.add.at(column, np.searchsorted(thetas, problem.theta[signal.events]), signal.joint / signal.mass)
+        column[-1] = abs(signal.prediction - signal.mean(problem))
     _, sizes, directions = np.linalg.svd(np.linalg.qr(recipes, mode="r"))
     free = directions[np.count_nonzero(sizes > 1e-12) :]
     masses, values = np.array([(signal.mass, signal.value) for signal in signals]).T.copy()
@@ -120,13 +120,13 @@ def _basic(instance: Instance, signals: list[_Signal]) -> list[_Signal]:
         pivot = np.abs(free[:, emptied]).argmax()
         free = np.delete(free - np.outer(free[:, emptied] / free[pivot, emptied], free[pivot]), pivot, axis=0)
         free[:, emptied] = 0
-    return _shared_out(instance, signals, thetas, recipes[:-1] * masses)
+    return _shared_out(problem, signals, thetas, recipes[:-1] * masses)
 
 
-def _shared_out(instance: Instance, signals: list[_Signal], thetas: Floats, by_theta: Floats) -> list[_Signal]:
+def _shared_out(problem: Problem, signals: list[_Signal], thetas: Floats, by_theta: Floats) -> list[_Signal]:
     """The signals with these masses from each theta, to which events with the same theta add alike."""
     pool = signals[0].joined_by(*signals[1:])
     shares = by_theta / np.maximum(by_theta.sum(axis=1, keepdims=True), 1e-300)
-    place = np.searchsorted(thetas, instance.theta[pool.events])
+    place = np.searchsorted(thetas, problem.theta[pool.events])
     joints = ((signal, pool.joint * share[place]) for signal, share in zip(signals, shares.T, strict=True))
     return [replace(s, events=pool.events[joint > 0], joint=joint[joint > 0]) for s, joint in joints if joint.any()]

@@ -13,8 +13,8 @@ from typing import Any
 from pyomo.environ import Constraint, Objective, Param, Reals, Var, maximize, value
 
 from ..errors import SolveError
-from ..problem.instance import Instance
-from ..programs.actrec.expressions import finite_agent_payoff, forbid_ruin
+from ..problem.problem import Problem
+from ..programs.actrec.expressions import finite_agent_payoff, forbid_minus_infinity
 from ..programs.actrec.program import Program
 
 # Room for round-off in a constraint that must hold with equality. More is given only if the solver needs it.
@@ -30,8 +30,10 @@ class Breakpoints:
     agent: list[float]
 
 
-def agent_tolerance(instance: Instance, gap: float) -> float:
-    utility: Any = [] if instance.agent_utility is None else instance.agent_utility[instance.intervals.usable].ravel()
+def agent_tolerance(problem: Problem, gap: float) -> float:
+    utility: Any = (
+        [] if problem.agent_outcome_utility is None else problem.agent_outcome_utility[problem.intervals.usable].ravel()
+    )
     return gap / 10 * float(max((abs(entry) for entry in utility if math.isfinite(entry)), default=0) or 1)
 
 
@@ -40,8 +42,8 @@ def find_breakpoints(program: Program) -> Breakpoints:
     search = _CornerSearch(program)
     principal = search.principal_curve()
     agent = []
-    if principal and program.instance.agent_utility is not None:
-        agent = _bends(search.agent_curve(principal), agent_tolerance(program.instance, program.run.gap))
+    if principal and program.problem.agent_outcome_utility is not None:
+        agent = _bends(search.agent_curve(principal), agent_tolerance(program.problem, program.run.gap))
     return Breakpoints(_inner_budgets(principal), _inner_budgets(agent))
 
 
@@ -60,22 +62,22 @@ class _CornerSearch:
         payoff, least = self._program.net.expression, self._extreme_budget(-1, 0, 1)
         if least is None:
             return []
-        tolerance = self._program.run.tolerance(self._program.instance) / 10
+        tolerance = self._program.run.tolerance(self._program.problem) / 10
         ends = [self._at(payoff, least if least > _SAME_BUDGET else 0.0), self._at(payoff, 1.0)]
         return _bends(self._trace(payoff, ends[0], ends[1], tolerance), tolerance)
 
     def agent_curve(self, principal: list[Point]) -> list[Point]:
         """Its corners and more. A stretch at −∞ shows as at least one point with that payoff."""
         model, program = self._model, self._program
-        can_be_ruined = bool(forbid_ruin(model))
-        agent, tolerance = finite_agent_payoff(model), agent_tolerance(program.instance, program.run.gap)
+        can_be_minus_infinity = bool(forbid_minus_infinity(model))
+        agent, tolerance = finite_agent_payoff(model), agent_tolerance(program.problem, program.run.gap)
         model._price, model._level = (Param(within=Reals, mutable=True, initialize=0.0) for _ in range(2))
         model._on_piece = Constraint(
             expr=program.net.expression / program.scale - model._price * model._spent >= model._level
         )
         curve: list[Point] = []
         for left, right in pairwise(principal):
-            finite = self._keep_to_piece(left, right, can_be_ruined)
+            finite = self._keep_to_piece(left, right, can_be_minus_infinity)
             low, high = finite or (right[0], left[0])
             if low > left[0]:
                 curve.append(((left[0] + low) / 2, -math.inf))
@@ -85,14 +87,14 @@ class _CornerSearch:
                 curve += [((high + right[0]) / 2, -math.inf)] * (high < right[0])
         return curve
 
-    def _keep_to_piece(self, left: Point, right: Point, can_be_ruined: bool) -> tuple[float, float] | None:
+    def _keep_to_piece(self, left: Point, right: Point, can_be_minus_infinity: bool) -> tuple[float, float] | None:
         """Allow only the principal's optima between two corners. Returns where the agent's payoff can be finite."""
         scale = self._program.scale
         price = (right[1] - left[1]) / (right[0] - left[0]) / scale
         self._model._price.set_value(price)
         self._level = left[1] / scale - price * left[0]
         self._model._level.set_value(self._level)
-        if not can_be_ruined:
+        if not can_be_minus_infinity:
             return left[0], right[0]
         low = self._extreme_budget(-1, left[0], right[0])
         high = None if low is None else self._extreme_budget(1, left[0], right[0])

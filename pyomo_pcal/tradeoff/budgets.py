@@ -11,13 +11,13 @@ from pyomo.repn import generate_standard_repn
 
 from ..dispatch.routes import CLUSTERS, Request
 from ..errors import SolveError, option, warn
-from ..problem.groups import limited
+from ..problem.compiling import compiled
 from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.record import OVERALL
 from ..programs.common.run import Run
 from .breakpoints import Breakpoints, find_breakpoints
 from .curves import Row
-from .rows import Problems, direct_program, solve_rows, sweep_run
+from .rows import Problems, direct_program, solve_rows
 
 DEFAULT_POINTS = 21
 _JUST_ABOVE_ZERO = 1e-9
@@ -39,7 +39,7 @@ class BudgetChooser:
     run: Run = field(init=False)
 
     def __post_init__(self) -> None:
-        self.run = sweep_run(self.problems.instance, {**self.keywords, "progress": self.progress})
+        self.run = self.problems.run({**self.keywords, "progress": self.progress})
 
     def choose(self, points: int | None, max_budget: float | None) -> Budgets:
         if points is not None:
@@ -61,14 +61,14 @@ class BudgetChooser:
 
     def _obstacle(self) -> str | None:
         """Why the breakpoints cannot be had, if they cannot."""
-        instance, run = self.problems.instance, self.run
-        if instance.norm != 1:
+        problem, run = compiled(self.problems.instance), self.run
+        if problem.norm != 1:
             return "only the l1 norm has piecewise linear curves"
         if run.deterministic:
             return "deterministic predictors need a MILP for each budget"
-        if limited(instance.groups):
+        if problem.has_group_limits:
             return "groups need a refinement for each budget"
-        if CLUSTERS.why_not(Request(instance, run)) is None:
+        if CLUSTERS.why_not(Request(problem, run)) is None:
             return f"so many events make very many breakpoints ({option('direct')} finds them)"
         if not run.extensions:
             return None

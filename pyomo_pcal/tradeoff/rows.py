@@ -9,18 +9,16 @@ from typing import Any
 from ..dispatch.request import as_solved, changed, make_run
 from ..dispatch.routes import DIRECT, Request
 from ..errors import InputError, SolveError, collected_warnings
+from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..problem.measures import measure
+from ..problem.problem import Problem
 from ..programs.actrec.program import Program
 from ..programs.actrec.solve import solve_program
 from ..programs.common.conclusion import conclude
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
 from .curves import Row
-
-
-def sweep_run(instance: Instance, keywords: Mapping[str, Any]) -> Run:
-    return make_run(instance, favour="principal" if instance.agent_utility is None else "agent", **keywords)
 
 
 @dataclass(frozen=True)
@@ -32,19 +30,24 @@ class Problems:
     all_budgets: bool
     """Whether every group's budget moves too."""
 
-    def at(self, budget: float) -> Instance:
+    def run(self, keywords: Mapping[str, Any]) -> Run:
+        """The settings that every budget shares."""
+        problem = compiled(self.instance)
+        return make_run(problem, favour="agent" if problem.has_agent_utility else "principal", **keywords)
+
+    def at(self, budget: float) -> Problem:
         with collected_warnings():  # What a margin drops is said once, not for each budget.
             asked = changed(self.instance, budget=budget, group_budget=budget if self.all_budgets else None)
             return as_solved(asked, self.margin)
 
 
-def direct_program(problem: Instance, run: Run) -> Program:
+def direct_program(problem: Problem, run: Run) -> Program:
     return Program(Request(problem, run).model, run)
 
 
-def can_reuse_model(instance: Instance, run: Run) -> bool:
+def can_reuse_model(problem: Problem, run: Run) -> bool:
     """Integer cuts hold for one budget, and an extension may have read it."""
-    return not (run.deterministic or run.extensions) and Request(instance, run).route is DIRECT
+    return not (run.deterministic or run.extensions) and Request(problem, run).route is DIRECT
 
 
 def solve_rows(
@@ -54,7 +57,7 @@ def solve_rows(
     progress: Callable[[int, float], object] | None = None,
 ) -> list[Row | Exception]:
     """A row or a failure for each budget. Each has the time limit to itself."""
-    solver = _BudgetSolver(sweep_run(problems.instance, keywords))
+    solver = _BudgetSolver(problems.run(keywords))
     answers: list[Row | Exception] = []
     for budget in budgets:
         try:
@@ -79,7 +82,7 @@ class _BudgetSolver:
         self.run = run
         self.program: Program | None = None
 
-    def row(self, problem: Instance, all_budgets: bool) -> Row:
+    def row(self, problem: Problem, all_budgets: bool) -> Row:
         self.run.deadline = time.monotonic() + (self.run.config.time_limit or math.inf)
         with collected_warnings() as messages:
             solution = conclude(problem, "actrec", self._solve(problem))
@@ -93,7 +96,7 @@ class _BudgetSolver:
             figures["worst_group_ece"] = max(measure(problem, solution.predictor).group_ece)
         return replace(row, **{name: figure for name, figure in figures.items() if figure is not None})
 
-    def _solve(self, problem: Instance) -> Incumbent:
+    def _solve(self, problem: Problem) -> Incumbent:
         # Budget 0 has a model of its own: it has no cones, and may put an action out of reach.
         if problem.budget == 0 or not can_reuse_model(problem, self.run):
             return Request(problem, self.run).solve()

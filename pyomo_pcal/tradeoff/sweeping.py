@@ -19,6 +19,7 @@ from ..dispatch.batch import run_each
 from ..dispatch.request import GroupBudget, Progress, SolverKeywords, as_solved, changed
 from ..errors import InputError, quote, suggest, warn
 from ..problem import checks
+from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from .breakpoints import agent_tolerance
 from .budgets import BudgetChooser, Budgets
@@ -81,7 +82,7 @@ def sweep(
         known = (*_KEYWORDS, *inspect.signature(sweep).parameters)
         raise InputError(f"sweep has no keyword {quote(name)}{suggest(name, known)}")
     chooser = BudgetChooser(Problems(asked, margin, all_budgets), keywords, progress)
-    as_solved(asked, margin)  # Checks the margin, and warns of what it drops.
+    problem = as_solved(asked, margin)  # Checks the margin, and warns of what it drops.
     plan = _plan(chooser, budgets, points, max_budget)
     rows = _rows(chooser, plan.budgets, keywords, executor)
     if (found := plan.breakpoints) is not None:
@@ -97,7 +98,7 @@ def sweep(
         exact=found is not None,
         complete=plan.complete,
         basis=plan.basis + "; each is every group's budget too" * all_budgets,
-        agent_tolerance=agent_tolerance(asked, 1e-6),
+        agent_tolerance=agent_tolerance(problem, 1e-6),
     )
 
 
@@ -123,7 +124,8 @@ def _rows(
     if executor is None:
         answers = task(budgets, chooser.progress)
     else:
-        size = math.ceil(len(budgets) / _MOST_TASKS) if can_reuse_model(chooser.problems.instance, chooser.run) else 1
+        is_reusable = can_reuse_model(compiled(chooser.problems.instance), chooser.run)
+        size = math.ceil(len(budgets) / _MOST_TASKS) if is_reusable else 1
         shares = [budgets[start : start + size] for start in range(0, len(budgets), size)]
         answers = []
         for share, done in zip(shares, run_each(task, shares, executor), strict=True):

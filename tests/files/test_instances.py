@@ -7,7 +7,7 @@ import pytest
 from helpers import prosecutor, random_instance, win_win
 
 import pyomo_pcal as pcal
-from pyomo_pcal.files.instances import dat_text
+from pyomo_pcal.files.dat.writer import dat_text
 from pyomo_pcal.problem.pooling import Pooling
 from pyomo_pcal.programs.common.base_model import base_model
 

@@ -7,8 +7,10 @@ import pytest
 from helpers import prosecutor, win_win
 
 import pyomo_pcal as pcal
-from pyomo_pcal.files.solutions import load_predictor, solution_json
+from pyomo_pcal.files.solution_writer import solution_json
+from pyomo_pcal.files.solutions import load_predictor
 from pyomo_pcal.problem.certificate import Certificate
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.measures import malformed, measure
 from pyomo_pcal.problem.pooling import Pooling
 
@@ -19,7 +21,7 @@ ROWS = {"guilty": [[1.0, 1]], "innocent": [[1, 0.25], [0, 0.75]]}
 
 def solution_of(instance, predictions=(0, 0.5), actions=(0, 1), matrix=((3 / 7, 4 / 7), (0, 1)), **changes):
     predictor = pcal.Predictor.from_matrix(predictions, actions, matrix)
-    measures = measure(instance, predictor)
+    measures = measure(compiled(instance), predictor)
     solution = pcal.Solution(
         method="actrec",
         solver="highs",
@@ -93,7 +95,7 @@ def test_a_solution_without_a_predictor(tmp_path, suffix):
     loaded = pcal.load_solution(path)
     assert (loaded.found, loaded.status, math.isnan(loaded.payoff)) == (False, "infeasible", True)
     with pytest.raises(pcal.InputError, match="no predictor; its status is infeasible"):
-        load_predictor(path, prosecutor())
+        load_predictor(path, compiled(prosecutor()))
 
 
 @BOTH_FORMS
@@ -107,23 +109,23 @@ def test_a_saved_predictor_is_matched_by_name_in_any_order(tmp_path, suffix):
         agent_utility=[[0, 1], [1, 0]],
         principal_utility=[1, 0],
     )
-    predictor, claims = load_predictor(path, reversed_court)
+    predictor, claims = load_predictor(path, compiled(reversed_court))
     assert predictor.event.tolist() == [0, 1, 1]
-    assert measure(reversed_court, predictor).payoff == pytest.approx(0.7) == claims["payoff"]
+    assert measure(compiled(reversed_court), predictor).payoff == pytest.approx(0.7) == claims["payoff"]
     assert claims["certificate"].slopes.tolist() == [2, 0]
 
 
 @pytest.mark.parametrize(("utility", "actions"), [([0, 1], [0, 1]), ([1, 0], [0, 0])])
 def test_a_signal_without_an_action_breaks_ties_for_the_principal(tmp_path, utility, actions):
     path = saved(tmp_path, {"signals": SIGNALS, "predictor": ROWS})
-    predictor, claims = load_predictor(path, prosecutor(principal_utility=utility))
+    predictor, claims = load_predictor(path, compiled(prosecutor(principal_utility=utility)))
     assert (predictor.actions.tolist(), claims) == (actions, {})
     assert predictor.probabilities.tolist() == [[0.75, 0.25], [0, 1]]
 
 
 def test_bad_probabilities_are_left_for_the_verifier(tmp_path):
     path = saved(tmp_path, {"signals": SIGNALS, "predictor": ROWS | {"guilty": [[0, -0.5], [1, 1.5]]}})
-    assert "-0.5" in malformed(prosecutor(), load_predictor(path, prosecutor())[0])
+    assert "-0.5" in malformed(compiled(prosecutor()), load_predictor(path, compiled(prosecutor()))[0])
 
 
 @pytest.mark.parametrize(
@@ -162,7 +164,7 @@ def test_bad_probabilities_are_left_for_the_verifier(tmp_path):
 def test_a_malformed_file_is_refused_with_its_place(tmp_path, content, message):
     path = saved(tmp_path, content if isinstance(content, str) else {"signals": SIGNALS, "predictor": ROWS} | content)
     with pytest.raises(pcal.InputError, match=r"s\.json") as error:
-        load_predictor(path, prosecutor())
+        load_predictor(path, compiled(prosecutor()))
     assert message in str(error.value)
 
 

@@ -6,6 +6,7 @@ from helpers import prosecutor, random_instance, win_win
 
 import pyomo_pcal as pcal
 from pyomo_pcal import framework as fw
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.measures import measure, violations
 
 
@@ -30,8 +31,11 @@ def test_split_gives_a_calibrated_predictor_and_a_plan_as_good(seed):
     instance = random_instance(seed, independent=True, norm=1 + seed)
     predictor = random_predictor(instance, seed)
     calibrated, plan = fw.split(instance, predictor)
-    before, after = measure(instance, predictor), measure(instance, fw.generate(instance, calibrated, plan))
-    assert measure(instance, calibrated).ece < 1e-12
+    before, after = (
+        measure(compiled(instance), predictor),
+        measure(compiled(instance), fw.generate(instance, calibrated, plan)),
+    )
+    assert measure(compiled(instance), calibrated).ece < 1e-12
     assert plan.error(instance.norm) == pytest.approx(before.ece)
     assert (after.payoff, after.ece) == pytest.approx((before.payoff, before.ece))
 
@@ -62,14 +66,14 @@ def test_bi_event_plans_are_a_round_trip(seed):
     predictor = random_predictor(instance, seed)
     plan = fw.split_in_pairs(instance, predictor)
     assert_same(fw.generate_from_pairs(instance, plan), predictor)
-    assert plan.error(2) == pytest.approx(measure(instance, predictor).ece)
+    assert plan.error(2) == pytest.approx(measure(compiled(instance), predictor).ece)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_every_contraction_has_a_calibrated_predictor(seed):
     instance = random_instance(seed, 12)
-    wanted = measure(instance, random_predictor(instance, seed))
-    found = measure(instance, fw.calibrated_predictor(instance, wanted.true_means, wanted.masses))
+    wanted = measure(compiled(instance), random_predictor(instance, seed))
+    found = measure(compiled(instance), fw.calibrated_predictor(instance, wanted.true_means, wanted.masses))
     assert found.ece < 1e-12
     assert found.masses == pytest.approx(wanted.masses[np.argsort(wanted.true_means)])
 
@@ -85,8 +89,8 @@ def test_rounding_is_feasible_on_the_grid(seed, norm, budget, layer):
         assert np.abs(grid.points - point).min() < 1e-15
     assert rounded.error(norm) <= budget + 1e-12
     predictor = fw.generate_from_pairs(instance, rounded)  # It refuses a plan that does not use up the prior.
-    measures = measure(instance, predictor)
-    assert not violations(instance, predictor, measures)
+    measures = measure(compiled(instance), predictor)
+    assert not violations(compiled(instance), predictor, measures)
     assert layer == "printed" or measures.payoff >= solution.payoff / (1 + 2 * delta) - 1e-12
 
 
@@ -108,8 +112,8 @@ def test_a_direct_scheme_keeps_the_outcome_and_adds_no_bias():
     instance = random_instance(0, norm=2)
     predictor = random_predictor(instance, 0, signals=9)
     before, after = (
-        measure(instance, predictor),
-        measure(instance, fw.from_scheme(instance, fw.to_scheme(instance, predictor))),
+        measure(compiled(instance), predictor),
+        measure(compiled(instance), fw.from_scheme(instance, fw.to_scheme(instance, predictor))),
     )
     assert (after.payoff, after.agent_payoff) == pytest.approx((before.payoff, before.agent_payoff))
     assert after.ece < before.ece

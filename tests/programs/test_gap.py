@@ -8,6 +8,7 @@ from helpers import DATA, SOLVERS, assert_optimal, prosecutor, random_instance
 import pyomo_pcal as pcal
 from pyomo_pcal.dispatch.request import make_run
 from pyomo_pcal.problem.certificate import Certificate, upper_bound
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.programs.clustering.pricing import price_events
 from pyomo_pcal.programs.common.conclusion import conclude
 from pyomo_pcal.programs.common.incumbent import Incumbent
@@ -84,18 +85,18 @@ def test_a_sweep_finds_the_same_breakpoints():
 @pytest.mark.parametrize("gap", [None, 0.1])
 def test_a_bound_below_a_feasible_payoff_is_an_error(gap):
     court = prosecutor()
-    best = Incumbent.of(court, make_run(court, gap=gap), "highs")
+    best = Incumbent.of(compiled(court), make_run(compiled(court), gap=gap), "highs")
     best.offer(pcal.solve(court).predictor, 0.7)
     best.prove(0.7 - 1e-13)
-    assert conclude(court, "actrec", best).gap == 0
+    assert conclude(compiled(court), "actrec", best).gap == 0
     best.prove(0.69999)
     with pytest.raises(pcal.SolveError, match=r"the bound 0\.69999, but a feasible predictor earns 0\.7"):
-        conclude(court, "actrec", best)
+        conclude(compiled(court), "actrec", best)
 
 
 @pytest.mark.parametrize("slope", [1e12, 1e20])
 def test_a_steep_slope_does_not_round_the_bound_below_the_optimum(slope):
     on_threshold = {"prior": [1], "theta": [0.5], "agent_utility": [[1, 0], [0, 1]], "principal_utility": [0, 0.3]}
     instance, prices = pcal.Instance(**on_threshold, budget=0), Certificate(np.array([0, slope]), 0.0)
-    assert upper_bound(instance, prices) == 0.3
-    assert price_events(instance, prices).total >= 0.3
+    assert upper_bound(compiled(instance), prices) == 0.3
+    assert price_events(compiled(instance), prices).total >= 0.3

@@ -7,13 +7,14 @@ import pytest
 from helpers import DATA, prosecutor, random_instance
 
 import pyomo_pcal as pcal
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.pyomo_api.abstract_models import filled_model
 
 NORMS = [1, 2, math.inf]
 
 
 def filled(instance, method="actrec", extend=None, deterministic=False):
-    return filled_model(instance, method, extend, deterministic)
+    return filled_model(compiled(instance), method, extend, deterministic)
 
 
 def solved(model, name="pcal_actrec", **options):

@@ -7,6 +7,7 @@ from helpers import DATA, SOLVERS, assert_optimal, prosecutor, random_instance, 
 import pyomo_pcal as pcal
 from pyomo_pcal.dispatch.request import make_run
 from pyomo_pcal.files.json_values import strict
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.measures import measure
 from pyomo_pcal.reports.structure import structure_sections
 from pyomo_pcal.reports.text import render
@@ -89,7 +90,7 @@ def test_a_slack_budget_gives_the_least_error(seed):
     rng = np.random.default_rng(seed)
     points = rng.uniform(size=rng.integers(1, 5))
     instance = spiky(points, [1] * len(points), prior=rng.dirichlet([1] * 5), theta=rng.beta(2, 2, 5), budget=1)
-    least = measure(instance, least_error_favourite(instance)).ece
+    least = measure(compiled(instance), least_error_favourite(compiled(instance))).ece
     assert pcal.structure(instance).solution.ece == least
     assert least < 1e-12 or pcal.solve(instance, budget=least * 0.999).payoff < 1 - 1e-6
 
@@ -98,10 +99,14 @@ def test_a_needlessly_wide_support_is_reduced_and_its_faults_are_named():
     points = np.array([0.05, 0.15, 0.25, 0.35, 0.65, 0.75, 0.85, 0.95])
     instance = spiky(points, np.abs(points - 0.5), prior=[1], theta=[0.5], budget=0.3)
     wide = pcal.Predictor.from_matrix(points, np.arange(1, 9), [[1 / 8] * 8])
-    found, measures = pcal.structure(instance), measure(instance, wide)
+    found, measures = pcal.structure(instance), measure(compiled(instance), wide)
     solution = replace(found.solution, predictor=wide, masses=measures.masses, true_means=measures.true_means)
-    assert describe(instance, solution, found.envelope, 1e-7).failed == ["predictions", "per_event", "per_true_mean"]
-    narrow = measure(instance, reduced(instance, wide))
+    assert describe(compiled(instance), solution, found.envelope, 1e-7).failed == [
+        "predictions",
+        "per_event",
+        "per_true_mean",
+    ]
+    narrow = measure(compiled(instance), reduced(compiled(instance), wide))
     assert len(narrow.masses) <= 2
     assert (narrow.payoff, narrow.ece) == pytest.approx((measures.payoff, measures.ece))
 
@@ -114,9 +119,9 @@ def test_touching_twice_between_each_two_thetas_still_leaves_few_predictions():
     )
     joint = np.maximum(1 - 4 * np.abs(theta[:, None] - points), 0) / 8
     wide = pcal.Predictor.from_matrix(points, np.arange(1, 9), joint / instance.prior[:, None])
-    narrow = measure(instance, reduced(instance, wide))
+    narrow = measure(compiled(instance), reduced(compiled(instance), wide))
     assert len(narrow.masses) <= 6
-    assert (narrow.payoff, narrow.ece) == pytest.approx((measure(instance, wide).payoff, 0))
+    assert (narrow.payoff, narrow.ece) == pytest.approx((measure(compiled(instance), wide).payoff, 0))
 
 
 def test_favouring_the_agent_comes_before_the_form():
@@ -130,7 +135,7 @@ def test_favouring_the_agent_comes_before_the_form():
 def test_a_solution_without_a_certificate_gains_plain_details():
     instance = prosecutor()
     solution = replace(pcal.solve(instance, margin=0.01), certificate=None)
-    record = structured(instance, solution, make_run(instance)).details["structure"]
+    record = structured(instance, solution, make_run(compiled(instance))).details["structure"]
     assert strict(record) == record
     assert record["over_confident_from"] == pytest.approx(0.51)
     assert "from 0.51" in render(structure_sections(record)) and "FAILS" not in render(structure_sections(record))

@@ -177,7 +177,7 @@ def test_many_events_are_solved_budget_by_budget(monkeypatch):
 
 def test_one_failed_budget_does_not_lose_the_rest(monkeypatch):
     def flaky(program, solve=rows.solve_program):
-        if program.instance.budget == 0.1:
+        if program.problem.budget == 0.1:
             raise pcal.SolveError("no luck")
         return solve(program)
 

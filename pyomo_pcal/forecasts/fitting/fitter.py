@@ -10,6 +10,7 @@ import numpy as np
 from ...dispatch.request import Config, make_run
 from ...errors import InputError, SolveError, option, warn
 from ...files.json_values import strict
+from ...problem.compiling import compiled
 from ...problem.groups import make_groups
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
@@ -101,7 +102,7 @@ def fit(
     )
     game, rng = on_outcomes(options.settings), generator(seed, "fit")
     keywords = {"solver": solver, "solver_options": solver_options, "config": config, "gap": gap, "tee": tee}
-    run = make_run(game, extend=extend, time_limit=time_limit, **keywords)
+    run = make_run(compiled(game), extend=extend, time_limit=time_limit, **keywords)
     tell = Progress(progress)
     tell("reading the table")
     sample = load_sample(

@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError, collected_warnings
+from ...problem.compiling import compiled
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices, Name
+from ...programs.reductions.margin import with_margin
 from .each_signal import Room, room_rows
 from .grid import ratio
 from .smoothing import Estimate
@@ -70,7 +72,7 @@ def _retreat(task: Task, estimate: Estimate, budgets: Floats) -> Iterator[Floats
 def _knots(task: Task, estimate: Estimate) -> Floats:
     """Predictions to choose from: the agent's thresholds, the bins' means, and the mean and extremes of all thetas."""
     with collected_warnings():  # The solve says what a margin drops.
-        thresholds = task.game._with_margin(task.margin).intervals.ends
+        thresholds = with_margin(compiled(task.game), task.margin).intervals.ends
     means = np.average(estimate.theta, axis=(0, 1), weights=estimate.mass)
     means = np.quantile(means, np.linspace(0, 1, _KNOTS), method="nearest")
     theta = estimate.theta[estimate.combinations]

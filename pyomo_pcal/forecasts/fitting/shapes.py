@@ -8,13 +8,15 @@ from typing import Any
 
 from pyomo.environ import Block
 
+from ...programs.common.base_model import problem_of
+
 
 def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callable[[Any], None]:
     def rows(block: Any) -> None:
         m = block.model()
         events, width = list(m.EVENTS), levels * bins
         # Where two actions share a prediction, the one that lies beyond it counts as the higher.
-        middle = dict(zip(m.ACTIONS, m.instance.intervals.low + m.instance.intervals.high, strict=True))
+        middle = dict(zip(m.ACTIONS, problem_of(m).intervals.low + problem_of(m).intervals.high, strict=True))
         signals = sorted(m.SIGNALS, key=lambda signal: (m.signal_prediction[signal], middle[m.signal_action[signal]]))
 
         @block.Constraint(range(width, len(events)) if blind else [], signals[1:])

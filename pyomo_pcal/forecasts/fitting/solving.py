@@ -133,10 +133,13 @@ class Task:
             keywords["predictions"] = np.unique(np.clip(predictions, estimate.least, 1 - estimate.least))
         with collected_warnings() as warnings:  # As `solve`, less its second solve for what the groups cost.
             asked = self._instance(estimate, budgets)
-            problem, run = as_solved(asked, self.margin), make_run(asked, progress=self.progress.of_round, **keywords)
+            problem = as_solved(asked, self.margin)
+            run = make_run(problem, progress=self.progress.of_round, **keywords)
             if predictions is not None and actions is not None:
-                problem = problem._sharing(intervals=_ceded(problem.intervals, predictions, actions))
-            solution = replace(conclude(problem, "actrec", Request(problem, run).solve()), intervals=asked.intervals)
+                problem = problem.with_space(
+                    problem.space.with_intervals(_ceded(problem.intervals, predictions, actions))
+                )
+            solution = conclude(problem, "actrec", Request(problem, run).solve())
         if solution.status == "time_limit" and not solution.found:
             raise OutOfTime
         return Plan(solution, budgets, estimate, self.blind, warnings, more) if solution.found else None

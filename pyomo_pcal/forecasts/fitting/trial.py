@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...problem.measures import calibration_error
+from ...problem.norms import calibration_error
 from ...problem.types import Floats, Indices
 from ..sample.rows import Sample
 from .grid import Tally, ratio

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.instance import Instance
 from ...problem.intervals import best_response
-from ...problem.measures import expected_agent_utility
+from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices, Mask
 from ..sample.rows import Sample
 from ..sample.utilities import named_actions
@@ -56,9 +56,9 @@ def staked(sample: Sample, payoffs: Callable[[Sample, Mask | slice], Payoffs]) -
 def payoffs_of(game: Instance, actions: Indices, weight: Floats, frequency: Floats) -> Payoffs:
     """For pools of rows, each with one action, a positive weight and a mean outcome."""
     mass = weight / weight.sum()
-    payoff = float(mass @ expected_agent_utility(game.utility.T[actions], frequency))
+    payoff = float(mass @ expected_utility(game.utility.T[actions], frequency))
     if game.agent_utility is None:
         return Payoffs(payoff, None, None)
-    got = expected_agent_utility(game.agent_utility[actions], frequency)
-    best = expected_agent_utility(game.agent_utility[best_response(game.intervals, frequency)], frequency)
+    got = expected_utility(game.agent_utility[actions], frequency)
+    best = expected_utility(game.agent_utility[best_response(game.intervals, frequency)], frequency)
     return Payoffs(payoff, float(mass @ got), float(mass @ np.maximum(best - got, 0)))

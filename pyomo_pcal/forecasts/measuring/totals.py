@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.measures import calibration_error
+from ...problem.norms import calibration_error
 from ...problem.types import Floats, Indices
 from ..sample.rows import Sample
 

@@ -9,7 +9,7 @@ from ...errors import InputError, quote, warn
 from ...files.atomic import FilePath
 from ...files.tables.table import plain_name
 from ...problem.instance import Instance
-from ...problem.measures import calibration_error
+from ...problem.norms import calibration_error
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices, Mask

@@ -43,7 +43,7 @@ def _exclude(program: Program) -> bool:
         return False
     if model.component("_excluded") is None:
         model._excluded = ConstraintList()
-    live = chosen * (program.instance.prior[program.signals.event] > 0)
+    live = chosen * (program.problem.prior[program.signals.event] > 0)
     model._excluded.add(weighted_sum(live, program.record.probabilities) <= live.sum() - 1)
     program.refine()
     return True

@@ -1,21 +1,18 @@
 """From a solver's duals to a proven bound: the certificate where it applies, and otherwise weak duality."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...problem.certificate import Certificate, slack_certificate, upper_bound
-from ...problem.instance import Instance
-from ...problem.norms import MeanGap, limit_of
-from ...problem.types import Indices
+from ...problem.constraints.error_budget import MeanGap
+from ...problem.problem import Problem
 from ...solvers.base import Outcome
 from ...solvers.duality import dual_bound
 from ...solvers.relaxation import relaxation_bound
 from ..common.incumbent import Incumbent
-from ..outcomes.model import certificate_in
 from .attempts import MOST_SOLVES
 from .program import Program
 from .record import OVERALL
@@ -59,45 +56,37 @@ def relax(program: Program, accuracy: float, best: Incumbent) -> bool:
 
 def certify(program: Program, outcome: Outcome, good_enough: float = -math.inf) -> tuple[Certificate, float]:
     """The certificate in the duals, and its bound. Variations on them are tried until the bound is `good_enough`."""
-    instance, signals, limit = program.instance, program.signals, limit_of(program.instance)
-    read = certificate_in if instance.outcomes else _slopes_in
-    duals = read(program.record.errors[OVERALL].block, instance, signals.action, outcome.duals)
+    problem, signals, limit = program.problem, program.signals, program.problem.error_budget
     price = max(sum(outcome.duals.get(row, 0.0) for row in program.model.calibration.values()), 0.0)
+    # At norm 1, an unused action's dual may be needlessly steep.
+    steepest = price if isinstance(limit, MeanGap) and price > 0 else None
+    duals = program.record.rows.certificate_in(program.record.errors[OVERALL].block, outcome.duals, steepest)
     if limit.is_curved:
-        price *= instance.norm / instance.budget  # The row is (ECE / ε)^t ≤ 1.
+        price *= problem.norm / problem.budget  # The row is (ECE / ε)^t ≤ 1.
     else:
-        # An unused action's dual may be needlessly steep.
-        if isinstance(limit, MeanGap) and price > 0 and not instance.outcomes:
-            duals = replace(duals, slopes=np.clip(duals.slopes, -price, price))
-        joint = instance.prior[signals.event] * program.probabilities()
-        price = limit.price(duals._sizes, np.bincount(signals.entry_action, joint, len(instance.actions)).astype(float))
+        joint = problem.prior[signals.event] * program.probabilities()
+        masses = np.bincount(signals.entry_action, joint, len(problem.actions)).astype(float)
+        price = limit.price(problem.space.sizes(duals.slopes), masses)
 
-    tried = [_with_bound(instance, replace(duals, budget_price=price))]
-    if tried[0][1] > good_enough or price < 1e-6 * instance.stake:  # A slack budget's duals are noise.
-        tried.insert(0, _with_bound(instance, slack_certificate(instance)))
+    tried = [_with_bound(problem, replace(duals, budget_price=price))]
+    if tried[0][1] > good_enough or price < 1e-6 * problem.stake:  # A slack budget's duals are noise.
+        tried.insert(0, _with_bound(problem, slack_certificate(problem)))
     if limit.is_curved and duals.slopes.any() and min(bound for _, bound in tried) > good_enough:
-        tried.append(_best_price(instance, duals))
+        tried.append(_best_price(problem, duals))
     return min(tried, key=lambda pair: pair[1])
 
 
-def _slopes_in(block: Any, instance: Instance, actions: Indices, duals: Mapping[Any, float]) -> Certificate:
-    slopes = np.zeros(len(instance.actions))
-    for (cell, _), row in block.obedience.items():
-        slopes[actions[cell]] -= duals.get(row, 0.0)
-    return Certificate(slopes, 0.0)
+def _with_bound(problem: Problem, certificate: Certificate) -> tuple[Certificate, float]:
+    return certificate, upper_bound(problem, certificate)
 
 
-def _with_bound(instance: Instance, certificate: Certificate) -> tuple[Certificate, float]:
-    return certificate, upper_bound(instance, certificate)
-
-
-def _best_price(instance: Instance, duals: Certificate) -> tuple[Certificate, float]:
+def _best_price(problem: Problem, duals: Certificate) -> tuple[Certificate, float]:
     """The bound is convex in γ, so a golden-section search on its logarithm finds the least."""
 
     def at(log_price: float) -> tuple[Certificate, float]:
-        return _with_bound(instance, replace(duals, budget_price=math.exp(log_price)))
+        return _with_bound(problem, replace(duals, budget_price=math.exp(log_price)))
 
-    high = math.log(duals._sizes.max()) + 1
+    high = math.log(problem.space.sizes(duals.slopes).max()) + 1
     low = high - 30
     for _ in range(50):
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)

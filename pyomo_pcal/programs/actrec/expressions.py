@@ -8,8 +8,8 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import BuildAction, Expression, Param
 
 from ...errors import InputError
-from ...problem.measures import agent_worth
 from ...problem.types import Floats
+from ..common.base_model import problem_of
 from ..common.sums import weighted_sum
 from .calibration import ece
 from .record import record_of
@@ -38,7 +38,7 @@ def add_expressions(model: Any) -> None:
         model.SIGNALS,
         within=AnyValue,
         initialize=lambda m: dict(
-            zip(m.SIGNALS, (m.instance.actions[a] for a in record_of(m).signals.action), strict=True)
+            zip(m.SIGNALS, (problem_of(m).actions[a] for a in record_of(m).signals.action), strict=True)
         ),
     )
 
@@ -78,25 +78,25 @@ def add_expressions(model: Any) -> None:
 
 def agent_coefficients(m: Any) -> Floats:
     """What each entry's probability is worth to the agent; it may be −∞."""
-    instance, signals = m.instance, record_of(m).signals
-    if instance.agent_utility is None:
+    problem, signals = problem_of(m), record_of(m).signals
+    if not problem.has_agent_utility:
         raise InputError("the agent's payoff needs agent_utility, but this agent is given by intervals")
-    prior = instance.prior[signals.event]
-    utility = agent_worth(instance, signals.entry_action, instance.theta[signals.event])
+    prior = problem.prior[signals.event]
+    utility = problem.agent_utility(signals.event, signals.entry_action)
     return prior * np.where(prior > 0, utility, 0.0)
 
 
 def finite_agent_payoff(m: Any) -> Any:
     """Σ x_is·v(a, θ_i) over the finite entries. An extension that uses this rules out the rest."""
-    if m.instance.agent_utility is None:
+    if not problem_of(m).has_agent_utility:
         return 0
     worth = agent_coefficients(m)
     return weighted_sum(np.where(np.isinf(worth), 0.0, worth), record_of(m).probabilities)
 
 
-def forbid_ruin(m: Any) -> list[tuple[Any, float]]:
+def forbid_minus_infinity(m: Any) -> list[tuple[Any, float]]:
     """Hold at 0 each probability that would give the agent −∞. Returns each with its former upper bound."""
-    ruinous = [(variable, variable.ub) for variable in record_of(m).probabilities[np.isinf(agent_coefficients(m))]]
-    for variable, _ in ruinous:
+    forbidden = [(variable, variable.ub) for variable in record_of(m).probabilities[np.isinf(agent_coefficients(m))]]
+    for variable, _ in forbidden:
         variable.setub(0)
-    return ruinous
+    return forbidden

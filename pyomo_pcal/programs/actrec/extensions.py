@@ -13,13 +13,13 @@ from pyomo.environ import BuildAction, Constraint, Objective, Param, Set
 from pyomo.repn import generate_standard_repn
 
 from ...errors import InputError, printable, quote, suggest
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.signals import Signals
 from ...solvers.base import SOLVER_LOCK
 from ...solvers.pyomo_private import has_initializer
 from ..common.base_model import instantiate
 from .calibration import ONLY_BOUNDED
-from .expressions import add_errors, add_expressions, forbid_ruin
+from .expressions import add_errors, add_expressions, forbid_minus_infinity
 from .model import actrec_model
 from .record import record_of
 
@@ -90,20 +90,20 @@ class Blueprint:
         if self._extensions:
             model.settle_extensions = BuildAction(rule=_settle)
 
-    def fill(self, instance: Instance, signals: Signals | None = None) -> Any:
+    def fill(self, problem: Problem, signals: Signals | None = None) -> Any:
         """The concrete model, on these signals or else on the model's default ones."""
         data = {"_signals": {None: signals}}
         if not self._extensions:
-            return instantiate(self.model, instance, data)
-        data |= extra_data(instance.extra, self.declarations)
+            return instantiate(self.model, problem, data)
+        data |= extra_data(problem.source.extra, self.declarations)
         with _blaming(self._files):
-            return instantiate(self.model, instance, data, complete=True)
+            return instantiate(self.model, problem, data, complete=True)
 
-    def fill_other(self, model: Any, instance: Instance, data: Mapping[str, Any]) -> Any:
-        """Extend another AbstractModel, and fill it from `data` and the instance's data for the extensions."""
+    def fill_other(self, model: Any, problem: Problem, data: Mapping[str, Any]) -> Any:
+        """Extend another AbstractModel, and fill it from `data` and the user's data for the extensions."""
         self._extend(model)
         with _blaming(self._files):
-            return model.create_instance({None: {**data, **extra_data(instance.extra, self.declarations)}})
+            return model.create_instance({None: {**data, **extra_data(problem.source.extra, self.declarations)}})
 
     def _extend(self, model: Any) -> dict[str, Any]:
         """Returns the components that the extensions have added."""
@@ -160,7 +160,7 @@ def _settle(m: Any) -> None:
     users = [*added_rows(m), *m.component_data_objects(Objective, active=True)]
     _check_error_use(m, users)
     if any(_mentions(user.expr, m.agent_payoff) for user in users):
-        forbid_ruin(m)
+        forbid_minus_infinity(m)
 
 
 def _check_error_use(m: Any, users: list[Any]) -> None:

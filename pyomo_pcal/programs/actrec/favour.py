@@ -32,12 +32,12 @@ def favour_agent(program: Program, best: Incumbent) -> None:
     if best.predictor is None:
         return
     second, loss = SecondObjective(program, best), -finite_agent_payoff(program.model)
-    before: Any = measure(program.instance, best.predictor).agent_payoff
+    before: Any = measure(program.problem, best.predictor).agent_payoff
     with program.on_simplex(), second.in_place():
-        second.forbid_ruin()
+        second.forbid_minus_infinity()
         for concession in CONCESSIONS:
             if found := second.minimise(loss, concession, best.least_value):
-                if measure(program.instance, found[0]).agent_payoff >= before:
+                if measure(program.problem, found[0]).agent_payoff >= before:
                     second.accept(found)
                 return
     if before > -np.inf:  # Otherwise every optimum gives the agent −∞, and there is nothing to choose.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Var
 
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.types import Floats
 from ...solvers.base import active_objective, check_components
+from ..common.base_model import problem_of
 from .extensions import added_rows
 from .net_objective import NetObjective
 from .record import record_of
@@ -21,7 +22,7 @@ class FilledModel:
         if is_changed:
             check_components(model)
         self.model, self.record, self.is_changed = model, record_of(model), is_changed
-        self.instance: Instance = model.instance
+        self.problem: Problem = problem_of(model)
         self.signals = self.record.signals
         self.rows, self.objective = added_rows(model), active_objective(model)
         self.maximises_payoff = self.objective.expr is model.payoff and not self.objective.is_minimizing()
@@ -36,7 +37,7 @@ class FilledModel:
     @property
     def allows_repair(self) -> bool:
         """Whether a point that is just over budget may be moved towards the truth."""
-        return not (self.is_extended or self.is_integer or self.instance.margin)
+        return not (self.is_extended or self.is_integer or self.problem.margin)
 
     @property
     def has_cones(self) -> bool:
@@ -49,11 +50,11 @@ class FilledModel:
     @property
     def scale(self) -> float:
         """What the objective's gap is measured against."""
-        return self.instance.stake if self.maximises_payoff else self.net.stake
+        return self.problem.stake if self.maximises_payoff else self.net.stake
 
     def set_budget(self, budget: float) -> None:
         """Reuse the model. Between 1 and ∞, a model filled at budget 0 cannot take another."""
-        self.instance = self.instance.replace(budget=budget)
+        self.problem = self.problem.with_budget(budget)
         self.model.budget.set_value(budget)
         self.model.allowance.set_value(1.0)
 

@@ -7,10 +7,10 @@ from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Var, value
 
 from ...errors import SolveError, quote
-from ...problem.instance import Instance
-from ...problem.measures import BUDGET_SLACK, error_among
+from ...problem.constraints.error_budget import BUDGET_SLACK
 from ...problem.predictor import Predictor
-from ...problem.regions import Regions
+from ...problem.problem import Problem
+from ...problem.signal_figures import error_among
 from ...problem.signals import Signals
 from ..common.run import Run
 from .calibration import restate_errors
@@ -22,16 +22,14 @@ from .solver_point import ROW_SLACK, broken_rows
 _MOST_NAMED = 5
 
 
-def check_extensions(instance: Instance, run: Run, predictor: Predictor) -> tuple[list[str], float | None]:
+def check_extensions(problem: Problem, run: Run, predictor: Predictor) -> tuple[list[str], float | None]:
     """The extensions' constraints that it breaks, and its value in their own objective if they have one."""
-    unused = np.setdiff1d(instance.intervals.usable, predictor.actions)  # An extension may name any action's signal.
+    unused = np.setdiff1d(problem.intervals.usable, predictor.actions)  # An extension may name any action's signal.
     actions = np.concatenate([predictor.actions, unused])
-    intervals = instance.intervals
-    spare = intervals.examples if isinstance(intervals, Regions) else intervals.low
-    predictions = np.concatenate([predictor.predictions, spare[unused]])
-    low, high = (intervals.low[actions], intervals.high[actions]) if instance.outcomes else (predictions, predictions)
+    predictions = np.concatenate([predictor.predictions, problem.space.examples(unused)])
+    low, high = problem.space.signal_ends(actions, predictions)
     signals = Signals.of(actions, low, high, np.ones((predictor.event_count, len(actions)), bool))
-    model = Blueprint(run.extensions).fill(instance, signals)
+    model = Blueprint(run.extensions).fill(problem, signals)
     program = FilledModel(model, is_changed=True)
     probability = np.pad(predictor.probabilities, [(0, 0), (0, len(unused))]).ravel()
 
@@ -54,10 +52,10 @@ def _error_variables(model: Any) -> list[Any]:
 def _pin(program: FilledModel, probability: Any) -> list[str]:
     """Fix the probabilities, and say which of them an extension had ruled out."""
     faults = []
-    possible = program.instance.prior[program.signals.event] > 0
+    possible = program.problem.prior[program.signals.event] > 0
     for entry, chance, matters in zip(program.record.probabilities, probability.tolist(), possible, strict=True):
         low, high = (entry.value, entry.value) if entry.fixed else entry.bounds
-        # Any chance at all of −∞ ruins the agent's payoff, so a ceiling of 0 is exact.
+        # Any chance at all of −∞ makes the agent's payoff −∞, so an upper bound of 0 is exact.
         if matters and not low - ROW_SLACK <= chance <= high + ROW_SLACK * (high > 0):
             faults.append(f"the extension does not allow {quote(entry.name)} to be {chance:.10g}")
         entry.fix(chance, skip_validation=True)
@@ -65,8 +63,8 @@ def _pin(program: FilledModel, probability: Any) -> list[str]:
 
 
 def _broken_limits(program: FilledModel, predictor: Predictor) -> list[str]:
-    instance = program.instance
-    budgets = [(None, instance.budget), *((group.members, group.budget) for group in instance.groups)]
+    problem = program.problem
+    budgets = [(budget.members(problem), budget.limit) for budget in problem.error_budgets]
     limits = [  # The budgets themselves are judged already.
         (error.members, value(error.limit))
         for error in program.record.errors.values()
@@ -76,7 +74,7 @@ def _broken_limits(program: FilledModel, predictor: Predictor) -> list[str]:
     return [
         f"an error that the extension limits to {limit:.10g} is {error:.10g}"
         for members, limit in limits
-        if (error := error_among(instance, predictor, members)) > limit + BUDGET_SLACK
+        if (error := error_among(problem, predictor, members)) > limit + BUDGET_SLACK
     ]
 
 

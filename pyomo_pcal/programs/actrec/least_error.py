@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Param, Reals, Var, value
 
-from ...problem.measures import agent_scale, error_among, measure
+from ...problem.measures import measure
+from ...problem.signal_figures import error_among
 from ...problem.types import Floats
 from ..common.incumbent import Incumbent
 from ..common.sums import LOOSE
-from ..outcomes.model import worth_of_biases
 from .expressions import finite_agent_payoff
-from .norm_rows import size
 from .program import Program
 from .record import Error
+from .rows.norms import size
 from .second_objective import SecondObjective
 
 NO_ERROR = 1e-12
@@ -34,40 +34,37 @@ _LEAST_MILP_SECONDS = 2.0
 
 def has_free_budget(program: Program, best: Incumbent) -> bool:
     """Whether some budget has no price in the last solve, or is far from spent. Otherwise it binds in every optimum."""
-
-    def worth(block: Any) -> float:
-        if program.instance.outcomes:
-            return worth_of_biases(block, program.duals)
-        rows = block.obedience.items()
-        return float(sum(abs(program.duals.get(row, 0.0) * value(block.bias[cell])) for (cell, _), row in rows))
-
-    instance, predictor = program.instance, best.predictor
+    problem, predictor = program.problem, best.predictor
     return predictor is not None and any(
-        worth(error.block) <= best.aim or error_among(instance, predictor, error.members) < _SPENT * budget
+        program.record.rows.worth_of_biases(error.block, program.duals) <= best.aim
+        or error_among(problem, predictor, error.members) < _SPENT * budget
         for error, budget in _budgets(program)
     )
 
 
 def lessen_error(program: Program, best: Incumbent, least: float) -> None:
-    """Swap in a predictor of less error that earns at least `least`, and if he is favoured the agent no less."""
+    """Swap in a predictor of less error that earns at least `least`, and a favoured agent no less."""
     search = _ErrorSearch(program, best, least)
     if search.is_done or program.run.time_left <= 0:
         return
     with program.on_simplex(), _briefly(program) if program.is_integer else nullcontext(), search.second.in_place():
         search.keep_agent()
-        if search.least_mean_gap() and not search.is_done and program.instance.norm > 1:
-            search.least_largest_gap() if math.isinf(program.instance.norm) else search.least_power_mean()
+        if search.least_mean_gap() and not search.is_done and program.problem.norm > 1:
+            search.least_largest_gap() if math.isinf(program.problem.norm) else search.least_power_mean()
 
 
 def _budgets(program: Program) -> list[tuple[Error, float]]:
     """Each error that may be above 0, and its budget. An extension's own ℓ1 error gets the overall one."""
-    instance = program.instance
-    of_group = {group.members.tobytes(): group.budget for group in instance.groups}
+    problem = program.problem
+    of_group = {
+        members.tobytes(): own.limit
+        for members, own in zip(problem.group_members, problem.error_budgets[1:], strict=True)
+    }
 
     def budget(error: Error) -> float:
         if error.limit is not None:
             return float(value(error.limit))
-        return instance.budget if error.members is None else of_group.get(error.members.tobytes(), instance.budget)
+        return problem.budget if error.members is None else of_group.get(error.members.tobytes(), problem.budget)
 
     return [(error, limit) for error in program.record.errors.values() if (limit := budget(error)) > 0]
 
@@ -104,21 +101,21 @@ class _ErrorSearch:
         return bool(np.all(self.errors * self.limits <= NO_ERROR))
 
     def keep_agent(self) -> None:
-        instance, predictor = self.program.instance, self.second.best.predictor
-        earned = measure(instance, predictor).agent_payoff if predictor and self.program.run.favour_agent else None
+        problem, predictor = self.program.problem, self.second.best.predictor
+        earned = measure(problem, predictor).agent_payoff if predictor and self.program.run.favour_agent else None
         if earned is not None and earned > -math.inf:
-            self.second.forbid_ruin()
-            unit = agent_scale(instance) / 1000  # His payoff is often far smaller than his largest utility.
+            self.second.forbid_minus_infinity()
+            unit = problem.agent_scale / 1000  # The payoff is often far smaller than the largest utility.
             self.second.keep(finite_agent_payoff(self.program.model), earned, unit)
             self._agent_least = earned - 10 * self.program.run.gap * unit
 
     def least_mean_gap(self) -> bool:
-        units = self.limits if self.program.instance.norm == 1 else np.ones(len(self.limits))
+        units = self.limits if self.program.problem.norm == 1 else np.ones(len(self.limits))
         return self._minimise(sum(size(block, cell) / units.item(at) for at, block, cell in self.cells))
 
     def least_power_mean(self) -> None:
         program, allowance = self.program, self.program.model.allowance
-        loads, headroom = sum(block.load[cell] for _, block, cell in self.cells), 2 ** (1 / program.instance.norm)
+        loads, headroom = sum(block.load[cell] for _, block, cell in self.cells), 2 ** (1 / program.problem.norm)
         for _ in range(_MOST_STEPS):
             # A high power of a small share would be lost in the solver's tolerances, so the limits follow the errors.
             allowance.set_value(min(self.errors.max() * headroom, value(allowance)))
@@ -160,7 +157,7 @@ class _ErrorSearch:
                 return False
             del self._concessions[0]
         errors = self._errors_of(found[0])
-        agent: Any = measure(self.program.instance, found[0]).agent_payoff if self._agent_least > -math.inf else 0
+        agent: Any = measure(self.program.problem, found[0]).agent_payoff if self._agent_least > -math.inf else 0
         if errors.sum() < self.errors.sum() * (1 - self.accuracy / 100) and agent >= self._agent_least:
             self.second.accept(found)
             self.errors = errors
@@ -168,5 +165,5 @@ class _ErrorSearch:
 
     def _errors_of(self, predictor: Any) -> Floats:
         return (
-            np.array([error_among(self.program.instance, predictor, e.members) for e, _ in self.budgets]) / self.limits
+            np.array([error_among(self.program.problem, predictor, e.members) for e, _ in self.budgets]) / self.limits
         )

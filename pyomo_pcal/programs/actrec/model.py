@@ -6,7 +6,7 @@
                  l_a·M_a ≤ b(a) + Σ_i λ_i·π_i(a)·θ_i ≤ h_a·M_a                obedience, with the bias b(a)
                  (Σ_a M_a·|b(a) / M_a|^t)^(1/t) ≤ ε                           calibration
 
-Mass, bias and obedience are in `calibration.py`, since each group of events has its own.
+Each group of events has its own mass, bias and obedience: `calibration.py` makes their block, and `rows` their rows.
 """
 
 from collections.abc import Callable
@@ -16,19 +16,19 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import Binary, Block, BuildAction, Constraint, Param, Reals, Set, Var, maximize
 
 from ...problem.checks import name_list
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.signals import Signals, one_per_action
-from ..common.base_model import base_model
+from ..common.base_model import base_model, problem_of
 from ..common.sums import weighted_sum
 from .calibration import ece
 from .record import OVERALL, Record, group_key, record_of
 
 
-def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], Signals] = one_per_action) -> Any:
+def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Signals] = one_per_action) -> Any:
     """The AbstractModel. Unless its data gives `_signals`, it has those of `default`."""
     model = base_model("P-ActRec")
     model._signals = Param(within=AnyValue, default=None)
-    model.choose_signals = BuildAction(rule=lambda m: Record.attach(m, m._signals.value or default(m.instance)))
+    model.choose_signals = BuildAction(rule=lambda m: Record.attach(m, m._signals.value or default(problem_of(m))))
     model.SIGNALS = Set(dimen=1, initialize=lambda m: record_of(m).signal_names)
     model.SUPPORT = Set(dimen=2, initialize=_support, doc="which event may send which signal")
     model.probability = Var(
@@ -65,7 +65,7 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], S
         """Σ λ_i·π_i(a)·w_ia."""
         record = record_of(m)
         event, action = record.signals.event, record.signals.entry_action
-        return weighted_sum(m.instance.prior[event] * m.instance.utility[event, action], record.probabilities)
+        return weighted_sum(problem_of(m).prior[event] * problem_of(m).utility[event, action], record.probabilities)
 
     @model.Objective(sense=maximize)
     def objective(m: Any) -> Any:
@@ -75,5 +75,5 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Instance], S
 
 
 def _support(m: Any) -> list[tuple[Any, Any]]:
-    events, names, signals = name_list(m.instance.events), record_of(m).signal_names, record_of(m).signals
+    events, names, signals = name_list(problem_of(m).events), record_of(m).signal_names, record_of(m).signals
     return [(events[e], names[s]) for e, s in zip(signals.event.tolist(), signals.signal.tolist(), strict=True)]

@@ -29,7 +29,7 @@ class Program(FilledModel):
 
     def new_incumbent(self) -> Incumbent:
         if self.maximises_payoff:
-            return Incumbent.of(self.instance, self.run, self.solver.name)
+            return Incumbent.of(self.problem, self.run, self.solver.name)
         return Incumbent(self.run, self.solver.name, self.scale, has_own_objective=True, round_off=self.net.round_off)
 
     def optimise(self, gap: float = 0.0, slack: float = 0.0) -> Outcome:

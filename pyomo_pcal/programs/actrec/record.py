@@ -11,7 +11,10 @@ import numpy as np
 from ...problem.atoms import Atoms
 from ...problem.signals import Signals
 from ...problem.types import Floats, Indices, Name
+from ..common.base_model import problem_of
 from ..common.sums import object_array
+from .rows.builders import space_rows
+from .rows.space_rows import SpaceRows
 
 OVERALL = "overall"
 
@@ -40,15 +43,19 @@ class Record:
     model: Any
     signals: Signals
     errors: dict[Name, Error] = field(default_factory=dict)
-    """By their index in the model's `errors`; that of the instance's own budget is OVERALL."""
+    """By their index in the model's `errors`; that of the problem's own budget is OVERALL."""
 
     @classmethod
     def attach(cls, m: Any, signals: Signals) -> None:
         m._record = cls(m, signals)
 
     @cached_property
+    def rows(self) -> SpaceRows:
+        return space_rows(problem_of(self.model), self.signals)
+
+    @cached_property
     def signal_names(self) -> list[Name]:
-        actions = [self.model.instance.actions[action] for action in self.signals.action]
+        actions = [problem_of(self.model).actions[action] for action in self.signals.action]
         return actions if self.signals.is_per_action else [f"{action} #{at}" for at, action in enumerate(actions)]
 
     @cached_property
@@ -64,7 +71,7 @@ class Record:
     @cached_property
     def sent(self) -> Signals:
         """The signals as a predictor has them. Pooled within an atom, the truth is still calibrated in every group."""
-        return self.signals.with_truth_by(Atoms.of(self.model.instance.prior, self.subsets).label)
+        return self.signals.with_truth_by(Atoms.of(problem_of(self.model).prior, self.subsets).label)
 
     def entries_of(self, event: Name) -> slice:
         return self._entries[event]

@@ -9,7 +9,7 @@ from pyomo.environ import Block, ConstraintList, Objective, Param, Reals
 
 from ..common.incumbent import Incumbent
 from .attempts import attempts
-from .expressions import forbid_ruin
+from .expressions import forbid_minus_infinity
 from .program import Program
 from .solver_point import Found
 
@@ -22,7 +22,7 @@ class SecondObjective:
         self.block.concession = Param(within=Reals, mutable=True, initialize=0.0, doc="what each floor gives way by")
         self.block.floors = ConstraintList()
         self.block.goal = Objective(expr=0)
-        self._ruinous: list[tuple[Any, float]] = []
+        self._forbidden: list[tuple[Any, float]] = []
         self._restore = self.program.snapshot()
         self.keep(program.net.expression, best.value - program.net.constant - best.round_off / 4, program.scale)
 
@@ -31,8 +31,8 @@ class SecondObjective:
         if not is_fixed(expression):
             self.block.floors.add(expression / scale >= least / scale - self.block.concession)
 
-    def forbid_ruin(self) -> None:
-        self._ruinous = forbid_ruin(self.program.model)
+    def forbid_minus_infinity(self) -> None:
+        self._forbidden = forbid_minus_infinity(self.program.model)
 
     def minimise(self, goal: Any, concession: float, least: float) -> Found | None:
         """The first feasible predictor found that earns at least `least` in the model's objective."""
@@ -59,6 +59,6 @@ class SecondObjective:
             self.program.objective.activate()
             model.del_component("_second_objective")
             model.allowance.set_value(allowance)
-            for entry, ceiling in self._ruinous:
-                entry.setub(ceiling)
+            for entry, upper in self._forbidden:
+                entry.setub(upper)
             self._restore()

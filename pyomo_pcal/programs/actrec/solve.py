@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from pyomo.environ import value
 
-from ...problem.measures import payoff
-from ...problem.repair import repaired
-from ...problem.unmixing import unmixed
+from ...problem.signal_figures import payoff
 from ..common.incumbent import Incumbent
+from ..recovery.repair import repaired
+from ..recovery.unmixing import unmixed
 from .attempts import attempts
 from .bounds import certify, prove, relax
 from .favour import break_ties
@@ -24,7 +24,7 @@ def solve_program(program: Program) -> Incumbent:
     snapshots: list[Callable[[], None]] = []
     best.close_gap(_rounds(program, best, snapshots))
     if not best.is_optimal and _may_replace_ipopt(program):
-        program.set_budget(program.instance.budget)
+        program.set_budget(program.problem.budget)
         with program.on_simplex():
             best.close_gap(_rounds(program, best, snapshots))
     for restore in snapshots:
@@ -32,10 +32,10 @@ def solve_program(program: Program) -> Incumbent:
     if not best.is_optimal:
         _salvage(program, best)
     if best.predictor and program.allows_repair and program.solver.nonlinear:
-        best.predictor = unmixed(program.instance, best.predictor)
+        best.predictor = unmixed(program.problem, best.predictor)
     if program.is_extended or program.is_integer:
         best.certificate = None
-    if program.instance.budget == 0 and best.certificate is not None and best.stop == "optimal":
+    if program.problem.budget == 0 and best.certificate is not None and best.stop == "optimal":
         _flatten_slopes(program, best)
     break_ties(program, best)
     return best
@@ -50,7 +50,7 @@ def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None
             snapshots[:] = [program.snapshot()]
         if found:
             best.offer(*found)
-        elif outcome.has_point and program.is_integer and not program.is_extended and not program.instance.margin:
+        elif outcome.has_point and program.is_integer and not program.is_extended and not program.problem.margin:
             _offer_rounded_down(program, best)
         if value(program.model.allowance) == 1:
             prove(program, outcome, best)
@@ -69,26 +69,26 @@ def _may_replace_ipopt(program: Program) -> bool:
 
 def _offer_rounded_down(program: Program, best: Incumbent) -> None:
     """An integer point just over budget, with whole events told the truth: worth having if time runs out."""
-    instance, signals = program.instance, program.signals
+    problem, signals = program.problem, program.signals
     sent = np.flatnonzero(program.probabilities())
     event = signals.event[sent]
-    predictor = repaired(instance, event, signals.entry_action[sent], instance.prior[event], whole=True)
+    predictor = repaired(problem, event, signals.entry_action[sent], problem.prior[event], whole=True)
     if is_allowed(program, predictor):
-        best.offer(predictor, payoff(instance, predictor))
+        best.offer(predictor, payoff(problem, predictor))
 
 
 def _salvage(program: Program, best: Incumbent) -> None:
     """What can still be had when the gap is open."""
-    instance = program.instance
+    problem = program.problem
     if program.is_nonlinear and best.stop == "optimal":
         best.reason = "the extension is not known to be convex; if it is, set model.is_convex = True"
     elif best.predictor and program.is_extended and program.solver.nonlinear and not program.is_nonlinear:
         copy = Program(program.model.clone(), program.run, program.solver, is_changed=True)  # Ours keeps its point.
-        copy.set_budget(instance.budget)
+        copy.set_budget(problem.budget)
         copy.prove_by_simplex(best)
         relax(copy, program.run.gap / 10, best)
     if not program.is_changed:
-        best.fall_back_on_truth(instance)
+        best.fall_back_on_truth(problem)
 
 
 def _flatten_slopes(program: Program, best: Incumbent) -> None:

@@ -5,18 +5,14 @@ from typing import Any
 import numpy as np
 from pyomo.environ import value
 
-from ...problem.measures import BUDGET_SLACK, error_among, payoff
+from ...problem.constraints.error_budget import BUDGET_SLACK
+from ...problem.measures import keeps_constraints
 from ...problem.predictor import Predictor
-from ...problem.recovery import (
-    merged,
-    nearest_predictions,
-    off_open_ends,
-    on_open_ends,
-    within_budget,
-    without_light_signals,
-    without_specks,
-)
+from ...problem.signal_figures import error_among, payoff
 from ...problem.types import Floats
+from ..recovery.open_ends import off_open_ends, on_open_ends
+from ..recovery.predictors import merged, nearest_predictions, within_budget
+from ..recovery.tiny_probabilities import without_light_signals, without_tiny_probabilities
 from .calibration import restate_errors
 from .filled import FilledModel
 
@@ -25,40 +21,44 @@ Found = tuple[Predictor, float]  # with what it earns in the objective, as maxim
 
 
 def feasible_point(program: FilledModel) -> Found | None:
-    """The solver's predictor and its objective, without its specks if possible; None if it breaks a constraint."""
+    """The solver's predictor and its objective, if possible without tiny probabilities; None if it is not feasible."""
     raw = program.probabilities()
     if program.allows_repair:
-        predictor = within_budget(program.instance, program.signals.event, program.signals.entry_action, raw)
-        return predictor, payoff(program.instance, predictor)
-    options = [found for clean in without_specks(program.signals.event, raw) if (found := _checked(program, clean))]
-    if not options and (found := _checked(program, without_light_signals(program.instance, program.signals, raw))):
+        predictor = within_budget(program.problem, program.signals.event, program.signals.entry_action, raw)
+        return predictor, payoff(program.problem, predictor)
+    options = [
+        found for clean in without_tiny_probabilities(program.signals.event, raw) if (found := _checked(program, clean))
+    ]
+    if not options and (found := _checked(program, without_light_signals(program.problem, program.signals, raw))):
         return found
     best = max((earned for _, earned in options), default=0.0)
     return next((option for option in options if option[1] >= best - 3e-9 * program.scale), None)
 
 
 def planned_predictor(program: FilledModel, probability: Floats) -> Predictor:
-    instance, signals = program.instance, program.record.sent
-    predictions = nearest_predictions(instance, signals, probability)
-    return merged(instance, predictions, signals.action, signals.event, signals.signal, probability)
+    problem, signals = program.problem, program.record.sent
+    predictions = nearest_predictions(problem, signals, probability)
+    return merged(problem, predictions, signals.action, signals.event, signals.signal, probability)
 
 
 def is_within_limits(program: FilledModel, predictor: Predictor) -> bool:
-    """Whether the budget holds, and every other limit on an error."""
-    instance = program.instance
-    limits = [(None, instance.budget), *((group.members, group.budget) for group in instance.groups)]
-    limits += [(e.members, value(e.limit)) for e in program.record.errors.values() if e.limit is not None]
-    return all(error_among(instance, predictor, members) <= limit + BUDGET_SLACK / 2 for members, limit in limits)
+    """Whether the problem's constraints hold, and every limit that an extension has put on an error."""
+    problem = program.problem
+    return keeps_constraints(problem, predictor) and all(
+        error_among(problem, predictor, error.members) <= value(error.limit) + BUDGET_SLACK / 2
+        for error in program.record.errors.values()
+        if error.limit is not None and program.is_changed
+    )
 
 
 def is_allowed(program: FilledModel, predictor: Predictor) -> bool:
-    return is_within_limits(program, predictor) and not on_open_ends(program.instance, predictor).any()
+    return is_within_limits(program, predictor) and not on_open_ends(program.problem, predictor).any()
 
 
 def _checked(program: FilledModel, probability: Floats) -> Found | None:
     predictor = planned_predictor(program, probability)
     if not program.is_integer:
-        predictor = off_open_ends(program.instance, predictor)
+        predictor = off_open_ends(program.problem, predictor)
     if not is_allowed(program, predictor):
         return None
     model, entries = program.model, program.record.probabilities
@@ -67,7 +67,7 @@ def _checked(program: FilledModel, probability: Floats) -> Found | None:
             return None
         if not entry.fixed:
             entry.set_value(chance, skip_validation=True)
-    restate_errors(model, probability, nearest_predictions(program.instance, program.signals, probability))
+    restate_errors(model, probability, nearest_predictions(program.problem, program.signals, probability))
     bounded = entries if program.is_changed else ()
     if any(_excess(entry.value, entry) > ROW_SLACK for entry in bounded) or broken_rows(program):
         return None

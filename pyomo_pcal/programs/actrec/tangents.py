@@ -10,8 +10,9 @@ import numpy as np
 from pyomo.environ import value
 
 from ...problem.certificate import Certificate
-from .norm_rows import add_tangent, size
+from ..common.base_model import problem_of
 from .record import record_of
+from .rows.norms import add_tangent, size
 
 # A gap that costs more than this per unit of mass can be given to at most 1e-9 of the mass.
 _DEAREST = 1e9
@@ -27,7 +28,7 @@ class Tangents:
     """Gaps k = r / M are in units of the limit, so the tangents stay valid when the budget changes."""
 
     def __init__(self, model: Any) -> None:
-        self._norm, self._signals = model.instance.norm, record_of(model).signals
+        self._norm, self._signals = problem_of(model).norm, record_of(model).signals
         self._blocks = [error.block for error in record_of(model).errors.values() if error.is_curved]
         self._touched: dict[tuple[Any, int], list[float]] = {}
         costs = _FIRST_COSTS if sum(len(b.CELLS) for b in self._blocks) < _MANY_CONES else _FEW_FIRST_COSTS

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import warn
-from ...problem.measures import Measures, agent_scale, agent_worth, measure
+from ...problem.measures import Measures, measure
 from ..actrec.least_error import NO_ERROR
-from .clusters import Clusters
+from ..reductions.clusters import Clusters
 from .loop import Loop
 from .pricing import price_events
 from .search import ClusterSearch
@@ -27,32 +27,30 @@ _AGENT_WEIGHT = 1e-3
 
 
 def break_ties_in_clusters(search: ClusterSearch) -> None:
-    instance, best, run = search.instance, search.best, search.run.for_side_step()
+    problem, best, run = search.problem, search.best, search.run.for_side_step()
     run.favour_agent = search.run.favour_agent
-    run.least_error = search.run.least_error and search.prices.budget_price * instance.budget <= best.aim
+    run.least_error = search.run.least_error and search.prices.budget_price * problem.budget <= best.aim
     if best.predictor is None or not (run.favour_agent or run.least_error):
         return
-    before = measure(search.solved.pooled(instance), best.predictor)
+    before = measure(search.solved.pooled(problem), best.predictor)
     if not run.favour_agent and before.ece <= NO_ERROR:
         return
-    band = _TIED * instance.scale if run.favour_agent else best.aim
-    ties = price_events(instance, search.prices, band).ties
+    band = _TIED * problem.scale if run.favour_agent else best.aim
+    ties = price_events(problem, search.prices, band).ties
     if not run.favour_agent and not ties.any():
         return
     # Only where the outcome is certain can a utility of −∞ leave the agent's payoff finite.
-    certainty = (
-        np.zeros_like(ties) if instance.outcomes else (instance.theta == 0) + np.uint8(2) * (instance.theta == 1)
-    )
+    certainty = problem.space.certain_outcomes(problem.theta)
     least = min(best.least_value, best.value - 1e-10 * best.scale)
     guides = _clusters_for_both(search) if run.favour_agent else _clusters_for_less(search, least)
     for round_number in range(_MOST_ROUNDS):
         coarse = search.solved.merged(best.predictor, remembered=0).split(certainty, 3)[0]
-        clusters = coarse.split_by_ties(ties).split_by_theta(instance.theta, np.flatnonzero(ties), depth=9)
-        if len(clusters) > _MOST_PER_ACTION * len(instance.actions):  # There are too many kinds of tie to slice.
+        clusters = coarse.split_by_ties(ties).split_by_theta(problem, np.flatnonzero(ties), depth=9)
+        if len(clusters) > _MOST_PER_ACTION * len(problem.actions):  # There are too many kinds of tie to slice.
             if (guide := next(guides, None)) is None:
                 return
             clusters = coarse.crossed(guide)
-        pooled = clusters.pooled(instance)
+        pooled = clusters.pooled(problem)
         found = search.solve_on(pooled, clusters.allowed | search.candidates(pooled, band), run)
         if found.predictor is None or found.value < least:
             if run.favour_agent and not round_number:
@@ -69,7 +67,7 @@ def break_ties_in_clusters(search: ClusterSearch) -> None:
 def gain_in_tie(search: Loop, before: Any, after: Measures) -> float:
     """In units of the least that is worth another round: the agent's gain, or if he has none the fall in the error."""
     if search.run.favour_agent and after.agent_payoff != before.agent_payoff:
-        his = float(after.agent_payoff - before.agent_payoff) / (_NO_GAIN * agent_scale(search.instance))
+        his = float(after.agent_payoff - before.agent_payoff) / (_NO_GAIN * search.problem.agent_scale)
         if abs(his) > 1:
             return his
     return float(before.ece - after.ece) / (_NO_LESS_ERROR * before.ece + NO_ERROR)
@@ -77,22 +75,22 @@ def gain_in_tie(search: Loop, before: Any, after: Measures) -> float:
 
 def _clusters_for_both(search: ClusterSearch) -> Iterator[Clusters]:
     """Those for a principal who cares a little for the agent."""
-    instance: Any = search.instance
-    utility = instance.utility.copy(order="F")
-    for action in instance.intervals.usable:
-        his = agent_worth(instance, action, instance.theta) / agent_scale(instance)
-        utility[:, action] += _AGENT_WEIGHT * instance.scale * np.maximum(his, -2 / _AGENT_WEIGHT)
-    yield _clusters_of(ClusterSearch(instance._sharing(utility=utility), search.run.for_side_step()))
+    problem: Any = search.problem
+    utility = problem.utility.copy(order="F")
+    for action in problem.intervals.usable:
+        his = problem.agent_utility(slice(None), action) / problem.agent_scale
+        utility[:, action] += _AGENT_WEIGHT * problem.scale * np.maximum(his, -2 / _AGENT_WEIGHT)
+    yield _clusters_of(ClusterSearch(problem.with_utility(utility), search.run.for_side_step()))
 
 
 def _clusters_for_less(search: ClusterSearch, least: float) -> Iterator[Clusters]:
     """Those for smaller budgets, which close in on the least that earns as much."""
-    instance, too_small, budget = search.instance, 0.0, 0.0
+    problem, too_small, budget = search.problem, 0.0, 0.0
     while search.best.predictor:
-        trial = ClusterSearch(instance.replace(budget=budget), search.run.for_side_step())
+        trial = ClusterSearch(problem.with_budget(budget), search.run.for_side_step())
         yield _clusters_of(trial)
         too_small = budget if trial.best.value < least else too_small
-        error = measure(search.solved.pooled(instance), search.best.predictor).ece
+        error = measure(search.solved.pooled(problem), search.best.predictor).ece
         budget = error - (error - too_small) / (8 if budget == too_small > 0 else 2)
 
 

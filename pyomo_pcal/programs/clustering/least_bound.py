@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms, slack_certificate
-from ...problem.instance import Instance
-from ...problem.norms import limit_of
+from ...problem.constraints.error_budget import error_budget
+from ...problem.problem import Problem
 from ...problem.types import Floats
 from .sampling import Sample, totals
 
@@ -36,19 +36,19 @@ _WARM = 1e-4  # the first barrier, where there are prices to start from
 
 
 def least_bound(
-    instance: Instance, sample: Sample, start: Certificate, accuracy: float, has_time: Callable[[], bool]
+    problem: Problem, sample: Sample, start: Certificate, accuracy: float, has_time: Callable[[], bool]
 ) -> Certificate:
     """To within about `accuracy`. If the method fails both from `start` and from nothing, the answer is `start`."""
-    cold = slack_certificate(instance), 1.0
+    cold = slack_certificate(problem), 1.0
     for prices, barrier in [(start, _WARM), cold] if start.slopes.any() else [cold]:
         if not len(sample.events) or not has_time():
             break
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # A step that overflows is turned down.
-            path = _CentralPath(instance, sample, prices, barrier)
+            path = _CentralPath(problem, sample, prices, barrier)
             for _ in range(_MOST_STEPS):
                 if path.barrier < accuracy or not has_time() or not path.advance():
                     break
-            if path.barrier < _WARM / 2 and np.isfinite(bound_terms(instance, found := path.prices())[1].max()):
+            if path.barrier < _WARM / 2 and np.isfinite(bound_terms(problem, found := path.prices())[1].max()):
                 return found
     return start
 
@@ -70,20 +70,20 @@ class _CentralPath:
     An event has rows for only a few actions, in `action`. Their slacks are `behind`, and their duals `joint`.
     """
 
-    def __init__(self, instance: Instance, sample: Sample, start: Certificate, barrier: float) -> None:
-        usable, events = instance.intervals.usable, sample.events
-        low, high, count = instance.intervals.low[usable], instance.intervals.high[usable], len(usable)
-        self.instance, self.barrier, self.count = instance, barrier, count
-        self.prior, self.theta, self.utility = events.prior, events.theta, events.utility[usable] / instance.stake
+    def __init__(self, problem: Problem, sample: Sample, start: Certificate, barrier: float) -> None:
+        usable, events = problem.intervals.usable, sample.events
+        low, high, count = problem.intervals.low[usable], problem.intervals.high[usable], len(usable)
+        self.problem, self.barrier, self.count = problem, barrier, count
+        self.prior, self.theta, self.utility = events.prior, events.theta, events.utility[usable] / problem.stake
         self.held, self.basis = sample.held[:, usable], np.array([events.theta, np.ones(len(events))])
-        self.budget, norm = max(instance.budget, _LEAST_BUDGET), instance.norm if instance.budget > 0 else np.inf
-        self.power, limit = 1 - 1 / norm, limit_of(instance._sharing(norm=norm), self.budget)
+        self.budget, norm = max(problem.budget, _LEAST_BUDGET), problem.norm if problem.budget > 0 else np.inf
+        self.power, limit = 1 - 1 / norm, error_budget(norm, self.budget)
         self.lines = np.zeros((2, 4, count))
         """From a point to the slopes and the offsets."""
         self.lines[0, 0], self.lines[1, :3] = 1, [-(high + low) / 2, (high - low) / 2, np.ones(count)]
 
-        slopes, room = start.slopes[usable] / instance.stake, barrier * (2 * self.budget + 0.25 / count)
-        constant, extra = limit.bound_terms(np.abs(slopes), start.budget_price / instance.stake)
+        slopes, room = start.slopes[usable] / problem.stake, barrier * (2 * self.budget + 0.25 / count)
+        constant, extra = limit.bound_terms(np.abs(slopes), start.budget_price / problem.stake)
         self.point = np.array([slopes, np.abs(slopes) + barrier, extra + room, np.full(count, constant + room)])
         self.slack = self._rows()[0]
         self.slack[-1] = np.maximum(self.slack[-1], barrier)
@@ -98,11 +98,11 @@ class _CentralPath:
         self.bound = self._bound(self.point, profits.max(axis=0))
 
     def prices(self) -> Certificate:
-        instance, limit = self.instance, limit_of(self.instance)
-        slopes, own = np.zeros(len(instance.actions)), self.point[0] * instance.stake
-        slopes[instance.intervals.usable] = own
+        problem, limit = self.problem, self.problem.error_budget
+        slopes, own = np.zeros(len(problem.actions)), self.point[0] * problem.stake
+        slopes[problem.intervals.usable] = own
         if limit.is_curved:
-            return Certificate(slopes, self.point.item(-1) * instance.stake * instance.norm / self.budget)
+            return Certificate(slopes, self.point.item(-1) * problem.stake * problem.norm / self.budget)
         return Certificate(slopes, limit.price(np.abs(own), self._totals(self.joint)[1]))
 
     def advance(self) -> bool:

@@ -4,12 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
-from ...problem.instance import Instance
 from ...problem.predictor import Predictor
+from ...problem.problem import Problem
 from ..actrec.extensions import Blueprint
 from ..common.incumbent import Incumbent
 from ..common.run import Run, problem_class
-from .clusters import Clusters
+from ..reductions.clusters import Clusters
 
 # A bound below this, on an objective that is 0 wherever the constraints hold, proves that they cannot.
 INFEASIBLE = -1e-10
@@ -18,12 +18,12 @@ INFEASIBLE = -1e-10
 class Loop(ABC):
     """`best` holds the best predictor, which is for the clusters `solved`, and the best bound for all events."""
 
-    def __init__(self, instance: Instance, run: Run, blueprint: Blueprint) -> None:
-        self.instance, self.run, self.blueprint = instance, run, blueprint
+    def __init__(self, problem: Problem, run: Run, blueprint: Blueprint) -> None:
+        self.problem, self.run, self.blueprint = problem, run, blueprint
         # Unless the user has chosen Ipopt: on clusters, a sequence of LPs is several times faster.
-        self.solver = run.linear_solver() if problem_class(instance) == "nlp" else run.solver("lp")
-        self.best = Incumbent.of(instance, run, self.solver.name)
-        self.solved = Clusters.whole(instance)
+        self.solver = run.linear_solver() if problem_class(problem) == "nlp" else run.solver("lp")
+        self.best = Incumbent.of(problem, run, self.solver.name)
+        self.solved = Clusters.whole(problem)
 
     def close_gap(self, hopeless: float = -math.inf) -> None:
         """Work until the gap is closed, time is up, a finer model cannot help, or the bound is below `hopeless`."""
@@ -38,11 +38,11 @@ class Loop(ABC):
 
     def finish(self) -> Incumbent:
         """The result for the events themselves."""
-        best, instance = self.best, self.instance
+        best, problem = self.best, self.problem
         if best.predictor is not None:
-            best.predictor = self.solved.spread(instance, best.predictor)
+            best.predictor = self.solved.spread(problem, best.predictor)
         if not best.is_optimal and not self.run.extensions and self.run.predictions is None:
-            best.fall_back_on_truth(instance)
+            best.fall_back_on_truth(problem)
         return best
 
     @abstractmethod

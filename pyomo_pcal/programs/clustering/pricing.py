@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms
-from ...problem.chances import best_choices, products
+from ...problem.chances import best_choices
 from ...problem.extent import ROUND_OFF
-from ...problem.instance import Instance
+from ...problem.problem import Problem
+from ...problem.spaces.space import Space
 from ...problem.types import Floats, Indices, Mask
 
 _BLOCK = 65536  # entries priced at a time
 _HUGE = 1e300
 _PRIME = 65521
-TIE_CODES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +26,11 @@ class EventArrays:
     prior: Floats
     theta: Floats
     utility: Floats
+    space: Space
 
     @classmethod
-    def of(cls, instance: Instance) -> EventArrays:
-        return cls(instance.prior, instance.theta, instance.utility.T)
+    def of(cls, problem: Problem) -> EventArrays:
+        return cls(problem.prior, problem.theta, problem.utility.T, problem.space)
 
     def __len__(self) -> int:
         return len(self.prior)
@@ -38,14 +39,14 @@ class EventArrays:
         utility = np.empty((len(self.utility), len(chosen)))
         for row, source in zip(utility, self.utility, strict=True):
             row[:] = source[chosen]
-        return EventArrays(self.prior[chosen], self.theta[chosen], utility)
+        return EventArrays(self.prior[chosen], self.theta[chosen], utility, self.space)
 
     def profits(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Floats]]:
         """w_ia + s_a·θ_i + offset_a, actions by events, for each block of events."""
         size = max(_BLOCK // len(slopes), 1)
         for start in range(0, len(self), size):
             block = slice(start, start + size)
-            profits = products(slopes, self.theta[block])
+            profits = self.space.products(slopes, self.theta[block])
             profits += self.utility[:, block]
             profits += offsets[:, None]
             yield block, profits
@@ -85,16 +86,16 @@ class Choices:
     """Σ_i λ_i × the best profit; from `price_events`, the certificate's bound."""
 
 
-def price_events(instance: Instance, prices: Certificate, band: float | None = None) -> Choices:
-    constant, offsets = bound_terms(instance, prices)
-    choices = EventArrays.of(instance).choose(prices.slopes, np.minimum(offsets, _HUGE), band)
+def price_events(problem: Problem, prices: Certificate, band: float | None = None) -> Choices:
+    constant, offsets = bound_terms(problem, prices)
+    choices = EventArrays.of(problem).choose(prices.slopes, np.minimum(offsets, _HUGE), band)
     return replace(choices, total=constant + choices.total if offsets.max() < _HUGE else np.inf)
 
 
-def near_best(instance: Instance, prices: Certificate, band: float) -> Mask:
+def near_best(problem: Problem, prices: Certificate, band: float) -> Mask:
     """Events by actions: those within `band` of the best profit, and in any case the two best."""
-    _, offsets = bound_terms(instance, prices)
-    profits = instance.utility + products(prices.slopes, instance.theta).T + offsets
+    _, offsets = bound_terms(problem, prices)
+    profits = problem.utility + problem.space.products(prices.slopes, problem.theta).T + offsets
     ranked = np.sort(profits, axis=1)
     floor = np.minimum(ranked[:, -1] - band, ranked[:, -min(2, len(offsets))])
     return (profits >= floor[:, None]) & (offsets > -np.inf)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class Sample:
     def _draw(self, chance: Floats, rng: np.random.Generator) -> tuple[Indices, EventArrays]:
         chosen = np.flatnonzero(rng.random(len(chance), np.float32) < chance)
         kept = self.events.take(chosen)
-        return chosen, EventArrays(kept.prior / np.minimum(chance[chosen], 1), kept.theta, kept.utility)
+        return chosen, replace(kept, prior=kept.prior / np.minimum(chance[chosen], 1))
 
 
 class Thinning(NamedTuple):

@@ -10,7 +10,7 @@ from itertools import takewhile
 import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms, slack_certificate
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from .least_bound import least_bound
 from .pricing import Choices, EventArrays
 from .sampling import Lines, Sample, Thinning
@@ -35,21 +35,21 @@ class Guess:
     choices: Choices
 
 
-def guess_prices(instance: Instance, has_time: Callable[[], bool]) -> Guess:
-    descent = _Descent(instance, has_time if len(instance.intervals.usable) <= _MOST_ACTIONS else lambda: False)
-    whole = Sample(EventArrays.of(instance), np.zeros((2, len(instance.actions))))
+def guess_prices(problem: Problem, has_time: Callable[[], bool]) -> Guess:
+    descent = _Descent(problem, has_time if len(problem.intervals.usable) <= _MOST_ACTIONS else lambda: False)
+    whole = Sample(EventArrays.of(problem), np.zeros((2, len(problem.actions))))
     descent.begin(whole)
     choices = descent.settle(whole, _HARMLESS, _FINE) or descent.choose(whole)
-    total = bound_terms(instance, descent.prices)[0] + choices.total
+    total = bound_terms(problem, descent.prices)[0] + choices.total
     return Guess(descent.prices, descent.band, replace(choices, total=total))
 
 
 class _Descent:
     """`prices` and `band` are those of the sample that was solved last."""
 
-    def __init__(self, instance: Instance, has_time: Callable[[], bool]) -> None:
-        self.instance, self.has_time, self.rng = instance, has_time, np.random.default_rng(20250403)
-        self.prices, self.band = slack_certificate(instance), _TIED * instance.stake
+    def __init__(self, problem: Problem, has_time: Callable[[], bool]) -> None:
+        self.problem, self.has_time, self.rng = problem, has_time, np.random.default_rng(20250403)
+        self.prices, self.band = slack_certificate(problem), _TIED * problem.stake
 
     def begin(self, sample: Sample) -> None:
         """Rough prices, from a plain sample of this one."""
@@ -60,7 +60,7 @@ class _Descent:
 
     def settle(self, sample: Sample, harmless: float, accuracy: float) -> Choices | None:
         """Solve thinned samples until it is `harmless` that the events which change their choice were miscounted."""
-        stake, choices, least = self.instance.stake, None, np.inf
+        stake, choices, least = self.problem.stake, None, np.inf
         if len(sample.events) <= 2 * _SMALLEST:
             self._solve(sample, accuracy)
             return None
@@ -82,15 +82,15 @@ class _Descent:
         return sample.events.choose(*self._lines(), self.band)
 
     def _solve(self, sample: Sample, accuracy: float) -> None:
-        self.prices = least_bound(self.instance, sample, self.prices, accuracy, self.has_time)
+        self.prices = least_bound(self.problem, sample, self.prices, accuracy, self.has_time)
         leads = np.concatenate([[], *(margins.min(axis=0) for _, _, margins in sample.events.margins(*self._lines()))])
-        tied, stake = _TIED * self.instance.stake, self.instance.stake
-        each = _CLOSE_CALLS_PER_ACTION * max(len(self.instance.prior) / _MANY_EVENTS, 1) ** 0.5
-        closest = np.sort(leads[leads > tied])[: min(int(each * len(self.instance.actions)), _SMALLEST // 3)]
+        tied, stake = _TIED * self.problem.stake, self.problem.stake
+        each = _CLOSE_CALLS_PER_ACTION * max(len(self.problem.prior) / _MANY_EVENTS, 1) ** 0.5
+        closest = np.sort(leads[leads > tied])[: min(int(each * len(self.problem.actions)), _SMALLEST // 3)]
         self.band = min(closest.max(initial=tied), stake)
 
     def _lines(self) -> Lines:
-        return self.prices.slopes, bound_terms(self.instance, self.prices)[1]
+        return self.prices.slopes, bound_terms(self.problem, self.prices)[1]
 
 
 def _harm(sample: Sample, thinning: Thinning, choices: Choices, before: Lines, after: Lines) -> float:

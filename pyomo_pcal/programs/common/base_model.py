@@ -7,9 +7,10 @@ from pyomo.environ import AbstractModel, BuildAction, Param, Set
 from pyomo.environ import Any as AnyValue
 
 from ...problem.checks import OUTCOMES
-from ...problem.instance import Instance
+from ...problem.compiling import compiled
+from ...problem.problem import Problem
 from ...solvers.pyomo_private import overwrite
-from .conversion import instance_from_model, model_data
+from .conversion import instance_from_model, problem_data, stated_data
 from .number_params import number
 
 
@@ -52,39 +53,50 @@ def file_model(name: str = "instance") -> Any:
 def base_model(name: str) -> Any:
     """The file's Sets and Params, and what every formulation derives from them.
 
-    Once filled, `instance` is the checked Instance.
+    Once filled, `problem_of` gives its Problem, and its attribute `instance` the checked Instance.
     """
     model = file_model(name)
-    model._instance = Param(within=AnyValue, default=None)
-    model.check_data = BuildAction(rule=_attach_instance)
+    model._given_problem = Param(within=AnyValue, default=None)
+    model.check_data = BuildAction(rule=_attach_problem)
     model.USABLE_ACTIONS = Set(
         dimen=1,
-        initialize=lambda m: [m.instance.actions[a] for a in m.instance.intervals.usable],
+        initialize=lambda m: [problem_of(m).actions[a] for a in problem_of(m).intervals.usable],
         doc="the actions that some prediction brings about",
     )
     model.utility = Param(
         model.EVENTS,
         model.ACTIONS,
         within=AnyValue,
-        default=lambda m, event, action: m.instance.utility.item(m.EVENTS.ord(event) - 1, m.ACTIONS.ord(action) - 1),
+        default=_utility,
         doc="w_ia",
     )
     return model
 
 
-def _attach_instance(m: Any) -> None:
-    m.instance = m._instance.value or instance_from_model(m)
-    if m._instance.value is None:  # The file's priors may have been rescaled to sum to 1.
-        overwrite(m.prior, dict(zip(m.EVENTS, m.instance.prior.tolist(), strict=True)))
+def problem_of(m: Any) -> Problem:
+    return m._problem  # type: ignore[no-any-return]
 
 
-def instantiate(
-    model: Any, instance: Instance, data: Mapping[str, Any] | None = None, *, complete: bool = False
-) -> Any:
-    """Fill an AbstractModel from an Instance, and from `data` in Pyomo's form for any other component.
+def set_problem(m: Any, problem: Problem) -> None:
+    m._problem, m.instance = problem, problem.source
 
-    Only with `complete` are `principal_event_utility` and the pooling copied in. They are slow to fill, and
-    only an extension could want them.
+
+def _attach_problem(m: Any) -> None:
+    given = m._given_problem.value
+    set_problem(m, given or compiled(instance_from_model(m)))
+    if given is None:  # The file's priors may have been rescaled to sum to 1.
+        overwrite(m.prior, dict(zip(m.EVENTS, problem_of(m).prior.tolist(), strict=True)))
+
+
+def _utility(m: Any, event: Any, action: Any) -> float:
+    return problem_of(m).utility.item(m.EVENTS.ord(event) - 1, m.ACTIONS.ord(action) - 1)
+
+
+def instantiate(model: Any, problem: Problem, data: Mapping[str, Any] | None = None, *, complete: bool = False) -> Any:
+    """Fill an AbstractModel from a Problem, and from `data` in Pyomo's form for any other component.
+
+    Only with `complete` are the players' utilities and the pooling copied in as the user wrote them. They are slow to
+    fill, and only an extension could want them.
     """
-    filled = {**model_data(instance, complete), "_instance": {None: instance}, **(data or {})}
-    return model.create_instance({None: filled})
+    filled = problem_data(problem) | (stated_data(problem) if complete else {})
+    return model.create_instance({None: filled | {"_given_problem": {None: problem}, **(data or {})}})

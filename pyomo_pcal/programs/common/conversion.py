@@ -1,4 +1,4 @@
-"""Between an Instance and the Sets and Params of a Pyomo model, both ways."""
+"""From a Problem to the Sets and Params of a Pyomo model, and from those to an Instance."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -7,32 +7,59 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Param, Set
 
-from ...problem.checks import name_list
+from ...problem.checks import OUTCOMES, name_list
 from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.types import Name
-from .params_to_arrays import SCALARS, array_axes, instance_from_keywords, instance_keywords
+from .params_to_arrays import array_axes, instance_from_keywords, instance_keywords
+
+_PLAYERS = ("agent_utility", "prediction_low", "prediction_high", "principal_utility", "principal_outcome_utility")
 
 
-def model_data(instance: Instance, complete: bool) -> dict[str, Any]:
-    """The instance in the form that `create_instance` takes."""
-    events, actions = name_list(instance.events), list(instance.actions)
-    data: dict[str, Any] = {
+def problem_data(problem: Problem) -> dict[str, Any]:
+    """What the formulations read, in the form that `create_instance` takes."""
+    events, space = name_list(problem.events), problem.space
+    axes = array_axes(events, problem.actions, space.named_outcomes)
+    return eventless_data(problem) | {
         "EVENTS": {None: events},
-        "ACTIONS": {None: actions},
-        "GROUPS": {None: [group.name for group in instance.groups]},
-        "MEMBERS": {group.name: [events[i] for i in group.members] for group in instance.groups},
-        "group_budget": {group.name: group.budget for group in instance.groups},
+        "MEMBERS": {name: [events[i] for i in members] for name, members in problem.scopes if members is not None},
+        "prior": _entries(problem.prior, axes["prior"]),
+        space.chance_name: _entries(problem.theta, axes[space.chance_name]),
+        **({} if problem.delta is None else {"delta": {None: problem.delta}}),
     }
-    if instance.outcomes:
-        data["OUTCOMES"] = {None: list(instance.outcomes)}
-    for name in SCALARS:
-        if getattr(instance, name) is not None:
-            data[name] = {None: getattr(instance, name)}
-    for name, axes in array_axes(events, actions, instance.outcomes).items():
-        values = getattr(instance, name)
-        if values is not None and (complete or name != "principal_event_utility"):
-            data[name] = _entries(values, axes)
-    if complete and (pooling := instance.pooling):
+
+
+def eventless_data(problem: Problem) -> dict[str, Any]:
+    """The part of `problem_data` that names no event."""
+    budgets = {problem.scopes[budget.scope].name: budget.limit for budget in problem.error_budgets[1:]}
+    return {
+        "ACTIONS": {None: list(problem.actions)},
+        "OUTCOMES": {None: list(problem.space.named_outcomes or OUTCOMES)},
+        "GROUPS": {None: list(budgets)},
+        "budget": {None: problem.budget},
+        "norm": {None: problem.norm},
+        "group_budget": budgets,
+    }
+
+
+def players_data(problem: Problem) -> dict[str, Any]:
+    """The players' Params that name no event, as the user wrote them."""
+    instance = problem.source
+    axes = array_axes([], instance.actions, instance.outcomes)
+    given = {name: getattr(instance, name) for name in _PLAYERS}
+    return {name: _entries(values, axes[name]) for name, values in given.items() if values is not None}
+
+
+def stated_data(problem: Problem) -> dict[str, Any]:
+    """The Params that only an extension reads. Those by event are left out if the events have been clustered."""
+    instance, data = problem.source, players_data(problem)
+    if problem.events is not instance.events:
+        return data
+    events = name_list(instance.events)
+    if instance.principal_event_utility is not None:
+        axes = array_axes(events, instance.actions, instance.outcomes)
+        data["principal_event_utility"] = _entries(instance.principal_event_utility, axes["principal_event_utility"])
+    if pooling := instance.pooling:
         data |= {name: _entries(getattr(pooling, name), [events]) for name in ("score_low", "score_high", "rows")}
         data |= {"pooling": {None: pooling.method}, "score_column": {None: pooling.score_column}}
         if pooling.group_columns:

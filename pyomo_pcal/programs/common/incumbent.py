@@ -7,12 +7,12 @@ from itertools import islice
 from typing import Any
 
 from ...problem.certificate import Certificate, slack_certificate, upper_bound
-from ...problem.instance import Instance
-from ...problem.measures import payoff
 from ...problem.predictor import Predictor
-from ...problem.recovery import truthful
+from ...problem.problem import Problem
+from ...problem.signal_figures import payoff
 from ...problem.types import Floats
 from ...solvers.base import Outcome, Stop
+from ..recovery.truth import truthful
 from .run import DEFAULT_GAP, Run
 
 # What the principal may give up when ties are broken, as a share of the scale. More only if round-off demands it.
@@ -46,9 +46,9 @@ class Incumbent:
     _has_settled: bool = False
 
     @classmethod
-    def of(cls, instance: Instance, run: Run, solver: str) -> "Incumbent":
-        """An empty one, for the instance's payoff."""
-        return cls(run, solver, instance.stake, round_off=instance._extent.round_off)
+    def of(cls, problem: Problem, run: Run, solver: str) -> "Incumbent":
+        """An empty one, for the problem's payoff."""
+        return cls(run, solver, problem.stake, round_off=problem.extent.round_off)
 
     @property
     def gap(self) -> float:
@@ -83,21 +83,13 @@ class Incumbent:
         if bound < self.bound:
             self.bound, self.certificate = bound, certificate
 
-    def fall_back_on_truth(self, instance: Instance) -> None:
+    def fall_back_on_truth(self, problem: Problem) -> None:
         """Offer the predictor and the bound that need no solver. An extension might not allow them."""
-        if (truth := truthful(instance, may_round=self.stop == "time_limit")) is not None:
-            self.offer(truth, payoff(instance, truth))
+        if (truth := truthful(problem, may_round=self.stop == "time_limit")) is not None:
+            self.offer(truth, payoff(problem, truth))
             self.stop = "failed" if self.stop == "infeasible" else self.stop
         if self.stop != "infeasible":
-            self.prove(upper_bound(instance, slack_certificate(instance)), slack_certificate(instance))
-
-    def restore_constants(self, instance: Instance, constant: float) -> None:
-        """Turn a result for `instance._without_constants()` into one for the instance."""
-        self.value, self.bound, self.round_off = (
-            self.value + constant,
-            self.bound + constant,
-            instance._extent.round_off,
-        )
+            self.prove(upper_bound(problem, slack_certificate(problem)), slack_certificate(problem))
 
     def note(self, outcome: Outcome) -> None:
         """Record why the solver stopped."""

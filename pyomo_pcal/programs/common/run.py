@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...errors import InputError, quote
-from ...problem.instance import Instance
-from ...problem.norms import limit_of
+from ...problem.problem import Problem
 from ...problem.types import Floats
 from ...solvers import ipopt
 from ...solvers.base import Solver
@@ -53,9 +52,9 @@ class Run:
     def time_left(self) -> float:
         return self.deadline - time.monotonic()
 
-    def tolerance(self, instance: Instance) -> float:
+    def tolerance(self, problem: Problem) -> float:
         """The largest gap in the payoff that counts as optimal."""
-        return self.gap * instance.stake + instance._extent.round_off
+        return self.gap * problem.stake + problem.extent.round_off
 
     def report(self, round_number: int, gap: float) -> None:
         """Tell whoever is watching the round and the absolute gap of a long solve."""
@@ -104,6 +103,6 @@ class Run:
         return solver
 
 
-def problem_class(instance: Instance) -> str:
+def problem_class(problem: Problem) -> str:
     """Whether P-ActRec is an "lp" or an "nlp" for this budget and norm."""
-    return "nlp" if limit_of(instance).is_curved else "lp"
+    return "nlp" if problem.error_budget.is_curved else "lp"

@@ -6,10 +6,9 @@ import numpy as np
 
 from ...problem.atoms import Atoms
 from ...problem.certificate import slack_certificate, upper_bound
-from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF
 from ...problem.knots import Knots
-from ...problem.recovery import nearest_predictions
+from ...problem.problem import Problem
 from ...problem.signals import Signals
 from ...problem.types import Floats, Indices, Mask
 from ..actrec.attempts import attempts
@@ -18,6 +17,7 @@ from ..actrec.extensions import Blueprint
 from ..actrec.favour import break_ties
 from ..actrec.program import Program
 from ..common.incumbent import Incumbent
+from ..recovery.predictors import nearest_predictions
 from .relaxation import entries_in_use, group_prices, largest, straddle_gains
 
 _MOST_VARIABLES = 600_000
@@ -26,11 +26,11 @@ _FEW_ATOMS = 24
 
 def solve_on_grid(direct: Program, blueprint: Blueprint) -> Incumbent:
     """`direct` has one signal per action, and shows which errors matter."""
-    instance, best = direct.instance, direct.new_incumbent()
+    problem, best = direct.problem, direct.new_incumbent()
     if not direct.is_changed:
-        best.fall_back_on_truth(instance)
+        best.fall_back_on_truth(problem)
     elif not best.has_own_objective:
-        best.prove(upper_bound(instance, slack_certificate(instance)))
+        best.prove(upper_bound(problem, slack_certificate(problem)))
     winners: list[Program] = []
     best.close_gap(_rounds(direct, blueprint, best, winners))
     if winners:
@@ -38,21 +38,21 @@ def solve_on_grid(direct: Program, blueprint: Blueprint) -> Incumbent:
     return best
 
 
-def grid_signals(instance: Instance, subsets: Sequence[Indices], actions: Indices, points: Floats) -> Signals:
+def grid_signals(problem: Problem, subsets: Sequence[Indices], actions: Indices, points: Floats) -> Signals:
     """A restriction, whose every solution is a predictor with the errors that the model says.
 
     Any event may send any of the points. The events of an atom also share one signal per action with a free
     prediction. That includes telling the truth.
     """
-    count, usable, intervals = len(instance.prior), instance.intervals.usable, instance.intervals
+    count, usable, intervals = len(problem.prior), problem.intervals.usable, problem.intervals
     distinct = np.unique(np.column_stack([actions, points]), axis=0)
     actions, points = distinct[:, 0].astype(int), distinct[:, 1]
-    atoms = Atoms.of(instance.prior, subsets)
+    atoms = Atoms.of(problem.prior, subsets)
     atom_of, action_of = np.divmod(np.arange(atoms.count * len(usable)), len(usable))
     action_of = usable[action_of]
     own: Mask = atoms.label[:, None] == atom_of
     if atoms.count > _FEW_ATOMS:  # With many, only the truthful entries, which need no rows.
-        own &= intervals.contains(action_of, instance.theta[:, None], ROUND_OFF)
+        own &= intervals.contains(action_of, problem.theta[:, None], ROUND_OFF)
     kept = own.any(axis=0)
     return Signals.of(
         np.concatenate([actions, action_of[kept]]),
@@ -63,15 +63,15 @@ def grid_signals(instance: Instance, subsets: Sequence[Indices], actions: Indice
 
 
 def _rounds(direct: Program, blueprint: Blueprint, best: Incumbent, winners: list[Program]) -> Iterator[None]:
-    instance, run, knots = direct.instance, best.run, Knots.at_ends(direct.instance)
+    problem, run, knots = direct.problem, best.run, Knots.at_ends(direct.problem)
     relaxed: Program | None = None
     while True:
         accuracy = max(run.gap, min(best.gap / best.scale, 0.1) / 10) / 10
-        signals = _relaxed_signals(knots, len(instance.prior), deterministic=run.deterministic)
+        signals = _relaxed_signals(knots, len(problem.prior), deterministic=run.deterministic)
         if len(signals.event) > _MOST_VARIABLES and relaxed:
             best.reason = "a finer grid would be too large; ask for a wider gap"
             return
-        previous, relaxed = relaxed, Program(blueprint.fill(instance, signals), run)
+        previous, relaxed = relaxed, Program(blueprint.fill(problem, signals), run)
         best.solver = relaxed.solver.name
         relaxed.prove_by_simplex(best)
         relaxed.continue_from(previous)
@@ -84,8 +84,8 @@ def _rounds(direct: Program, blueprint: Blueprint, best: Incumbent, winners: lis
         if winners and best.predictor:
             actions = np.concatenate([actions, best.predictor.actions])
             points = np.concatenate([points, best.predictor.predictions])
-        signals = grid_signals(instance, direct.record.subsets, actions, points)
-        restricted = Program(blueprint.fill(instance, signals), run)
+        signals = grid_signals(problem, direct.record.subsets, actions, points)
+        restricted = Program(blueprint.fill(problem, signals), run)
         restricted.continue_from(relaxed, basis=False)
         for _, found in attempts(restricted, accuracy):
             if found and found[1] >= best.value - 1e-12 * best.scale:
@@ -113,5 +113,5 @@ def _relaxed_signals(knots: Knots, event_count: int, *, deterministic: bool) -> 
 def _used_signals(program: Program) -> tuple[Indices, Indices, Floats]:
     """The signals that carry mass, and the actions and predictions to try: their ends and their mean prediction."""
     signals, used = program.signals, np.unique(program.signals.signal[entries_in_use(program)])
-    means = nearest_predictions(program.instance, signals, program.probabilities())
+    means = nearest_predictions(program.problem, signals, program.probabilities())
     return used, np.tile(signals.action[used], 3), np.concatenate([signals.low[used], means[used], signals.high[used]])

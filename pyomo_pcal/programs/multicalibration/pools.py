@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from ...problem.atoms import Atoms
-from ...problem.instance import Instance
+from ...problem.game import ALL_EVENTS, Scope
 from ...problem.intervals import ROUND_OFF
 from ...problem.knots import Knots
 from ...problem.predictor import Predictor, truthful_actions
+from ...problem.problem import Problem
 from ...problem.types import Indices, Mask
-from ..clustering.clusters import Clusters
+from ..reductions.clusters import Clusters
 from .prices import Prices
 from .relaxation import largest
 
@@ -28,37 +29,38 @@ _FEWEST_CANDIDATES = 3
 class Pools:
     """The clusters' `allowed` is by signal of `knots`. The truth is allowed besides, which keeps the model feasible."""
 
-    instance: Instance
+    problem: Problem
     atoms: Atoms
     knots: Knots
     clusters: Clusters
 
     @classmethod
-    def first(cls, instance: Instance, atoms: Atoms, knots: Knots, *, direct: bool) -> Pools:
+    def first(cls, problem: Problem, atoms: Atoms, knots: Knots, *, direct: bool) -> Pools:
         """Every signal is allowed, and the clusters can still tell the truth about every event."""
-        count, theta = len(instance.prior), instance.theta
-        clusters = replace(Clusters.whole(instance), allowed=~knots.is_truthful[None, :])
+        count, theta = len(problem.prior), problem.theta
+        clusters = replace(Clusters.whole(problem), allowed=~knots.is_truthful[None, :])
         if direct or count <= _FEW_EVENTS:
-            return cls(instance, atoms, knots, clusters.split(np.arange(count), count)[0])
+            return cls(problem, atoms, knots, clusters.split(np.arange(count), count)[0])
         clusters = clusters.split(atoms.label, atoms.count)[0]
-        clusters = clusters.split(truthful_actions(instance) + 1, len(instance.actions) + 1)[0]
+        clusters = clusters.split(truthful_actions(problem) + 1, len(problem.actions) + 1)[0]
         slices = min(max(_FIRST_CLUSTERS // len(clusters), 1), _MOST_SLICES)
         # Only where the outcome is certain can a utility of −∞ leave the agent's payoff finite.
         part = np.ceil(theta * slices).astype(np.intp) + (theta == 1)
-        return cls(instance, atoms, knots, clusters.split(part, slices + 2)[0])
+        return cls(problem, atoms, knots, clusters.split(part, slices + 2)[0])
 
     @cached_property
     def atom(self) -> Indices:
         return self.atoms.label[self._first_events]
 
     @cached_property
-    def pooled(self) -> Instance:
+    def pooled(self) -> Problem:
         """A cluster is named by its first event, so that a solver can tell it again in the next model."""
-        groups = tuple(
-            replace(group, members=np.flatnonzero(np.isin(self.atom, atoms)))
-            for group, atoms in zip(self.instance.groups, self.atoms.within[1:], strict=True)
+        groups = (
+            Scope(group.name, np.flatnonzero(np.isin(self.atom, atoms)))
+            for group, atoms in zip(self.problem.scopes[1:], self.atoms.within[1:], strict=True)
         )
-        return self.clusters.pooled(self.instance)._sharing(groups=groups, events=self._first_events.tolist())
+        pooled = self.clusters.pooled(self.problem)
+        return replace(pooled, scopes=(ALL_EVENTS, *groups), events=self._first_events.tolist())
 
     @cached_property
     def allowed(self) -> Mask:
@@ -70,8 +72,8 @@ class Pools:
 
     def thinned(self, prices: Prices) -> Pools:
         """Each cluster keeps only the signals in or next to the interval of its truth, and its most profitable ones."""
-        own, reach = truthful_actions(self.pooled)[:, None], 2 * self.instance.margin + ROUND_OFF
-        low, high = (self.instance.intervals.contains(own, end, reach) for end in (self.knots.low, self.knots.high))
+        own, reach = truthful_actions(self.pooled)[:, None], 2 * self.problem.margin + ROUND_OFF
+        low, high = (self.problem.intervals.contains(own, end, reach) for end in (self.knots.low, self.knots.high))
         return self.keeping(low & high).with_candidates(prices)
 
     def with_candidates(self, *prices: Prices) -> Pools:
@@ -95,7 +97,7 @@ class Pools:
             return self
         choice, profit = prices.choices
         as_one = self.pooled.prior * prices.best_for(self.pooled, self.atom)[1]
-        losses = np.maximum(np.bincount(label, self.instance.prior * profit, count) - as_one, 0)
+        losses = np.maximum(np.bincount(label, self.problem.prior * profit, count) - as_one, 0)
         is_split = np.isin(np.arange(count), largest(losses, spared, 0.99))
         if not is_split.any():
             return self
@@ -112,7 +114,7 @@ class Pools:
         is_edge = np.bincount(cluster, minlength=len(theta)) > 1
         is_edge[cluster[order[changes[1:] | changes[:-1]]]] = True
         members = np.flatnonzero(is_edge[self.clusters.label])
-        return replace(self, clusters=self.clusters.split_by_theta(self.instance.theta, members, depth=2))
+        return replace(self, clusters=self.clusters.split_by_theta(self.problem, members, depth=2))
 
     @cached_property
     def _first_events(self) -> Indices:

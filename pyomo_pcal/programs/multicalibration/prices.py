@@ -7,14 +7,14 @@ from functools import cached_property
 
 from ...problem.atoms import Atoms
 from ...problem.group_certificate import GroupCertificate, Profits
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
 from .totals import Totals
 
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    instance: Instance
+    problem: Problem
     atoms: Atoms
     totals: Totals
     certificate: GroupCertificate
@@ -23,16 +23,16 @@ class Prices:
     @cached_property
     def choices(self) -> tuple[Indices, Floats]:
         """Each event's most profitable signal, and that profit."""
-        return self.best_for(self.instance, self.atoms.label)
+        return self.best_for(self.problem, self.atoms.label)
 
     @cached_property
     def bound(self) -> float:
-        return float(self.worth[0] + self._profits.constant + self.instance.prior @ self.choices[1])
+        return float(self.worth[0] + self._profits.constant + self.problem.prior @ self.choices[1])
 
-    def best_for(self, events: Instance, atom: Indices) -> tuple[Indices, Floats]:
+    def best_for(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
         return self._profits.best(self.totals.priced(events, self.atoms, atom, self.worth), atom)
 
-    def shortfalls(self, events: Instance, atom: Indices) -> Floats:
+    def shortfalls(self, events: Problem, atom: Indices) -> Floats:
         """Events by signals: how much less each earns than the event's best."""
         profits = self._profits.of_signals(self.totals.priced(events, self.atoms, atom, self.worth), atom)
         return profits.max(axis=1, keepdims=True) - profits
@@ -49,4 +49,4 @@ class Prices:
 
     @cached_property
     def _profits(self) -> Profits:
-        return Profits(self.instance, self.atoms, self.certificate)
+        return Profits(self.problem, self.atoms, self.certificate)

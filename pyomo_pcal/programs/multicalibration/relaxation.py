@@ -5,38 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.group_certificate import GroupCertificate, limits_of
+from ...problem.constraints.error_budget import MeanGap
+from ...problem.group_certificate import GroupCertificate
 from ...problem.knots import Knots
-from ...problem.norms import MeanGap
 from ...problem.types import Floats, Indices, Mask
 from ..actrec.program import Program
 from ..actrec.record import OVERALL, Error, group_key
+from ..actrec.rows.line import signal_slopes
 
-_SPECK = 1e-10
-_INTERIOR_SPECK = 1e-5
+_VERTEX_NOISE = 1e-10
+_INTERIOR_NOISE = 1e-5
 
 
 def budgeted_errors(program: Program) -> Iterator[tuple[int, Error, float]]:
     """For all events and for each group whose budget can bind: its number, its error and its probability."""
-    instance = program.instance
-    for number, key in enumerate([OVERALL, *(group_key(at + 1) for at in range(len(instance.groups)))]):
+    problem = program.problem
+    for number, key in enumerate([OVERALL, *(group_key(at + 1) for at in range(len(problem.group_members)))]):
         if (error := program.record.errors.get(key)) is not None:
-            yield number, error, float(instance.prior[slice(None) if error.members is None else error.members].sum())
+            yield number, error, float(problem.prior[slice(None) if error.members is None else error.members].sum())
 
 
 def certificate_in(program: Program, duals: Mapping[Any, float], known: GroupCertificate) -> GroupCertificate:
     """From duals for a maximum. A slope that the model has no row for stays as `known` has it."""
-    model, instance, limits = program.model, program.instance, limits_of(program.instance)
+    model, problem, limits = program.model, program.problem, program.problem.error_budgets
     slopes, prices = known.slopes.copy(), np.zeros(len(limits))
     for number, error, size in budgeted_errors(program):
         limit, own, cells = limits[number], slopes[:, number], list(error.block.CELLS)
         own[cells] = _slopes(program, error, duals)[cells] / (size or 1)
-        rows, index = (
-            (model.group_calibration, instance.groups[number - 1].name) if number else (model.calibration, None)
-        )
+        rows, index = (model.group_calibration, problem.scopes[number].name) if number else (model.calibration, None)
         price = max(duals.get(rows[index], 0.0), 0.0) / (size or 1) if index in rows else 0.0
         if limit.is_curved:
-            prices[number] = price * limit.norm / limit.budget  # The row is (ECE / ε)^t ≤ 1.
+            prices[number] = price * limit.norm / limit.limit  # The row is (ECE / ε)^t ≤ 1.
             own *= price > 0
         elif isinstance(limit, MeanGap):
             prices[number] = np.abs(np.clip(own, -price, price, out=own)).max()
@@ -52,13 +51,13 @@ def group_prices(program: Program, knots: Knots) -> Floats | None:
     if not program.duals:
         return None
     duals = {row: -int(program.objective.sense) * dual for row, dual in program.duals.items()}
-    prices = certificate_in(program, duals, GroupCertificate.slack(program.instance, knots)).prices[1:]
-    return prices * [program.instance.prior[group.members].sum() for group in program.instance.groups]
+    prices = certificate_in(program, duals, GroupCertificate.slack(program.problem, knots)).prices[1:]
+    return prices * program.problem.scope_masses[1:]
 
 
 def entries_in_use(program: Program) -> Mask:
-    is_used = program.probabilities() > (_INTERIOR_SPECK if program.solver.nonlinear else _SPECK)
-    return is_used & (program.instance.prior[program.signals.event] > 0)
+    is_used = program.probabilities() > (_INTERIOR_NOISE if program.solver.nonlinear else _VERTEX_NOISE)
+    return is_used & (program.problem.prior[program.signals.event] > 0)
 
 
 def straddle_gains(program: Program, duals: Mapping[Any, float], priced: Program | None = None) -> Floats:
@@ -73,7 +72,7 @@ def straddle_gains(program: Program, duals: Mapping[Any, float], priced: Program
     by_entry = np.bincount(terms.entry, pull * (signals.low[terms.signal] - terms.origin), len(signals.event))
     # Without duals, as in a MILP, the mass and the width must tell.
     width = (signals.high - signals.low)[signals.signal]
-    least = program.instance.prior[signals.event] * width**2 * (1e-9 if duals else 1) * program.scale
+    least = program.problem.prior[signals.event] * width**2 * (1e-9 if duals else 1) * program.scale
     gains = np.maximum(np.abs(by_entry), least) * program.probabilities() * entries_in_use(program)
     return np.bincount(signals.signal, gains, len(signals.action)) * (signals.sides[0] != signals.sides[1])
 
@@ -86,7 +85,4 @@ def largest(gains: Floats, spared: float = 0.0, share: float = 0.9) -> Indices:
 
 
 def _slopes(program: Program, error: Error, duals: Mapping[Any, float]) -> Floats:
-    slopes = np.zeros(len(program.signals.action))
-    for (cell, _), row in error.block.obedience.items():
-        slopes[cell] -= duals.get(row, 0.0)
-    return slopes
+    return signal_slopes(error.block, duals, len(program.signals.action))

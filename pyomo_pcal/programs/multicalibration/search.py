@@ -7,21 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.atoms import Atoms
-from ...problem.group_certificate import GroupCertificate, limits_of
-from ...problem.groups import limited
-from ...problem.instance import Instance
+from ...problem.group_certificate import GroupCertificate
 from ...problem.knots import Knots
 from ...problem.predictor import Predictor
+from ...problem.problem import Problem
 from ...problem.signals import Signals, one_per_action
 from ...problem.types import Floats, Indices, Mask
 from ..actrec.attempts import attempts
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..actrec.solver_point import Found
-from ..clustering.clusters import Clusters
 from ..clustering.loop import INFEASIBLE, Loop
 from ..common.incumbent import Incumbent
 from ..common.run import Run
+from ..reductions.clusters import Clusters
 from .pools import Pools
 from .prices import Prices
 from .relaxation import certificate_in, entries_in_use, largest, straddle_gains
@@ -54,12 +53,12 @@ class _Round:
 
 
 class KnotSearch(Loop):
-    def __init__(self, instance: Instance, run: Run, blueprint: Blueprint, totals: Totals) -> None:
-        super().__init__(instance, run, blueprint)
-        atoms = Atoms.of(instance.prior, [group.members for group in instance.groups])
-        knots = _first_knots(instance) if run.predictions is None else Knots.fixed(instance, run.predictions)
-        self.pools = Pools.first(instance, atoms, knots, direct=run.direct)
-        self.prices = Prices(instance, atoms, totals, GroupCertificate.slack(instance, knots), totals.worth({}))
+    def __init__(self, problem: Problem, run: Run, blueprint: Blueprint, totals: Totals) -> None:
+        super().__init__(problem, run, blueprint)
+        atoms = Atoms.of(problem.prior, problem.group_members)
+        knots = _first_knots(problem) if run.predictions is None else Knots.fixed(problem, run.predictions)
+        self.pools = Pools.first(problem, atoms, knots, direct=run.direct)
+        self.prices = Prices(problem, atoms, totals, GroupCertificate.slack(problem, knots), totals.worth({}))
         """Those of the best bound."""
         self.winner: tuple[Program, Pools] | None = None
         """The model that gave the best predictor."""
@@ -105,7 +104,7 @@ class KnotSearch(Loop):
         if (is_hurried or is_large) and not run.direct:
             self.pools = self.pools.thinned(self.prices)
         if is_hurried:  # No norm's error is above the largest, whose rows need no tangents. Extensions may read it.
-            quick = replace(self.pools, instance=self.instance._sharing(norm=math.inf))
+            quick = replace(self.pools, problem=self.problem.with_norm(math.inf))
             quick = self.pools if run.extensions else quick
             if found := self.solve_restricted(quick, quick.allowed, None)[1]:
                 self._stopgap = quick.clusters, *found
@@ -132,7 +131,7 @@ class KnotSearch(Loop):
         best.note(outcome)
         if outcome.stop != "optimal":
             return None
-        known = GroupCertificate.slack(self.instance, pools.knots) if is_infeasible else self.prices.certificate
+        known = GroupCertificate.slack(self.problem, pools.knots) if is_infeasible else self.prices.certificate
         totals = self.prices.totals
         worth = totals.worth(totals.duals_in(program, outcome.duals), of_objective=not is_infeasible)
         prices = self.prices.like(certificate_in(program, outcome.duals, known), worth)
@@ -211,8 +210,8 @@ class KnotSearch(Loop):
     ) -> tuple[Program | None, Found | None]:
         """The model on these entries, without straddles, and its predictor for the clusters."""
         signals = pools.knots.signals(allowed & ~pools.knots.is_straddle)
-        if not limited(self.instance.groups) and self.run.predictions is None:
-            by_action = allowed @ np.eye(len(self.instance.actions), dtype=bool)[pools.knots.action]
+        if not self.problem.has_group_limits and self.run.predictions is None:
+            by_action = allowed @ np.eye(len(self.problem.actions), dtype=bool)[pools.knots.action]
             signals, start = one_per_action(pools.pooled, by_action), None
         if not (program := self._program(pools, signals, start)):
             return None, None
@@ -249,15 +248,16 @@ class KnotSearch(Loop):
 
     def _accuracy(self, gap: float) -> float:
         """The share of every budget that is worth a fifth of this gap."""
-        budgets = np.array([limit.budget for limit in limits_of(self.instance)])
+        budgets = np.array([limit.limit for limit in self.problem.error_budgets])
         worth = float((self.prices.certificate.prices * self.prices.atoms.masses) @ budgets)
         return gap / 5 / max(worth, 1e-3 * self.best.scale)
 
 
-def _first_knots(instance: Instance) -> Knots:
+def _first_knots(problem: Problem) -> Knots:
     """In a small group with no budget, an event may share a signal only at its theta, which halving would miss."""
-    strict = [instance.theta[g.members] for g in instance.groups if not g.budget and len(g.members) <= _SMALL_GROUP]
-    return Knots.at_ends(instance, np.unique(np.concatenate([[], *strict]))[: 2 * _SMALL_GROUP])
+    groups = zip(problem.group_members, problem.error_budgets[1:], strict=True)
+    strict = [problem.theta[members] for members, budget in groups if not budget.limit and len(members) <= _SMALL_GROUP]
+    return Knots.at_ends(problem, np.unique(np.concatenate([[], *strict]))[: 2 * _SMALL_GROUP])
 
 
 _NO_ROOM = "the constraints leave no room for round-off"

@@ -35,7 +35,7 @@ def seek_feasibility(program: Program) -> None:
     added = [row for row in program.rows if row.parent_component() is not model.group_calibration]
     for row in (*model.supply.values(), *added):
         row.set_value((row.lower, row.body + model._broken.add() - model._broken.add(), row.upper))
-    weights = np.repeat(np.append(program.instance.prior, np.ones(len(added))), 2)
+    weights = np.repeat(np.append(program.problem.prior, np.ones(len(added))), 2)
     _maximise(program, weighted_sum(-weights, model._broken.values()))
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ...problem.groups import limited
 from ...problem.measures import measure
 from ..actrec.favour import break_ties
 from ..actrec.least_error import has_free_budget
@@ -18,7 +17,7 @@ def break_ties_on_knots(search: KnotSearch) -> None:
         return
     (program, pools), best, run = search.winner, search.best, search.run
     # Among several budgets one is nearly always free, and the least sum of their errors is not worth more rounds.
-    seeks_less = run.least_error and not limited(search.instance.groups) and has_free_budget(program, best)
+    seeks_less = run.least_error and not search.problem.has_group_limits and has_free_budget(program, best)
     least = best.least_value
     break_ties(program, best)
     for _ in range(_MOST_ROUNDS if run.favour_agent or seeks_less else 0):

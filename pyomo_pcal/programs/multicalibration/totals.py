@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,7 @@ from pyomo.environ import Objective, Var, maximize
 
 from ...errors import InputError, SolveError
 from ...problem.atoms import Atoms
-from ...problem.instance import Instance
-from ...problem.measures import expected_agent_utility
+from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
 from ...solvers.base import check_components
 from ...solvers.duality import lagrangian
@@ -20,7 +20,7 @@ from ...solvers.matrix import Matrix
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..common.base_model import file_model
-from ..common.conversion import model_data
+from ..common.conversion import eventless_data, players_data
 
 _ABOUT_NO_EVENT = (
     *("ACTIONS", "OUTCOMES", "GROUPS", "budget", "norm", "group_budget", "agent_utility"),
@@ -48,16 +48,11 @@ class Totals:
         self.has_rows = bool(matrix.constraints)
 
     @classmethod
-    def of(cls, instance: Instance, blueprint: Blueprint) -> Totals | None:
+    def of(cls, problem: Problem, blueprint: Blueprint) -> Totals | None:
         """None if an extension needs more than totals, or is not linear in continuous variables."""
         model = _totals_model()
-        bare = instance._sharing(events=range(1), prior=np.ones(1), theta=np.zeros(1), groups=())
-        data = {name: values for name, values in model_data(bare, False).items() if name in _ABOUT_NO_EVENT}
-        budgets = {group.name: group.budget for group in instance.groups}
         try:
-            model = blueprint.fill_other(
-                model, instance, data | {"GROUPS": {None: list(budgets)}, "group_budget": budgets}
-            )
+            model = blueprint.fill_other(model, problem, eventless_data(problem) | players_data(problem))
             check_components(model)
             totals = cls(model)
         except InputError:  # If the extension is at fault, the full model will say so.
@@ -83,7 +78,7 @@ class Totals:
         least, reduced = lagrangian(matrix, duals, lambda row: False)
         return -np.append(least, np.append(reduced, 0.0)[self._columns])
 
-    def priced(self, events: Instance, atoms: Atoms, atom: Indices, worth: Floats) -> Instance:
+    def priced(self, events: Problem, atoms: Atoms, atom: Indices, worth: Floats) -> Problem:
         """The events, which lie in these atoms, with the utilities that the prices give them."""
         (_, of_payoff, of_agent), rates = worth[:3], worth[3:].reshape(len(events.actions), -1)
         if of_payoff == 1 and not rates.any() and not self.involves_agent:
@@ -91,12 +86,12 @@ class Totals:
         utility = atoms.add_up(rates / np.where(atoms.masses > 0, atoms.masses, 1)).take(atom, axis=1)
         for action in events.intervals.usable:
             utility[action] += of_payoff * events.utility[:, action]
-            if self.involves_agent and events.agent_utility is not None:
-                his = expected_agent_utility(events.agent_utility[action], events.theta)
+            if self.involves_agent and events.has_agent_utility:
+                his = events.agent_utility(slice(None), action)
                 utility[action] += np.where(
                     np.isinf(his), _RUINOUS * events.stake, of_agent * np.nan_to_num(his, neginf=0)
                 )
-        return events._sharing(utility=utility.T, _extent=events._extent)
+        return replace(events, utility=utility.T)
 
 
 def _totals_model() -> Any:

@@ -10,21 +10,21 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import BuildAction, Constraint, NonNegativeReals, Param, Set, Var, maximize, value
 
 from ...errors import InputError, SolveError
-from ...problem.instance import Instance
 from ...problem.predictor import Predictor
+from ...problem.problem import Problem
 from ...problem.types import Floats
-from ..common.base_model import base_model, instantiate
+from ..common.base_model import base_model, instantiate, problem_of
 from ..common.sums import object_array, split_by, weighted_sum
 from .columns import Columns
-from .grid import DEFAULT_DELTA, Grid, fptas_grid, require_theta
+from .mean_grid import DEFAULT_DELTA, MeanGrid, fptas_grid, require_binary_outcome
 from .recovery import predictor_from
 from .shifts import has_finite_support, shares_budget, shift_cost
 
 # All the columns that cost less use under 1e-9 of the budget together, and would upset a solver's scaling.
 _LEAST_COST = 1e-9
 
-Listing = Callable[[Instance, Grid | None], Columns]
-Capacity = Callable[[Instance, Columns], Floats]
+Listing = Callable[[Problem, MeanGrid | None], Columns]
+Capacity = Callable[[Problem, Columns], Floats]
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class ColumnRecord:
     @cached_property
     def draws(self) -> dict[int, tuple[Floats, Any]]:
         """For each event, how much of it each of its columns draws, and those columns' variables."""
-        event, column, drawn = self.columns.entries(self.model.instance.theta, self.unit)
+        event, column, drawn = self.columns.entries(problem_of(self.model).theta, self.unit)
         return {at: (drawn[own], self.variables[column[own]]) for at, own in split_by(event).items()}
 
 
@@ -55,15 +55,15 @@ def record_of(m: Any) -> ColumnRecord:
 def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "continued") -> Any:
     """An AbstractModel that lacks only the supply rows. Unless `fill` passes columns, it has those of `listing`."""
     model = base_model(name)
-    model._check_outcomes = BuildAction(rule=lambda m: require_theta(m.instance))
+    model._check_outcomes = BuildAction(rule=lambda m: require_binary_outcome(problem_of(m)))
     model._columns = Param(within=AnyValue, default=None)
 
     @model.BuildAction()
     def choose_columns(m: Any) -> None:
         columns = _all_columns(m, listing, layer) if m._columns.value is None else m._columns.value
-        cost = shift_cost(m.instance, columns.action, columns.mean)
+        cost = shift_cost(problem_of(m), columns.action, columns.mean)
         cost[cost < _LEAST_COST] = 0
-        unit = np.sqrt(np.minimum(capacity(m.instance, columns), 1 / np.maximum(cost, 1)))
+        unit = np.sqrt(np.minimum(capacity(problem_of(m), columns), 1 / np.maximum(cost, 1)))
         m._record = ColumnRecord(m, columns, cost, unit)
 
     model.COLUMNS = Set(dimen=1, initialize=lambda m: range(len(record_of(m).columns)))
@@ -77,12 +77,12 @@ def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "
         """
         if not record_of(m).cost.any():
             return Constraint.Skip
-        return total(m, record_of(m).cost) <= (m.budget / m.instance.budget) ** m.instance.norm
+        return total(m, record_of(m).cost) <= (m.budget / problem_of(m).budget) ** problem_of(m).norm
 
     @model.Expression()
     def payoff(m: Any) -> Any:
         """Σ χ·(r·w_ia + (1 − r)·w_ja)."""
-        return total(m, record_of(m).columns.worth(m.instance.theta, m.instance.utility))
+        return total(m, record_of(m).columns.worth(problem_of(m).theta, problem_of(m).utility))
 
     @model.Objective(sense=maximize)
     def objective(m: Any) -> Any:
@@ -91,10 +91,10 @@ def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "
     return model
 
 
-def fill(model: Any, instance: Instance, columns: Columns, kinks: Floats | None = None) -> Any:
+def fill(model: Any, problem: Problem, columns: Columns, kinks: Floats | None = None) -> Any:
     """The concrete model on just these columns and, for LP-TwoStep, with contraction rows at just these thetas."""
     rows = {} if kinks is None else {"_kinks": {None: kinks}}
-    return instantiate(model, instance, {"_columns": {None: columns}, **rows})
+    return instantiate(model, problem, {"_columns": {None: columns}, **rows})
 
 
 def total(m: Any, per_mass: Floats) -> Any:
@@ -108,28 +108,28 @@ def masses(m: Any) -> Floats:
 
 
 def solved_predictor(m: Any, joint_masses: Callable[[Any], Floats]) -> Predictor:
-    instance = m.instance.replace(budget=value(m.budget))
-    if instance.budget != m.instance.budget and not shares_budget(m.instance):
+    problem = problem_of(m).with_budget(value(m.budget))
+    if problem.budget != problem_of(m).budget and not shares_budget(problem_of(m)):
         raise InputError("for norm inf or budget 0 the columns depend on the budget; fill the model again to change it")
-    predictor = predictor_from(instance, joint_masses(m)) if masses(m).any() else None
+    predictor = predictor_from(problem, joint_masses(m)) if masses(m).any() else None
     if predictor is None:
         raise SolveError("the model holds no feasible plan; solve it first")
     return predictor
 
 
 def _all_columns(m: Any, listing: Listing, layer: str) -> Columns:
-    instance = m.instance
-    if instance.groups:
+    problem = problem_of(m)
+    if problem.group_members:
         raise InputError("the two-step programs cannot honour groups; use the method actrec")
-    if has_finite_support(instance):
-        return listing(instance, None)
-    grid = fptas_grid(instance, layer)
-    delta = instance.delta or DEFAULT_DELTA
+    if has_finite_support(problem):
+        return listing(problem, None)
+    grid = fptas_grid(problem, layer)
+    delta = problem.delta or DEFAULT_DELTA
     promise = (
         f"earns at least 1 − {delta:g} of the optimum, for utilities ≥ 0" if layer == "continued" else "is feasible"
     )
     m.note = (
-        f"At norm {instance.norm:g} no finite model is exact, so this one is built on a grid of {grid.size:,} true "
+        f"At norm {problem.norm:g} no finite model is exact, so this one is built on a grid of {grid.size:,} true "
         f"means (param delta). Its predictor {promise}; pyomo-pcal solve finds the optimum."
     )
-    return listing(instance, grid)
+    return listing(problem, grid)

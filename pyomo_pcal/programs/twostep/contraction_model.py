@@ -10,14 +10,15 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var
 
 from ...errors import InputError, quote
-from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF
+from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
+from ..common.base_model import problem_of
 from ..common.sums import object_array, split_by, weighted_sum
 from .column_model import column_model, masses, record_of
 from .columns import Columns
 from .coupling import martingale_coupling
-from .grid import Grid
+from .mean_grid import MeanGrid
 from .support import check_size, every_mean, sorted_events
 
 _MOST_COEFFICIENTS = 3_000_000
@@ -37,10 +38,10 @@ class _MeanRecord:
         return object_array(self.model.marginal.values())
 
 
-def require_event_independence(instance: Instance) -> None:
-    if not instance.event_independent:
-        usable = instance.intervals.usable
-        action = instance.actions[usable[np.argmax(np.ptp(instance.utility[:, usable], axis=0))]]
+def require_event_independence(problem: Problem) -> None:
+    if not problem.event_independent:
+        usable = problem.intervals.usable
+        action = problem.actions[usable[np.argmax(np.ptp(problem.utility[:, usable], axis=0))]]
         raise InputError(
             f"the method twostep needs event-independent utility, but the principal's value of {quote(action)} "
             "depends on the event or the outcome; use twostep-plus"
@@ -49,14 +50,14 @@ def require_event_independence(instance: Instance) -> None:
 
 def twostep_model() -> Any:
     """LP-TwoStep on its exact finite support, or where it has none, on the grid for `delta`."""
-    model = column_model("LP-TwoStep", _listing, lambda instance, columns: np.ones(len(columns)))
+    model = column_model("LP-TwoStep", _listing, lambda problem, columns: np.ones(len(columns)))
     model._kinks = Param(within=AnyValue, default=None, doc="the thetas to check at, if not all")
 
     @model.BuildAction()
     def list_means(m: Any) -> None:
         means, at = np.unique(record_of(m).columns.mean, return_inverse=True)
-        kinks = inner_thetas(m.instance) if m._kinks.value is None else m._kinks.value
-        m._means = _MeanRecord(m, means, split_by(at), float(m.instance.prior @ m.instance.theta), kinks.tolist())
+        kinks = inner_thetas(problem_of(m)) if m._kinks.value is None else m._kinks.value
+        m._means = _MeanRecord(m, means, split_by(at), float(problem_of(m).prior @ problem_of(m).theta), kinks.tolist())
 
     model.MEANS = Set(dimen=1, initialize=lambda m: range(len(m._means.values)))
     model.KINKS = Set(dimen=1, initialize=lambda m: range(len(m._means.kinks)))
@@ -89,9 +90,9 @@ def twostep_model() -> Any:
     return model
 
 
-def inner_thetas(instance: Instance) -> Floats:
+def inner_thetas(problem: Problem) -> Floats:
     """Where the contraction has to be checked."""
-    return np.unique(instance.theta[instance.prior > 0])[1:-1]
+    return np.unique(problem.theta[problem.prior > 0])[1:-1]
 
 
 def missing_kinks(m: Any) -> Floats:
@@ -99,33 +100,33 @@ def missing_kinks(m: Any) -> Floats:
 
     The excess is concave between two of g's atoms, and peaks where the prior's cumulative mass passes g's.
     """
-    instance, mass = m.instance, masses(m)
-    events, atoms = sorted_events(instance), np.flatnonzero(mass)
-    theta, prior = instance.theta[events], instance.prior[events]
+    problem, mass = problem_of(m), masses(m)
+    events, atoms = sorted_events(problem), np.flatnonzero(mass)
+    theta, prior = problem.theta[events], problem.prior[events]
     atoms = atoms[np.argsort(record_of(m).columns.mean[atoms])]
     peaks = np.searchsorted(np.cumsum(prior)[:-1], np.cumsum(mass[atoms]))
-    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(instance), m._means.kinks))]
+    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(problem), m._means.kinks))]
     excess = [
         mass @ np.maximum(s - record_of(m).columns.mean, 0) - prior @ np.maximum(s - theta, 0) for s in theta[peaks]
     ]
     near = peaks[np.array(excess) > ROUND_OFF, None] + np.array([-64, -16, -4, -1, 0, 1, 4, 16, 64])
-    return np.intersect1d(theta[np.clip(near, 0, len(theta) - 1)], inner_thetas(instance))
+    return np.intersect1d(theta[np.clip(near, 0, len(theta) - 1)], inner_thetas(problem))
 
 
 def joint_masses(m: Any) -> Floats:
     """Events by actions, in a solved model: a martingale coupling of the prior with each action's mass and mean."""
-    instance, mass = m.instance, masses(m)
-    by_action = np.bincount(record_of(m).columns.action, mass, len(instance.actions)).astype(float)
+    problem, mass = problem_of(m), masses(m)
+    by_action = np.bincount(record_of(m).columns.action, mass, len(problem.actions)).astype(float)
     used = np.flatnonzero(by_action)
     means = np.bincount(record_of(m).columns.action, mass * record_of(m).columns.mean)[used] / by_action[used]
-    joint = np.zeros(instance.utility.shape)
-    joint[:, used] = martingale_coupling(instance.prior, instance.theta, by_action[used], means)
+    joint = np.zeros(problem.utility.shape)
+    joint[:, used] = martingale_coupling(problem.prior, problem.theta, by_action[used], means)
     return joint
 
 
 def event_prices(m: Any, duals: Mapping[Any, float]) -> Floats:
     """The convex function that the duals form, at each event's theta."""
-    theta = m.instance.theta
+    theta = problem_of(m).theta
     prices = duals.get(m.same_mass, 0.0) + sum(duals.get(row, 0.0) for row in m.same_mean.values()) * theta
     for kink, row in m.contraction.items():
         if duals.get(row, 0.0) > 0:
@@ -141,14 +142,14 @@ def _tail(m: Any, kink: int, points: Floats) -> tuple[Floats, float]:
     """
     at = m._means.kinks[kink]
     side = 1 if at > m._means.centre else -1
-    root = max(float(m.instance.prior @ np.maximum(side * (m.instance.theta - at), 0)), 1e-20) ** 0.5
+    root = max(float(problem_of(m).prior @ np.maximum(side * (problem_of(m).theta - at), 0)), 1e-20) ** 0.5
     # The truth meets this row exactly, so the limit allows for the round-off in a mean.
     return np.maximum(side * (points - at), 0) / root, root + 1e-15 / root
 
 
-def _listing(instance: Instance, grid: Grid | None) -> Columns:
-    require_event_independence(instance)
-    columns = every_mean(instance, grid)
-    coefficients = len(np.unique(columns.mean)) * len(np.unique(instance.theta)) // 2
+def _listing(problem: Problem, grid: MeanGrid | None) -> Columns:
+    require_event_independence(problem)
+    columns = every_mean(problem, grid)
+    coefficients = len(np.unique(columns.mean)) * len(np.unique(problem.theta)) // 2
     check_size(coefficients, _MOST_COEFFICIENTS, "coefficients", grid)
     return columns

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import warn
-from ...problem.measures import expected_agent_utility, measure, payoff
+from ...problem.measures import measure
+from ...problem.signal_figures import payoff
+from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats
 from ..common.incumbent import CONCESSIONS, Incumbent
 from .columns import Columns
@@ -20,16 +22,16 @@ _NO_RISK = 1e-10
 
 def favour_agent(master: Master, optimum: MasterPoint, best: Incumbent) -> None:
     """Swap the incumbent's predictor for the agent's favourite among those that earn the principal as much."""
-    instance: Any = master.instance
-    scale, least = instance.scale, best.least_value
-    before: Any = measure(instance, best.predictor).agent_payoff if best.predictor else -math.inf
+    problem: Any = master.problem
+    scale, least = problem.scale, best.least_value
+    before: Any = measure(problem, best.predictor).agent_payoff if best.predictor else -math.inf
     for concession in CONCESSIONS:
         plan = _agents_best(
             master, optimum.columns, min((best.value - best.round_off / 4) / scale, optimum.value) - concession
         )
-        predictor = None if plan is None else predictor_from(instance, plan.joint)
-        if predictor is not None and (earned := payoff(instance, predictor)) >= least:
-            if measure(instance, predictor).agent_payoff >= before:
+        predictor = None if plan is None else predictor_from(problem, plan.joint)
+        if predictor is not None and (earned := payoff(problem, predictor)) >= least:
+            if measure(problem, predictor).agent_payoff >= before:
                 best.predictor, best.value = predictor, earned
             return
     if before > -math.inf:  # Otherwise every optimum gives him −∞, and there is nothing to choose.
@@ -38,16 +40,16 @@ def favour_agent(master: Master, optimum: MasterPoint, best: Incumbent) -> None:
 
 def _agents_best(master: Master, columns: Columns, floor: float) -> MasterPoint | None:
     """First bring his chance of an outcome worth −∞ to 0, then maximise his payoff with those forbidden."""
-    instance: Any = master.instance
-    theta, utility = instance.theta[:, None], instance.agent_utility
-    risk = expected_agent_utility(np.isinf(utility).astype(float), theta)
+    problem: Any = master.problem
+    theta, utility = problem.theta[:, None], problem.agent_outcome_utility
+    risk = expected_utility(np.isinf(utility).astype(float), theta)
     if risk.any():
         _, safest = maximise(master, Goal(-risk, floor), columns, _NO_RISK)
         if safest is None or safest.value < -10 * _NO_RISK:
             return None
         columns = Columns.joined([safest.columns, truthful_columns(master)]).distinct(by_pair=master.by_pair)
-    values = _in_unit_range(expected_agent_utility(utility, theta), instance.intervals.usable)
-    allowed = columns[np.isfinite(columns.worth(instance.theta, values))]
+    values = _in_unit_range(expected_utility(utility, theta), problem.intervals.usable)
+    allowed = columns[np.isfinite(columns.worth(problem.theta, values))]
     return maximise(master, Goal(values, floor), allowed, master.run.gap)[1]
 
 

@@ -59,7 +59,7 @@ def maximise(master: Master, goal: Goal, columns: Columns, tolerance: float) -> 
 
     def rounds() -> Iterator[None]:
         nonlocal plan
-        best.prove(float(master.instance.prior @ goal.values.max(axis=1).clip(-1)))
+        best.prove(float(master.problem.prior @ goal.values.max(axis=1).clip(-1)))
         for done in generate(master, goal, columns):
             best.note(done.outcome)
             best.prove(done.bound)
@@ -81,19 +81,19 @@ class _ColumnSearch:
     """The best prices so far, and the choice of columns that they guide."""
 
     def __init__(self, master: Master, goal: Goal) -> None:
-        self.master, self.goal, self.instance = master, goal, master.instance
+        self.master, self.goal, self.problem = master, goal, master.problem
         self.support_bound = self.bound = math.inf
         self._best: tuple[Prices, float] | None = None
-        actions = len(self.instance.intervals.usable)
-        self._batch = 4 * actions + 30 + (np.count_nonzero(self.instance.prior) if master.by_pair else 0)
+        actions = len(self.problem.intervals.usable)
+        self._batch = 4 * actions + 30 + (np.count_nonzero(self.problem.prior) if master.by_pair else 0)
 
     def price(self, plan: MasterPoint) -> Columns:
         """Tighten the bounds, and return the columns to add."""
-        found = [self.master.admitted(pooled(self.instance.theta, plan.joint), self.goal)]
+        found = [self.master.admitted(pooled(self.problem.theta, plan.joint), self.goal)]
         for pull, share in _PULLS:
             prices, floor_price = self._towards_best(plan, pull)
             columns = self.master.admitted(self._quote(prices, floor_price).columns, self.goal)
-            profit = profits(self.instance, columns, self._values(floor_price), prices)
+            profit = profits(self.problem, columns, self._values(floor_price), prices)
             best = np.argsort(-profit, kind="stable")[: math.ceil(share * self._batch)]
             found.append(columns[best[profit[best] > _LEAST_PROFIT]])
         return Columns.joined(found)
@@ -101,7 +101,7 @@ class _ColumnSearch:
     def worth_keeping(self, plan: MasterPoint) -> Columns:
         """The columns in use, and those of the rest that come nearest to a profit."""
         prices, floor_price = self._towards_best(plan, 0.9)
-        profit = profits(self.instance, plan.columns, self._values(floor_price), prices)
+        profit = profits(self.problem, plan.columns, self._values(floor_price), prices)
         profit[plan.mass > 0] = np.inf
         count = np.count_nonzero(plan.mass) + self._batch // 2
         return plan.columns[np.argsort(-profit, kind="stable")[:count]]
@@ -119,7 +119,7 @@ class _ColumnSearch:
         return self.goal.values + floor_price * (self.master.payoffs - self.goal.floor)
 
     def _quote(self, prices: Prices, floor_price: float) -> Quote:
-        quote = price_columns(self.instance, self._values(floor_price), prices, self.master.grid)
+        quote = price_columns(self.problem, self._values(floor_price), prices, self.master.grid)
         self.bound = min(self.bound, quote.bound)
         if quote.support_bound < self.support_bound:
             self.support_bound, self._best = quote.support_bound, (quote.covering, floor_price)

@@ -2,14 +2,14 @@
 
 from ...errors import warn
 from ..common.incumbent import Incumbent
-from .grid import DEFAULT_DELTA, Grid
+from .mean_grid import DEFAULT_DELTA, MeanGrid
 
 
-def describe_grid(grid: Grid, best: Incumbent) -> None:
+def describe_grid(grid: MeanGrid, best: Incumbent) -> None:
     """The guarantee is payoff + c ≥ (1 − δ)·(optimum + c), where c is what it takes to make every utility ≥ 0."""
-    instance = grid.instance
-    delta = instance.delta or DEFAULT_DELTA
-    shift = max(-float(instance.utility[instance.prior > 0][:, instance.intervals.usable].min()), 0.0)
+    problem = grid.problem
+    delta = problem.delta or DEFAULT_DELTA
+    shift = max(-float(problem.utility[problem.prior > 0][:, problem.intervals.usable].min()), 0.0)
     holds = best.gap <= max(delta * (best.bound + shift), best.tolerance)
     best.details |= {"delta": delta, "grid": grid.layer, "grid_size": grid.size}
     best.details["guarantee"] = 1 - delta if holds else None
@@ -17,7 +17,7 @@ def describe_grid(grid: Grid, best: Incumbent) -> None:
         best.details["utility_shift"] = shift
     if not holds and best.predictor is not None and best.stop != "time_limit":
         reason = best.reason
-        if grid.layer == "printed" or instance.margin:
+        if grid.layer == "printed" or problem.margin:
             reason = (
                 "the grid as printed has no guarantee" if grid.layer == "printed" else "a margin voids the guarantee"
             )

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...problem.measures import payoff
 from ...problem.predictor import truthful_actions
-from ...problem.recovery import truthful, with_escape
+from ...problem.signal_figures import payoff
 from ..common.incumbent import Incumbent
+from ..recovery.truth import truthful
+from ..reductions.phase_one import PhaseOne
 from .columns import Columns
 from .generation import generate, maximise, pooled
 from .master import Goal, Master, MasterPoint
@@ -19,42 +20,42 @@ _UNPLACED = 1e-9  # Less mass than this is a solver's noise.
 
 def find_optimum(master: Master) -> tuple[Incumbent, MasterPoint | None]:
     """The best predictor and bound, and the plan behind the predictor."""
-    instance, run = master.instance, master.run
-    best, plan = Incumbent.of(instance, run, run.solver("lp").name), None
-    best.prove(float(instance.prior @ instance.utility[:, instance.intervals.usable].max(axis=1)))
+    problem, run = master.problem, master.run
+    best, plan = Incumbent.of(problem, run, run.solver("lp").name), None
+    best.prove(float(problem.prior @ problem.utility[:, problem.intervals.usable].max(axis=1)))
 
     def rounds(columns: Columns) -> Iterator[None]:
         nonlocal plan
         for done in generate(master, Goal(master.payoffs), columns):
             best.note(done.outcome)
-            best.prove(done.bound * instance.scale)
-            if done.plan is not None and (predictor := predictor_from(instance, done.plan.joint)) is not None:
-                best.offer(predictor, payoff(instance, predictor))
+            best.prove(done.bound * problem.scale)
+            if done.plan is not None and (predictor := predictor_from(problem, done.plan.joint)) is not None:
+                best.offer(predictor, payoff(problem, predictor))
                 plan = done.plan if best.predictor is predictor else plan
             yield
-            if done.support_bound * instance.scale - best.value <= best.aim:  # The grid allows no better.
+            if done.support_bound * problem.scale - best.value <= best.aim:  # The grid allows no better.
                 return
 
-    truth = truthful(instance)
+    truth = truthful(problem)
     if (columns := _feasible_columns(master, best) if truth is None else truthful_columns(master)) is not None:
         best.close_gap(rounds(columns))
         if best.stop == "infeasible":
             best.stop = "failed"  # Only `_feasible_columns` can prove that.
     if truth is not None:
-        best.offer(truth, payoff(instance, truth))
+        best.offer(truth, payoff(problem, truth))
     return best, plan
 
 
 def truthful_columns(master: Master) -> Columns:
     """The truth, for every event that a margin allows it."""
-    instance = master.instance
-    actions = truthful_actions(instance)
-    told = np.flatnonzero((instance.prior > 0) & (actions >= 0))
+    problem = master.problem
+    actions = truthful_actions(problem)
+    told = np.flatnonzero((problem.prior > 0) & (actions >= 0))
     if master.by_pair:
-        return Columns.alone(instance.theta, told, actions[told])
-    joint = np.zeros(instance.utility.shape)
-    joint[told, actions[told]] = instance.prior[told]
-    return pooled(instance.theta, joint).distinct(by_pair=False)
+        return Columns.alone(problem.theta, told, actions[told])
+    joint = np.zeros(problem.utility.shape)
+    joint[told, actions[told]] = problem.prior[told]
+    return pooled(problem.theta, joint).distinct(by_pair=False)
 
 
 def _feasible_columns(master: Master, best: Incumbent) -> Columns | None:
@@ -62,11 +63,11 @@ def _feasible_columns(master: Master, best: Incumbent) -> Columns | None:
 
     The means are free, since a grid's being infeasible would prove nothing.
     """
-    usable, relaxed = master.instance.intervals.usable, with_escape(master.instance)
+    phase_one = PhaseOne.apply(master.problem)
+    relaxed = phase_one.problem
     search = Master(relaxed, master.run, by_pair=master.by_pair)
     loss, plan = maximise(search, Goal(relaxed.utility), truthful_columns(search), 1e-3 * _UNPLACED)
     best.stop, best.reason = "infeasible" if loss.bound < -1e-12 else loss.stop, loss.reason
     if best.stop == "infeasible" or plan is None or plan.value < -_UNPLACED:
         return None
-    found = plan.columns[plan.columns.action < len(usable)]
-    return affordable(master.instance, Columns(found.first, found.second, found.mean, usable[found.action]))
+    return affordable(master.problem, plan.columns[phase_one.invert(plan.columns.action)])

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Constraint
 
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.types import Floats
+from ..common.base_model import problem_of
 from ..common.sums import weighted_sum
 from .column_model import column_model, masses, record_of
 from .columns import Columns
@@ -36,8 +37,8 @@ def disc_twostep_plus_model(*, grid: str = "continued") -> Any:
 
 def joint_masses(m: Any) -> Floats:
     """Events by actions, in a solved model."""
-    event, column, mass = record_of(m).columns.entries(m.instance.theta, masses(m))
-    joint = np.zeros(m.instance.utility.shape)
+    event, column, mass = record_of(m).columns.entries(problem_of(m).theta, masses(m))
+    joint = np.zeros(problem_of(m).utility.shape)
     np.add.at(joint, (event, record_of(m).columns.action[column]), mass)
     return joint
 
@@ -47,7 +48,7 @@ def event_prices(m: Any, duals: Mapping[Any, float]) -> Floats:
     prices = np.zeros(len(m.EVENTS))
     for event, row in m.supply.items():
         prices[m.EVENTS.ord(event) - 1] = duals.get(row, 0.0)
-    return prices / np.sqrt(np.where(m.instance.prior > 0, m.instance.prior, 1))
+    return prices / np.sqrt(np.where(problem_of(m).prior > 0, problem_of(m).prior, 1))
 
 
 def _pair_model(name: str, layer: str) -> Any:
@@ -62,13 +63,13 @@ def _pair_model(name: str, layer: str) -> Any:
         at = m.EVENTS.ord(event) - 1
         if at not in record_of(m).draws:
             return Constraint.Skip
-        (drawn, entries), root = record_of(m).draws[at], m.instance.prior.item(at) ** 0.5
+        (drawn, entries), root = record_of(m).draws[at], problem_of(m).prior.item(at) ** 0.5
         return weighted_sum(drawn / root, entries) == root
 
     return model
 
 
-def _capacity(instance: Instance, columns: Columns) -> Floats:
-    of_first, of_second = columns.shares(instance.theta)
+def _capacity(problem: Problem, columns: Columns) -> Floats:
+    of_first, of_second = columns.shares(problem.theta)
     with np.errstate(divide="ignore", over="ignore"):
-        return np.minimum(instance.prior[columns.first] / of_first, instance.prior[columns.second] / of_second)
+        return np.minimum(problem.prior[columns.first] / of_first, problem.prior[columns.second] / of_second)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
 from .columns import Columns
 from .coupling import pair_up
-from .grid import Grid
+from .mean_grid import MeanGrid
 from .shifts import best_mean, cost_slope, free_range, has_finite_support, shift_cost
 from .support import sorted_events
 
@@ -35,13 +35,13 @@ class Quote:
     """The same for plans with any means."""
 
 
-def profits(instance: Instance, columns: Columns, values: Floats, prices: Prices) -> Floats:
+def profits(problem: Problem, columns: Columns, values: Floats, prices: Prices) -> Floats:
     """Each column's reduced profit per unit of mass."""
-    net = columns.worth(instance.theta, values - prices.events[:, None])
-    return net - prices.budget * shift_cost(instance, columns.action, columns.mean)
+    net = columns.worth(problem.theta, values - prices.events[:, None])
+    return net - prices.budget * shift_cost(problem, columns.action, columns.mean)
 
 
-def price_columns(instance: Instance, values: Floats, prices: Prices, grid: Grid | None) -> Quote:
+def price_columns(problem: Problem, values: Floats, prices: Prices, grid: MeanGrid | None) -> Quote:
     """`values` are by event and action, −∞ where forbidden.
 
     For any slope σ_a, a column of action a earns at most what it would if each event i were paid
@@ -49,24 +49,24 @@ def price_columns(instance: Instance, values: Floats, prices: Prices, grid: Grid
     every column, so the total is a bound. With the slopes of `_Hull`, it is never above the usual one, the LP's
     value plus the best reduced profit.
     """
-    live, theta = sorted_events(instance), instance.theta
+    live, theta = sorted_events(problem), problem.theta
     anywhere, on_support = np.full((2, len(theta)), -np.inf)
     found = []
-    for action in instance.intervals.usable.tolist():
+    for action in problem.intervals.usable.tolist():
         events = live[np.isfinite(values[live, action])]
         if not len(events):
             continue
-        hull = _Hull(instance, action, events, values[events, action] - prices.events[events], prices.budget)
+        hull = _Hull(problem, action, events, values[events, action] - prices.events[events], prices.budget)
         if not hull.is_in_reach:
             continue
         slope = hull.balancing_slope()
         mean = float(hull.best_means(np.array([slope]))[0])
-        neighbours = (mean,) if grid is None or has_finite_support(instance) else grid.around(mean)
+        neighbours = (mean,) if grid is None or has_finite_support(problem) else grid.around(mean)
         for paid, means in ((anywhere, (mean,)), (on_support, neighbours)):
             for q in means:
                 paid[events] = np.maximum(paid[events], values[events, action] + hull.transfer(slope, q, events))
         found += hull.promising_columns(slope)
-    support_bound, bound = (float(instance.prior[live] @ paid[live]) + prices.budget for paid in (on_support, anywhere))
+    support_bound, bound = (float(problem.prior[live] @ paid[live]) + prices.budget for paid in (on_support, anywhere))
     if grid is not None and grid.layer == "continued":  # Any plan fits on it with 1 + 2δ times the budget.
         bound = min(bound, support_bound + 2 * grid.delta * prices.budget)
     covering = Prices(np.where(np.isfinite(on_support), on_support, 0.0), prices.budget)
@@ -76,11 +76,11 @@ def price_columns(instance: Instance, values: Floats, prices: Prices, grid: Grid
 class _Hull:
     """The upper concave hull of the points (θ_i, w_ia − y_i) for one action: what its best pair nets at each mean."""
 
-    def __init__(self, instance: Instance, action: int, events: Indices, net: Floats, price: float) -> None:
-        self.instance, self.action, self.events, self.net, self.price = instance, action, events, net, price
-        corners = _upper_hull(instance.theta[events], net)
+    def __init__(self, problem: Problem, action: int, events: Indices, net: Floats, price: float) -> None:
+        self.problem, self.action, self.events, self.net, self.price = problem, action, events, net, price
+        corners = _upper_hull(problem.theta[events], net)
         self.corner, self.height = events[corners], net[corners]
-        self.at = instance.theta[self.corner]
+        self.at = problem.theta[self.corner]
         self.slopes = np.diff(self.height) / np.maximum(np.diff(self.at), 1e-200)
 
     @property
@@ -88,41 +88,41 @@ class _Hull:
         return bool(np.isfinite(self._charge(self.best_means(np.zeros(1)))).all())
 
     def best_means(self, slopes: Floats) -> Floats:
-        return np.clip(best_mean(self.instance, self.action, slopes, self.price), self.at[0], self.at[-1])
+        return np.clip(best_mean(self.problem, self.action, slopes, self.price), self.at[0], self.at[-1])
 
     def transfer(self, slope: float, mean: float, events: Indices) -> Floats:
         """What each event is paid for joining a pool with this mean."""
-        return slope * (mean - self.instance.theta[events]) - self._charge(np.array([mean]))
+        return slope * (mean - self.problem.theta[events]) - self._charge(np.array([mean]))
 
     def balancing_slope(self) -> float:
         """The slope that hull and cost share at the best mean: that of an edge, or the cost's own at a corner."""
-        slopes = np.concatenate([[0.0], self.slopes, self.price * cost_slope(self.instance, self.action, self.at)])
+        slopes = np.concatenate([[0.0], self.slopes, self.price * cost_slope(self.problem, self.action, self.at)])
         touched, means = np.searchsorted(-self.slopes, -slopes), self.best_means(slopes)
         most_profit = self.height[touched] + slopes * (means - self.at[touched]) - self._charge(means)
         return float(slopes[np.argmin(most_profit + 1e-15 * np.abs(slopes))])
 
     def promising_columns(self, slope: float) -> list[Columns]:
         """The best column, each event alone, and the events paired in order of merit at the likeliest means."""
-        theta, best = self.instance.theta, self._best_column()
+        theta, best = self.problem.theta, self._best_column()
         found = [best, Columns.alone(theta, self.events[self.net > self._charge(theta[self.events])], self.action)]
-        ends = [float(end) for end in free_range(self.instance, self.action)]
-        for mean in ends if has_finite_support(self.instance) else {float(best.mean[0]), *ends}:
+        ends = [float(end) for end in free_range(self.problem, self.action)]
+        for mean in ends if has_finite_support(self.problem) else {float(best.mean[0]), *ends}:
             edge = int(np.searchsorted(self.at, mean)) - 1
             if 0 <= edge < len(self.slopes):
                 tilt = float(self.slopes[edge]) if mean in ends else slope
                 ranked = self.events[np.argsort(tilt * theta[self.events] - self.net, kind="stable")]
-                found.append(pair_up(theta, ranked, self.instance.prior[ranked], mean, self.action)[0])
+                found.append(pair_up(theta, ranked, self.problem.prior[ranked], mean, self.action)[0])
         return found
 
     def _best_column(self) -> Columns:
         if not len(self.slopes):
-            return Columns.alone(self.instance.theta, self.corner, self.action)
+            return Columns.alone(self.problem.theta, self.corner, self.action)
         means = np.clip(self.best_means(self.slopes), self.at[:-1], self.at[1:])
         edge = np.argmax(self.height[:-1] + self.slopes * (means - self.at[:-1]) - self._charge(means), keepdims=True)
-        return Columns.of(self.instance.theta, self.corner[edge], self.corner[edge + 1], means[edge], self.action)
+        return Columns.of(self.problem.theta, self.corner[edge], self.corner[edge + 1], means[edge], self.action)
 
     def _charge(self, means: Floats) -> Floats:
-        return self.price * shift_cost(self.instance, self.action, means)
+        return self.price * shift_cost(self.problem, self.action, means)
 
 
 def _upper_hull(x: Floats, y: Floats) -> Indices:

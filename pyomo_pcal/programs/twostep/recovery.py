@@ -2,32 +2,33 @@
 
 import numpy as np
 
-from ...problem.instance import Instance
-from ...problem.measures import BUDGET_SLACK, error_among
+from ...problem.measures import keeps_constraints
 from ...problem.predictor import Predictor, truthful_actions
-from ...problem.recovery import merged, nearest_predictions, within_budget, without_specks
+from ...problem.problem import Problem
 from ...problem.signals import Signals
 from ...problem.types import Floats
+from ..recovery.predictors import merged, nearest_predictions, within_budget
+from ..recovery.tiny_probabilities import without_tiny_probabilities
 
 
-def predictor_from(instance: Instance, joint: Floats) -> Predictor | None:
+def predictor_from(problem: Problem, joint: Floats) -> Predictor | None:
     """One signal per action, from joint masses by event and action. Pooling its columns only lowers the error.
 
     None if round-off has left it over budget under a margin, where nothing may be repaired.
     """
-    if not instance.margin:
+    if not problem.margin:
         joint = joint.copy()
-        lost = np.flatnonzero((joint.sum(axis=1) == 0) & (instance.prior > 0))  # Too rare for the solver to notice.
-        joint[lost, truthful_actions(instance, lost)] = instance.prior[lost]
-    signals = Signals.of(np.arange(joint.shape[1]), instance.intervals.low, instance.intervals.high, joint > 0)
+        lost = np.flatnonzero((joint.sum(axis=1) == 0) & (problem.prior > 0))  # Too rare for the solver to notice.
+        joint[lost, truthful_actions(problem, lost)] = problem.prior[lost]
+    signals = Signals.of(np.arange(joint.shape[1]), problem.intervals.low, problem.intervals.high, joint > 0)
     event, action = signals.event, signals.signal
     probability = joint[event, action] / joint.sum(axis=1)[event]
-    if not instance.margin:
-        return within_budget(instance, event, action, probability)
-    for clean in reversed(list(without_specks(event, probability))):
-        predictions = nearest_predictions(instance, signals, clean)
+    if not problem.margin:
+        return within_budget(problem, event, action, probability)
+    for clean in reversed(list(without_tiny_probabilities(event, probability))):
+        predictions = nearest_predictions(problem, signals, clean)
         used, signal = np.unique(action, return_inverse=True)
-        predictor = merged(instance, predictions[used], used, event, signal, clean)
-        if error_among(instance, predictor) <= instance.budget + BUDGET_SLACK / 2:
+        predictor = merged(problem, predictions[used], used, event, signal, clean)
+        if keeps_constraints(problem, predictor):
             return predictor
     return None

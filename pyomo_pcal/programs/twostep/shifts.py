@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF
-from ...problem.norms import limit_of
+from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
 
 # A column that costs more can carry only 1e-10 of mass, and would swamp a solver's tolerances.
@@ -14,44 +13,44 @@ MOST_COST = 1e10
 _LARGEST_LOG = 200.0
 
 
-def shares_budget(instance: Instance) -> bool:
+def shares_budget(problem: Problem) -> bool:
     """Whether shifts draw on one budget. Otherwise each is free up to ε and forbidden beyond."""
-    return limit_of(instance).is_shared
+    return problem.error_budget.is_shared
 
 
-def has_finite_support(instance: Instance) -> bool:
+def has_finite_support(problem: Problem) -> bool:
     """Whether the cost is linear between the points of `free_range`, so that finitely many columns are exact."""
-    return not limit_of(instance).is_curved
+    return not problem.error_budget.is_curved
 
 
-def free_range(instance: Instance, action: int | Indices) -> tuple[Floats, Floats]:
+def free_range(problem: Problem, action: int | Indices) -> tuple[Floats, Floats]:
     """The true means from which the action costs nothing."""
-    reach = 0.0 if shares_budget(instance) else instance.budget
-    return np.asarray(instance.intervals.low[action] - reach), np.asarray(instance.intervals.high[action] + reach)
+    reach = 0.0 if shares_budget(problem) else problem.budget
+    return np.asarray(problem.intervals.low[action] - reach), np.asarray(problem.intervals.high[action] + reach)
 
 
-def shift_cost(instance: Instance, action: int | Indices, mean: Floats) -> Floats:
+def shift_cost(problem: Problem, action: int | Indices, mean: Floats) -> Floats:
     """(|p − q|/ε)^t for the p nearest to q: the share of the budget that a unit of mass uses."""
-    distance = np.abs(_beyond(instance, action, mean))
-    if not shares_budget(instance):
+    distance = np.abs(_beyond(problem, action, mean))
+    if not shares_budget(problem):
         return np.where(distance > ROUND_OFF, np.inf, 0.0)
-    return np.where(distance > ROUND_OFF, _power(distance, instance.budget, instance.norm), 0.0)
+    return np.where(distance > ROUND_OFF, _power(distance, problem.budget, problem.norm), 0.0)
 
 
-def cost_slope(instance: Instance, action: int, mean: Floats) -> Floats:
+def cost_slope(problem: Problem, action: int, mean: Floats) -> Floats:
     """The derivative of `shift_cost` in the mean, taken as 0 where there is none."""
-    if not shares_budget(instance):
+    if not shares_budget(problem):
         return np.zeros(len(mean))
-    beyond, budget = _beyond(instance, action, mean), max(instance.budget, ROUND_OFF)
-    return np.sign(beyond) * instance.norm / budget * _power(np.abs(beyond), budget, instance.norm - 1)
+    beyond, budget = _beyond(problem, action, mean), max(problem.budget, ROUND_OFF)
+    return np.sign(beyond) * problem.norm / budget * _power(np.abs(beyond), budget, problem.norm - 1)
 
 
-def best_mean(instance: Instance, action: int, slope: Floats, price: float) -> Floats:
+def best_mean(problem: Problem, action: int, slope: Floats, price: float) -> Floats:
     """The q that maximises slope·q − price·cost(q). It may lie outside [0, 1]."""
-    low, high = free_range(instance, action)
-    budget, norm = instance.budget, instance.norm
+    low, high = free_range(problem, action)
+    budget, norm = problem.budget, problem.norm
     shift = np.zeros(len(slope))
-    if shares_budget(instance):
+    if shares_budget(problem):
         with np.errstate(divide="ignore"):
             log_pull = np.log(np.abs(slope)) + math.log(budget) - math.log(price * norm)
         if norm == 1:
@@ -61,8 +60,8 @@ def best_mean(instance: Instance, action: int, slope: Floats, price: float) -> F
     return np.where(slope > 0, high + shift, low - shift)
 
 
-def _beyond(instance: Instance, action: int | Indices, mean: Floats) -> Floats:
-    return mean - np.clip(mean, *free_range(instance, action))
+def _beyond(problem: Problem, action: int | Indices, mean: Floats) -> Floats:
+    return mean - np.clip(mean, *free_range(problem, action))
 
 
 def _power(distance: Floats, budget: float, exponent: float) -> Floats:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...errors import InputError
+from ...problem.compiling import compiled
 from ...problem.instance import Instance
+from ...problem.problem import Problem
 from ...problem.solution import Solution
 from ...theory.envelope import action_values, why_no_envelope
 from ...theory.structure import confidence, outer_intervals
@@ -22,16 +24,17 @@ def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = N
     Raises:
         InputError: The solution is another instance's, or `structure` does not cover the instance.
     """
-    from ...dispatch.solve import changed
+    from ...dispatch.request import changed
     from ...theory.entry_points import solution_envelope
 
     check_found(solution)
-    if reason := why_no_envelope(changed(instance, norm=solution.norm)):
+    problem = compiled(changed(instance, norm=solution.norm))
+    if reason := why_no_envelope(problem):
         raise InputError(f"there is no envelope to draw: {reason}")
     if list(map(str, solution.action_names)) != list(map(str, instance.actions)):
         raise InputError("the solution is for another instance: their actions differ")
-    envelope, ax, values = solution_envelope(instance, solution), axes(ax, SIZE), action_values(instance)
-    _draw_utility(ax, instance)
+    envelope, ax, values = solution_envelope(instance, solution), axes(ax, SIZE), action_values(problem)
+    _draw_utility(ax, problem)
     ax.plot(envelope.knots, envelope.values, color=_GAMMA, linewidth=1.6, label="Γ", zorder=3)
     shifted = solution.true_means[confidence(solution) != 0]
     if len(shifted):
@@ -51,13 +54,13 @@ def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = N
     return ax
 
 
-def _draw_utility(ax: Axes, instance: Instance) -> None:
+def _draw_utility(ax: Axes, problem: Problem) -> None:
     """U is the best action that the agent may take: a step between each two thresholds, and a dot at each spike."""
-    intervals, ends = instance.intervals, instance.intervals.ends
+    intervals, ends = problem.intervals, problem.intervals.ends
     at_ends, between = np.full(len(ends), -np.inf), np.full(len(ends) - 1, -np.inf)
     for action in intervals.usable:
         first, last = np.searchsorted(ends, [intervals.low[action], intervals.high[action]])
-        value = action_values(instance)[action]
+        value = action_values(problem)[action]
         between[first:last] = np.maximum(between[first:last], value)
         if first == last:
             at_ends[first] = max(at_ends[first], value)

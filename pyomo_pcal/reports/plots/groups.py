@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...errors import InputError
+from ...problem.compiling import compiled
 from ...problem.groups import binds
 from ...problem.instance import Instance
-from ...problem.measures import error_among
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ..text import norm_name
@@ -24,15 +24,16 @@ def plot_groups(instance: Instance, solution: Solution, *, ax: Axes | None = Non
     Raises:
         InputError: The solution is another instance's, or the instance has no groups.
     """
-    from ...dispatch.solve import changed
+    from ...dispatch.request import changed
     from ...files.solutions import predictor_for
 
     check_found(solution)
     instance = changed(instance, norm=solution.norm)
     if not instance.groups:
         raise InputError("the instance has no groups to draw")
-    predictor, _ = predictor_for(solution, instance)
-    errors = np.array([error_among(instance, predictor, g) for g in (None, *(g.members for g in instance.groups))])
+    problem = compiled(instance)
+    predictor, _ = predictor_for(solution, problem)
+    errors = np.array([budget.value(problem, predictor) for budget in problem.error_budgets])
     budgets = np.array([solution.budget, *(group.budget for group in instance.groups)])
     tightest = np.argsort(-((errors + 1e-9) / (budgets + 1e-9))[1:], kind="stable")[:_MOST_GROUPS]
     shown = np.append(0, np.sort(tightest) + 1)

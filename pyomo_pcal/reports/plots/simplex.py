@@ -5,6 +5,7 @@ import numpy as np
 from ...errors import InputError
 from ...files.solutions import predictor_for
 from ...problem.chances import means_by
+from ...problem.compiling import compiled
 from ...problem.instance import Instance
 from ...problem.regions import Regions
 from ...problem.solution import Solution
@@ -30,7 +31,7 @@ def plot_simplex(instance: Instance, solution: Solution, *, ax: Axes | None = No
     check_found(solution)
     if not isinstance(instance.intervals, Regions) or len(outcomes := instance.outcomes or ()) != 3:
         raise InputError("the simplex is drawn only for three outcomes; use plot_reliability")
-    predictor, ax = predictor_for(solution, instance)[0], axes(ax, SIZE)
+    predictor, ax = predictor_for(solution, compiled(instance))[0], axes(ax, SIZE)
     joint = instance.prior[predictor.event] * predictor.probability
     _, means = means_by(predictor.signal, joint, instance.theta[predictor.event], len(predictor.actions))
     ax.set(xlim=(-0.08, 1.08), ylim=(-0.08, 0.94), aspect="equal")

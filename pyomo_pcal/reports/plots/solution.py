@@ -5,6 +5,7 @@ from functools import partial
 from ...errors import require_extra
 from ...files.atomic import FilePath
 from ...forecasts.auditing.findings import Audit
+from ...problem.compiling import compiled
 from ...problem.instance import Instance
 from ...problem.solution import Solution
 from ...theory.envelope import why_no_envelope
@@ -43,7 +44,7 @@ def solution_pictures(instance: Instance, solution: Solution) -> list[Picture]:
         panels = {"The agent's regions, the events and the signals": partial(plot_simplex, instance, solution)} | panels
     # P-ActRec has no certificate under determinism or an extension, where Γ would be for another problem.
     is_plain = solution.certificate is not None or solution.method != "actrec"
-    if is_plain and not why_no_envelope(instance.replace(norm=solution.norm)):
+    if is_plain and not why_no_envelope(compiled(instance.replace(norm=solution.norm))):
         panels["The principal's utility under its envelope"] = partial(plot_envelope, instance, solution)
     if instance.groups:
         panels["Each group's ECE beside its budget"] = partial(plot_groups, instance, solution)

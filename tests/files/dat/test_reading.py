@@ -6,7 +6,8 @@ from helpers import prosecutor
 from pyomo.environ import Any, Boolean, Param, PositiveIntegers, Set
 
 import pyomo_pcal as pcal
-from pyomo_pcal.files.instances import dat_text, read_keywords, read_with_sources
+from pyomo_pcal.files.dat.writer import dat_text
+from pyomo_pcal.files.instances import read_keywords, read_with_sources
 
 COURT = """param budget := 0.05;
 set ACTIONS := acquit convict;

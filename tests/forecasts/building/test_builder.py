@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 import pyomo_pcal as pcal
-from pyomo_pcal.problem.measures import calibration_error
+from pyomo_pcal.problem.norms import calibration_error
 
 STORM = DATA / "tables" / "storm.dat"
 SCORES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])

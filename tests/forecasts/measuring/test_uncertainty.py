@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyomo_pcal.forecasts.measuring.uncertainty import ece_lower, ece_upper
-from pyomo_pcal.problem.measures import calibration_error
+from pyomo_pcal.problem.norms import calibration_error
 
 NORMS = [1, 1.3, 2, 5, 300, math.inf]
 # Each pool's mass, prediction and true probability.

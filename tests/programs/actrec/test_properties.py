@@ -6,6 +6,7 @@ from helpers import SOLVERS, assert_optimal, prosecutor, random_instance, win_wi
 
 import pyomo_pcal as pcal
 from pyomo_pcal.problem.certificate import upper_bound
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.solvers import ipopt
 
 NORMS = [1, 1.3, 2, 5, np.inf]
@@ -22,7 +23,7 @@ def test_the_certificate_meets_the_payoff_and_solvers_agree(solver, norm):
         instance = random_instance(seed, norm=norm, budget=budget, independent=seed == 2)
         solution = pcal.solve(instance, solver=solver)
         assert_optimal(instance, solution)
-        assert upper_bound(instance, solution.certificate) == pytest.approx(solution.payoff, abs=1e-7)
+        assert upper_bound(compiled(instance), solution.certificate) == pytest.approx(solution.payoff, abs=1e-7)
         assert solution.payoff == pytest.approx(optimum(instance), abs=1e-7)
 
 

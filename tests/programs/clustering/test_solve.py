@@ -6,6 +6,7 @@ from helpers import SOLVERS, assert_feasible, assert_optimal, random_instance
 
 import pyomo_pcal as pcal
 from pyomo_pcal.dispatch.request import make_run
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.programs.clustering import favour, search
 from pyomo_pcal.programs.clustering import solve as clustered
 from pyomo_pcal.programs.clustering import warm_start as guess
@@ -195,8 +196,8 @@ def test_no_time_gives_the_truth_and_a_true_gap():
 @pytest.mark.usefixtures("no_guess")
 def test_time_that_runs_out_between_rounds():
     instance = member("ordinary", 1)
-    run = make_run(instance, progress=lambda *_: setattr(run, "deadline", 0))
-    result = clustered.solve_clustered(instance, run)
+    run = make_run(compiled(instance), progress=lambda *_: setattr(run, "deadline", 0))
+    result = clustered.solve_clustered(compiled(instance), run)
     assert result.stop == "time_limit"
     assert result.predictor.event_count == EVENTS
     assert result.value < pcal.solve(instance).payoff < result.bound
@@ -204,11 +205,11 @@ def test_time_that_runs_out_between_rounds():
 
 def test_only_where_the_certificate_applies():
     instance = member("ordinary", 1)
-    assert not clustered.why_not_clustered(instance, make_run(instance, favour="agent"))
+    assert not clustered.why_not_clustered(compiled(instance), make_run(compiled(instance), favour="agent"))
     for options in ({"direct": True}, {"deterministic": True}, {"extend": lambda model: None}):
-        assert clustered.why_not_clustered(instance, make_run(instance, **options))
+        assert clustered.why_not_clustered(compiled(instance), make_run(compiled(instance), **options))
     for other in (random_instance(0), instance.replace(groups={"some": [0, 1]}, group_budget=0.1)):
-        assert clustered.why_not_clustered(other, make_run(other))
+        assert clustered.why_not_clustered(compiled(other), make_run(compiled(other)))
 
 
 def test_many_actions():

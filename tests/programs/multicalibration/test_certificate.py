@@ -7,6 +7,7 @@ import pytest
 from helpers import DATA, assert_optimal, random_instance
 
 import pyomo_pcal as pcal
+from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.group_certificate import GroupCertificate, group_bound
 
 OVERLAPPING = {"a": [0, 1, 2, 3, 4], "b": [3, 4, 5, 6], "c": [0, 4, 7]}
@@ -109,8 +110,8 @@ def test_steep_slopes_cannot_round_the_bound_down(seed):
     whole = {"prediction_low": [0], "prediction_high": [1], "principal_utility": [0.7]}
     instance = pcal.Instance(prior=[1], theta=[theta], budget=0, groups={"all": [0]}, group_budget=0, **whole)
     knots = [{"action": "0", "prediction": end, "slopes": [0, slope]} for end in (0, 1)]
-    proof = GroupCertificate.from_record(instance, {"prices": [0, 0], "knots": knots})
-    assert group_bound(instance, proof) >= Fraction(0.7) + Fraction(slope) * Fraction(theta)
+    proof = GroupCertificate.from_record(compiled(instance), {"prices": [0, 0], "knots": knots})
+    assert group_bound(compiled(instance), proof) >= Fraction(0.7) + Fraction(slope) * Fraction(theta)
 
 
 def test_a_small_group_with_no_budget_gets_knots_at_its_thetas():

@@ -1,4 +1,7 @@
-"""Events in clusters. A cluster acts as one event, so a predictor for the clusters is one for the events."""
+"""Events in clusters. A cluster acts as one event, so a predictor for the clusters is one for the events.
+
+`pooled` is the reduction, and `spread` its inverse.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.atoms import renumber
-from ...problem.chances import nearest_of
-from ...problem.instance import Instance
 from ...problem.predictor import Predictor
+from ...problem.problem import Problem
 from ...problem.types import Floats, Indices, Mask
-from .pricing import TIE_CODES
 
 _BLOCK = 32768
 _HISTORY = 3
+TIE_CODES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,9 @@ class Clusters:
     """Each cluster's choice under the last few prices, the latest first."""
 
     @classmethod
-    def whole(cls, instance: Instance) -> Clusters:
-        label = np.zeros(len(instance.prior), np.intp)
-        return cls(label, np.zeros((1, len(instance.actions)), bool), np.zeros((1, 0), np.intp))
+    def whole(cls, problem: Problem) -> Clusters:
+        label = np.zeros(len(problem.prior), np.intp)
+        return cls(label, np.zeros((1, len(problem.actions)), bool), np.zeros((1, 0), np.intp))
 
     def __len__(self) -> int:
         return len(self.allowed)
@@ -57,25 +59,12 @@ class Clusters:
         codes, part = renumber(ties, TIE_CODES)
         return self.split(part, len(codes))[0]
 
-    def split_by_theta(self, theta: Floats, members: Indices, depth: int) -> Clusters:
-        """Set the members apart, in slices of theta that narrow fourfold towards each end of their cluster's range.
-
-        Distributions have no order to slice by, so each different one gets a part of its own.
-        """
-        if theta.ndim == 2:
-            own = np.zeros(len(self.label), np.intp)
-            own[members] = 1 + np.unique(theta[members], axis=0, return_inverse=True)[1].ravel()
-            return self.split(own, len(members) + 1)[0]
-        label, theta = self.label[members], theta[members]
-        low, high = np.ones(len(self)), np.zeros(len(self))
-        np.minimum.at(low, label, theta)
-        np.maximum.at(high, label, theta)
-        theta -= low[label]
-        theta /= np.maximum(high - low, 1e-300)[label]
-        _, exponent = np.frexp(np.maximum(np.minimum(theta, 1 - theta), 0.25**depth))
-        part = np.zeros(len(self.label), np.uint8)
-        part[members] = 1 + (theta > 0.5) + 2 * ((1 - exponent) // 2)
-        return self.split(part, 2 * depth + 3)[0]
+    def split_by_theta(self, problem: Problem, members: Indices, depth: int) -> Clusters:
+        """Set the members apart from the rest of their clusters, in the space's slices of theta."""
+        slices, count = problem.space.slices(problem.theta[members], self.label[members], depth)
+        part = np.zeros(len(self.label), np.min_scalar_type(count))
+        part[members] = 1 + slices
+        return self.split(part, count + 1)[0]
 
     def allowing(self, more: Mask) -> Clusters:
         return replace(self, allowed=self.allowed | more)
@@ -93,23 +82,21 @@ class Clusters:
         allowed[place[predictor.event], predictor.actions[predictor.signal]] = True
         return Clusters(place[self.label], allowed, history)
 
-    def pooled(self, instance: Instance) -> Instance:
-        """The instance whose events are the clusters, each with its total mass, mean theta and mean utility."""
-        is_shared = instance.utility.strides[0] == 0
-        chances = np.atleast_2d(instance.theta.T)
-        mass, *sums = self._totals(instance.prior, *chances, *(() if is_shared else instance.utility.T))
+    def pooled(self, problem: Problem) -> Problem:
+        """The problem whose events are the clusters, each with its total mass, mean theta and mean utility."""
+        is_shared = problem.utility.strides[0] == 0
+        chances = np.atleast_2d(problem.theta.T)
+        mass, *sums = self._totals(problem.prior, *chances, *(() if is_shared else problem.utility.T))
         divisor = np.where(mass > 0, mass, 1)
         theta, utility = np.split(sums / divisor, [len(chances)])
         # A second pass takes the round-off out, so that events which all sit on a threshold stay on it.
-        theta += self._totals(instance.prior, *(chances - theta.take(self.label, axis=1)))[1:] / divisor
-        return instance._sharing(
+        theta += self._totals(problem.prior, *(chances - theta.take(self.label, axis=1)))[1:] / divisor
+        return replace(
+            problem,
             events=range(len(self)),
             prior=mass,
-            theta=np.clip(theta.T if instance.outcomes else theta[0], 0, 1),
-            utility=np.tile(instance.utility[0], (len(self), 1)) if is_shared else np.transpose(utility),
-            principal_event_utility=None,
-            pooling=None,
-            _extent=instance._extent,
+            theta=np.clip(theta.T.reshape(-1, *problem.space.shape), 0, 1),
+            utility=np.tile(problem.utility[0], (len(self), 1)) if is_shared else np.transpose(utility),
         )
 
     def _totals(self, prior: Floats, *columns: Floats) -> Floats:
@@ -123,15 +110,15 @@ class Clusters:
                 total += np.bincount(label, prior[block] * column[block], len(self))
         return totals
 
-    def spread(self, instance: Instance, predictor: Predictor) -> Predictor:
+    def spread(self, problem: Problem, predictor: Predictor) -> Predictor:
         """The predictor in which each event does as its cluster; one of prior 0 sends the signal nearest its theta."""
         predictions, label = predictor.predictions, self.label
         signal = np.append(predictor.signal, np.arange(len(predictions)))
         probability = np.append(predictor.probability, np.ones(len(predictions)))
         lengths = np.append(np.bincount(predictor.event, minlength=len(self)), np.ones(len(predictions), np.intp))
-        if len(idle := np.flatnonzero(instance.prior == 0)):
+        if len(idle := np.flatnonzero(problem.prior == 0)):
             label = label.copy()
-            label[idle] = len(self) + nearest_of(predictions, instance.theta[idle])
+            label[idle] = len(self) + problem.space.closest(predictions, problem.theta[idle])
         event = np.repeat(np.arange(len(label)), lengths[label])
         entry = (np.cumsum(lengths) - lengths)[label][event]
         later = np.flatnonzero(event[1:] == event[:-1]) + 1

@@ -7,8 +7,9 @@ from helpers import DATA, ROOT, SOLVERS, prosecutor, random_instance
 from outcome_helpers import assert_feasible, assert_optimal, random_outcomes
 
 import pyomo_pcal as pcal
-from pyomo_pcal.problem.measures import error_among
-from pyomo_pcal.problem.repair import repaired
+from pyomo_pcal.problem.compiling import compiled
+from pyomo_pcal.problem.signal_figures import error_among
+from pyomo_pcal.programs.recovery.repair import repaired
 
 NORMS = [1, 2, 3.5, np.inf]
 
@@ -90,8 +91,8 @@ def test_deterministic_is_the_best_of_every_assignment(norm):
     instance, best = random_outcomes(2, events=4, actions=3, norm=norm), -np.inf
     for choice in product(range(3), repeat=4):
         joint = instance.prior[:, None] * np.eye(3)[list(choice)]
-        predictor = repaired(instance.replace(budget=1), np.arange(4), np.array(choice), instance.prior)
-        if error_among(instance, predictor) <= instance.budget:
+        predictor = repaired(compiled(instance.replace(budget=1)), np.arange(4), np.array(choice), instance.prior)
+        if error_among(compiled(instance), predictor) <= instance.budget:
             best = max(best, np.sum(joint * instance.utility))
     solution = pcal.solve(instance, deterministic=True)
     assert_feasible(instance, solution)
@@ -105,8 +106,8 @@ def test_deterministic_is_the_best_of_every_assignment(norm):
 def test_repair_brings_any_plan_within_budget(norm, events):
     instance = random_outcomes(1, events=events, outcomes=4, norm=norm, budget=0.01)
     action = np.random.default_rng(0).integers(4, size=events)
-    predictor = repaired(instance, np.arange(events), action, instance.prior)
-    assert 0 < error_among(instance, predictor) <= 0.01 + 1e-10
+    predictor = repaired(compiled(instance), np.arange(events), action, instance.prior)
+    assert 0 < error_among(compiled(instance), predictor) <= 0.01 + 1e-10
     assert instance.intervals.contains(predictor.actions, predictor.predictions).all()
 
 

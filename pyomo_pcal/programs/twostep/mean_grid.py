@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import InputError, quote, suggest
 from ...problem.checks import number
-from ...problem.instance import Instance
+from ...problem.problem import Problem
+from ...problem.spaces.refusals import require_theta
 from ...problem.types import Floats
 from .shifts import free_range, shares_budget
 
@@ -17,31 +18,22 @@ _MOST_LISTED = 4_000_000
 _FINEST = 1e-15  # A finer grid has the same points in floating point.
 
 
-def require_theta(instance: Instance) -> None:
-    instance._refuse_outcomes("the two-step methods need", "pairs of events suffice only with two outcomes")
+def require_binary_outcome(problem: Problem) -> None:
+    require_theta("two-step", problem.space.named_outcomes)
 
 
-class Grid:
-    """{0, δ, 2δ, ...} ∪ Θ ∪ Z, and around each z in Θ ∪ Z the points z ± ε·(δ·(1 + δ)^s)^(1/t), s = 0, 1, ...
+class MeanGrid:
+    """The points that `framework.Grid` describes, for a Problem."""
 
-    The "printed" local layer stops at s = ⌈2·ln(1/δ)/ln(1 + δ)⌉; the "continued" one goes on until it covers
-    [0, 1]. For t = ∞ or ε = 0 the grid is Θ ∪ Z ∪ (Z ± ε), which is exact.
-
-    >>> court = Instance(prior=[0.7, 0.3], theta=[0, 1], agent_utility=[[1, 0], [0, 1]],
-    ...                  principal_utility=[0, 1], budget=0.05, norm=2)
-    >>> Grid(court, 0.1).size, Grid(court, 0.1, layer="printed").size
-    (333, 211)
-    """
-
-    def __init__(self, instance: Instance, delta: float, *, layer: str = "continued") -> None:
-        require_theta(instance)
+    def __init__(self, problem: Problem, delta: float, *, layer: str = "continued") -> None:
+        require_binary_outcome(problem)
         if layer not in LAYERS:
             raise InputError(f"unknown grid {quote(layer)}{suggest(layer, LAYERS) or '; use continued or printed'}")
-        self.instance, self.layer = instance, layer
+        self.problem, self.layer = problem, layer
         self.delta = max(number("delta", delta, math.ulp(0), 1 / 3, "above 0 and at most 1/3 for a grid"), _FINEST)
-        ends = np.concatenate([instance.intervals.ends, *free_range(instance, instance.intervals.usable)])
-        self._anchors = np.union1d(instance.theta[instance.prior > 0], ends[(ends >= 0) & (ends <= 1)])
-        self._is_layered = shares_budget(instance)
+        ends = np.concatenate([problem.intervals.ends, *free_range(problem, problem.intervals.usable)])
+        self._anchors = np.union1d(problem.theta[problem.prior > 0], ends[(ends >= 0) & (ends <= 1)])
+        self._is_layered = shares_budget(problem)
         printed_steps = math.ceil(2 * math.log(1 / self.delta) / math.log1p(self.delta))
         self._last_step = printed_steps if layer == "printed" else math.inf
 
@@ -86,16 +78,16 @@ class Grid:
 
     def _radius(self, step: Floats) -> Floats:
         log_share = math.log(self.delta) + step * math.log1p(self.delta)
-        return np.exp(math.log(self.instance.budget) + log_share / self.instance.norm)
+        return np.exp(math.log(self.problem.budget) + log_share / self.problem.norm)
 
     def _steps_within(self, distance: Floats) -> Floats:
         """The last step whose radius is at most each distance; −1 if there is none."""
         with np.errstate(divide="ignore", over="ignore"):
-            log_share = self.instance.norm * (np.log(distance) - math.log(self.instance.budget))
+            log_share = self.problem.norm * (np.log(distance) - math.log(self.problem.budget))
             step = np.floor((log_share - math.log(self.delta)) / math.log1p(self.delta))
         return np.clip(step, -1, min(self._last_step, 1e300))
 
 
-def fptas_grid(instance: Instance, layer: str = "continued") -> Grid:
+def fptas_grid(problem: Problem, layer: str = "continued") -> MeanGrid:
     """Rounding to a grid can lose three times its precision, so the instance's delta needs a third of it."""
-    return Grid(instance, max((instance.delta or DEFAULT_DELTA) / 3, _FINEST), layer=layer)
+    return MeanGrid(problem, max((problem.delta or DEFAULT_DELTA) / 3, _FINEST), layer=layer)

@@ -5,13 +5,14 @@ from outcome_helpers import assert_optimal, random_outcomes
 import pyomo_pcal as pcal
 from pyomo_pcal.dispatch.request import make_run
 from pyomo_pcal.dispatch.routes import CLUSTERS, Request
+from pyomo_pcal.problem.compiling import compiled
 
 EVENTS = 1400
 
 
 def clustered(seed, **changes):
     instance = random_outcomes(seed, events=EVENTS, actions=3, outcomes=4, **changes)
-    assert Request(instance, make_run(instance)).route is CLUSTERS
+    assert Request(compiled(instance), make_run(compiled(instance))).route is CLUSTERS
     return instance
 
 

@@ -8,8 +8,9 @@ from outcome_helpers import assert_optimal, random_outcomes
 
 import pyomo_pcal as pcal
 from pyomo_pcal.problem.certificate import upper_bound
-from pyomo_pcal.problem.measures import error_among, payoff
-from pyomo_pcal.problem.repair import repaired
+from pyomo_pcal.problem.compiling import compiled
+from pyomo_pcal.problem.signal_figures import error_among, payoff
+from pyomo_pcal.programs.recovery.repair import repaired
 
 
 def repaired_payoff(chances, actions, norm):
@@ -22,9 +23,9 @@ def repaired_payoff(chances, actions, norm):
         budget=0.02,
         norm=norm,
     )
-    predictor = repaired(instance, np.arange(3), np.array([*actions, 2]), instance.prior)
-    assert error_among(instance, predictor) <= 0.02 + 1e-10
-    return payoff(instance, predictor)
+    predictor = repaired(compiled(instance), np.arange(3), np.array([*actions, 2]), instance.prior)
+    assert error_among(compiled(instance), predictor) <= 0.02 + 1e-10
+    return payoff(compiled(instance), predictor)
 
 
 @pytest.mark.parametrize("norm", [2, 1000])
@@ -63,7 +64,7 @@ def test_huge_slopes_that_cancel_do_not_lower_the_bound():
     solution = pcal.solve(instance := random_outcomes(0))
     for constant in 10.0 ** np.arange(9, 18):
         shifted = replace(solution.certificate, slopes=solution.certificate.slopes + constant)
-        assert upper_bound(instance, shifted) >= solution.payoff
+        assert upper_bound(compiled(instance), shifted) >= solution.payoff
 
 
 @pytest.mark.parametrize("seed", [3, 8, 22])

@@ -1,14 +1,41 @@
-"""Which slivers to tell the truth about, when a mean can lie outside its region in several directions at once."""
+"""The repair's step in a simplex, where a mean can lie outside its region in several directions at once."""
 
 import numpy as np
 
-from .small_lp import least_cost
-from .types import Floats
+from ..norms import calibration_error
+from ..regions import Regions
+from ..small_lp import least_cost
+from ..types import Floats
+from .repair_case import GAP_ROUND_OFF, RepairCase
 
 _MOST_APART = 150  # entries; any lighter ones give up the same share each
 
 
-def slivers_for_region(facets: Floats, theta: Floats, joint: Floats, loss: Floats, gap: float, norm: float) -> Floats:
+def masses_to_move(regions: Regions, case: RepairCase) -> Floats:
+    moved = np.zeros(len(case.joint))
+    cap = _widest_gap_allowed(case) if case.shares_budget else case.budget
+    for signal in np.flatnonzero(case.gaps > cap + GAP_ROUND_OFF):
+        own = np.flatnonzero((case.action == signal) & (case.joint > 0))
+        # Far above the cap, a first-order step leaves a lighter signal with nearly the same power of its gap.
+        is_near = case.shares_budget and (case.norm - 1) * np.log(case.gaps[signal] / cap) < 1
+        norm = case.norm if is_near else np.inf
+        moved[own] = _for_region(regions.facets[signal], case.theta[own], case.joint[own], case.losses(own), cap, norm)
+    return case.joint * (moved > 0) if case.whole_events else moved
+
+
+def _widest_gap_allowed(case: RepairCase) -> float:
+    """The cap on gaps that meets the budget. The widest hold the most error per unit of mass, so they give way."""
+    low, high = case.budget, float(case.gaps.max())
+    for _ in range(60):
+        cap = (low + high) / 2
+        if calibration_error(case.masses, np.minimum(case.gaps, cap), case.norm) <= case.budget:
+            low = cap
+        else:
+            high = cap
+    return low
+
+
+def _for_region(facets: Floats, theta: Floats, joint: Floats, loss: Floats, gap: float, norm: float) -> Floats:
     """The mass to take from each of a signal's entries, at the least loss, so that M·gap^t is what this gap makes it.
 
     That holds to first order, and exactly for t = 1 and ∞: with the mass M′ left, |b| ≤ gap·(M/t + M′·(1 − 1/t)).

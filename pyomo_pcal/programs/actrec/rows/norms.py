@@ -12,8 +12,8 @@ import numpy as np
 from pyomo.environ import Any as AnyValue
 from pyomo.environ import Constraint, Var
 
-from ...problem.norms import LargestGap, Limit, PowerMeanGap
-from ..common.sums import LOOSE, weighted_sum
+from ....problem.constraints.error_budget import ErrorBudget, LargestGap, PowerMeanGap
+from ...common.sums import LOOSE, weighted_sum
 
 
 def size(block: Any, cell: int) -> Any:
@@ -21,7 +21,7 @@ def size(block: Any, cell: int) -> Any:
     return block.over[cell] + block.under[cell]
 
 
-def add_norm_rows(block: Any, limit: Limit) -> None:
+def add_norm_rows(block: Any, limit: ErrorBudget) -> None:
     if isinstance(limit, LargestGap):
 
         @block.Constraint(block.CELLS)

@@ -1,0 +1,40 @@
+"""From what the user wrote to the problem that the solvers work on."""
+
+from ..errors import InputError, quote
+from .extent import extent_of
+from .game import ALL_EVENTS, Scope
+from .instance import Instance
+from .problem import Problem, error_budgets
+from .spaces.line import Line
+from .spaces.simplex import Simplex
+from .spaces.space import Space
+
+
+def space_of(instance: Instance) -> Space:
+    return Simplex(instance.intervals, instance.outcomes) if instance.outcomes else Line(instance.intervals)
+
+
+def check_is_instance(instance: object) -> None:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, not {quote(type(instance).__name__)}; pcal.read(path) makes one")
+
+
+def compiled(instance: Instance) -> Problem:
+    """It shares the instance's arrays."""
+    check_is_instance(instance)
+    budgets = [instance.budget, *(group.budget for group in instance.groups)]
+    return Problem(
+        events=instance.events,
+        actions=instance.actions,
+        prior=instance.prior,
+        theta=instance.theta,
+        space=space_of(instance),
+        utility=instance.utility,
+        agent_outcome_utility=instance.agent_utility,
+        norm=instance.norm,
+        extent=extent_of(instance.prior, instance.utility, instance.intervals.usable),
+        scopes=(ALL_EVENTS, *(Scope(group.name, group.members) for group in instance.groups)),
+        constraints=tuple(error_budgets(instance.norm, budgets)),
+        source=instance,
+        delta=instance.delta,
+    )

@@ -1,0 +1,69 @@
+"""A predictor's masses, true means, calibration error and payoffs, recomputed from its entries."""
+
+import math
+
+import numpy as np
+
+from .chances import sums_by
+from .game import Game
+from .norms import calibration_error
+from .predictor import Predictor
+from .types import Floats, Indices
+
+_BLOCK = 32768
+
+
+def signal_means(game: Game, predictor: Predictor, members: Indices | None = None) -> tuple[Floats, Floats]:
+    """Each signal's mass and true mean, among `members` if given. Without mass, the mean is the prediction."""
+    event, signal, probability = entries_among(predictor, members)
+    masses, ones = np.zeros(len(predictor.predictions)), np.zeros(predictor.predictions.shape)
+    for block in _blocks(predictor):
+        joint = game.prior[event[block]] * probability[block]
+        masses += np.bincount(signal[block], joint, len(masses))
+        ones += sums_by(signal[block], joint, game.theta[event[block]], len(masses))
+    return masses, np.divide(ones.T, masses, out=predictor.predictions.T.astype(float), where=masses > 0).T
+
+
+def entries_among(predictor: Predictor, members: Indices | None) -> tuple[Indices, Indices, Floats]:
+    """The event, signal and probability of each entry of these events; None stands for all of them."""
+    if members is None:
+        return predictor.event, predictor.signal, predictor.probability
+    is_member = np.zeros(predictor.event_count, bool)
+    is_member[members] = True
+    inside = np.flatnonzero(is_member[predictor.event])
+    return predictor.event[inside], predictor.signal[inside], predictor.probability[inside]
+
+
+def error_among(game: Game, predictor: Predictor, members: Indices | None = None) -> float:
+    """The ECE, conditional on the event being one of `members` if given."""
+    masses, means = signal_means(game, predictor, members)
+    return calibration_error(masses, game.space.distances(predictor.predictions, means), game.norm)
+
+
+def payoff(game: Game, predictor: Predictor) -> float:
+    """The principal's expected utility, Σ x_is·w_ia."""
+    total = 0.0
+    for block in _blocks(predictor):
+        event, action = predictor.event[block], predictor.actions[predictor.signal[block]]
+        total += float(np.sum(game.prior[event] * predictor.probability[block] * game.utility[event, action]))
+    return total
+
+
+def agent_payoff(game: Game, predictor: Predictor, masses: Floats, means: Floats) -> float | None:
+    """The agent's expected utility, from the signals' masses and true means. None for an agent given by intervals."""
+    by_outcome = game.agent_outcome_utility
+    if by_outcome is None:
+        return None
+    # A mean can round to 1 although a tiny mass of the other outcome is there, so −∞ is looked for entry by entry.
+    if np.isinf(by_outcome[predictor.actions]).any():
+        occurs = game.prior[predictor.event] > 0
+        if np.isinf(game.agent_utility(predictor.event[occurs], predictor.actions[predictor.signal[occurs]])).any():
+            return -math.inf
+    sent = masses > 0
+    return float(masses[sent] @ game.space.expectation(by_outcome[predictor.actions[sent]], means[sent]))
+
+
+def _blocks(predictor: Predictor) -> list[slice]:
+    """The entries in pieces that stay in cache. Summing by pieces also loses fewer digits."""
+    size = max(_BLOCK, len(predictor.predictions))
+    return [slice(start, start + size) for start in range(0, len(predictor.event), size)]

@@ -1,0 +1,1 @@
+"""From a solver's point to a predictor that is feasible by recomputation."""

@@ -1,0 +1,35 @@
+"""The truthful predictor, which needs no solver and keeps every constraint."""
+
+import numpy as np
+
+from ...problem.atoms import Atoms, renumber
+from ...problem.chances import means_by
+from ...problem.predictor import Predictor, truthful_actions
+from ...problem.problem import Problem
+from .predictors import merged
+from .repair import repaired
+
+_MANY_SIGNALS = 100
+
+
+def truthful(problem: Problem, *, may_round: bool = False) -> Predictor | None:
+    """The truth, pooled by the action that it brings about; None where a margin forbids it.
+
+    Groups can need a signal for nearly every event. `may_round` pools those that are within every budget of each other.
+    """
+    live = np.flatnonzero(problem.prior > 0)
+    actions, prior = truthful_actions(problem)[live], problem.prior[live]
+    if np.any(actions < 0):
+        return None
+    if not problem.group_members:
+        return repaired(problem, live, actions, prior)
+
+    # Only pooling within an atom keeps every group calibrated.
+    atoms, count = Atoms.of(problem.prior, problem.group_members), len(problem.actions)
+    pools, pool = renumber(atoms.label[live] * count + actions, atoms.count * count)
+    _, means = means_by(pool, prior, problem.theta[live], len(pools))
+    width = min(budget.limit for budget in problem.error_budgets)
+    if may_round and len(pools) > _MANY_SIGNALS and len(pools) * width > 1:
+        pools, pool = np.unique((means // width).astype(int)[pool] * count + actions, return_inverse=True)
+        _, means = means_by(pool, prior, problem.theta[live], len(pools))
+    return merged(problem, means, pools % count, live, pool, np.ones(len(live)))
