@@ -7,20 +7,39 @@ exclude_docs: |
 
 nav:
   - Overview: README.md
-  - tutorial.md
-  - glossary.md
-  - solving.md
-  - solvers.md
-  - extending.md
-  - outcomes.md
-  - tables.md
-  - predictors-from-data.md
-  - file-format.md
-  - mathematics.md
-  - paper.md
-  - performance.md
-  - reference.md
-  - CONTRIBUTING.md
+  - Getting started:
+      - tutorial.md
+      - glossary.md
+      - commands.md
+      - reports.md
+  - Working with forecasts:
+      - tables.md
+      - audit.md
+      - fit.md
+      - build.md
+      - apply.md
+      - serving.md
+      - scikit-learn.md
+  - Working with instances:
+      - solving.md
+      - verify.md
+      - sweep.md
+      - groups.md
+      - extending.md
+      - outcomes.md
+      - solvers.md
+      - pyomo.md
+  - How it works:
+      - mathematics.md
+      - statistics.md
+      - structure.md
+      - two-step.md
+      - paper.md
+  - Reference:
+      - file-format.md
+      - performance.md
+      - reference.md
+      - CONTRIBUTING.md
 
 validation:
   omitted_files: warn

@@ -15,7 +15,7 @@ from pyomo_pcal.cli.main import main
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_pcal.PcalWarning")
 
 STORM = DATA / "tables" / "storm.dat"
-(QUERY,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "predictors-from-data.md").read_text("utf-8"), re.DOTALL)
+(QUERY,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "serving.md").read_text("utf-8"), re.DOTALL)
 IN_REGION = "(l.fallback = 1 OR l.region = r.region)"
 
 
