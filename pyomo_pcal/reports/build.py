@@ -30,7 +30,7 @@ def _summary(built: Built, confidence: float | None) -> Iterator[str]:
         yield f"{events}, one for each row."
     else:
         by_group = "".join(f" and by {name(labels.column)}" for labels in built.events.groups)
-        rows = built.events.pools.rows.sum()
+        rows = int(built.events.totals.rows.sum())
         yield f"{events} from {counted(rows, 'row')}, pooled by {built.events.bins}{by_group}."
     yield from columns_read(built.input_columns)
     norm = norm_name(instance.norm)
@@ -49,10 +49,10 @@ def _summary(built: Built, confidence: float | None) -> Iterator[str]:
 def _notes(built: Built) -> list[str] | None:
     if built.events is None:
         return None
-    pools = built.events.pools
+    totals = built.events.totals
     return [
         f"{counted(rows, 'row')}, mean score {score:.3g}{'; too few rows' if few else ''}"
-        for rows, score, few in zip(pools.rows, pools.mean_score, built.events.sparse, strict=True)
+        for rows, score, few in zip(totals.rows.astype(int), totals.mean_score, built.events.sparse, strict=True)
     ]
 
 
@@ -81,7 +81,7 @@ def build_record(built: Built, confidence: float | None, check: _Check | None) -
     return {
         "format": 1,
         "events": len(instance.events),
-        "rows": len(instance.events) if events is None else events.pools.rows.sum(),
+        "rows": len(instance.events) if events is None else int(events.totals.rows.sum()),
         "pooling": events and str(events.bins),
         "sparse_events": [] if events is None else list(compress(instance.events, events.sparse)),
         "input_columns": built.input_columns,

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..forecasts.fitting.findings import VERDICTS
-from ..forecasts.sample.utilities import named_budgets
+from ..forecasts.fitting.findings import limit_entries, misses
 from ..problem.solution import Solution
 from .audit import capped, percent
 from .text import Section, columns_read, counted, name, norm_name
@@ -57,13 +56,7 @@ def fit_answer(solution: Solution) -> str:
         return f"Promised at {percent(promise['confidence'])} confidence: the true {ece} is {budget}."
     if found["fitted"] is None:
         return "Not cross-validated, so nothing is known about new rows."
-    entries = [found["overall"], *found["groups"]]
-    misses = [
-        f"{saying} {named_budgets(names)}"
-        for verdict, saying in VERDICTS.items()
-        if (names := [entry["name"] for entry in entries if entry["verdict"] == verdict])
-    ]
-    sentence = "; ".join(misses) or f"the cross-validated {ece} is {budget}"
+    sentence = "; ".join(misses(found)) or f"the cross-validated {ece} is {budget}"
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
@@ -79,7 +72,7 @@ def _inputs(solution: Solution) -> Iterator[str]:
 
 
 def _budgets(found: Mapping[str, Any], promise: Mapping[str, Any] | None, most: int) -> Section:
-    entries = [found["overall"], *found["groups"]]
+    entries = limit_entries(found)
     header = ["for", "rows", "raw ECE", "ECE", "noise", "budget", "verdict"]
     keys = ["raw_ece", "ece", "noise"]
     if promise:

@@ -1,7 +1,7 @@
 """How calibrated observed forecasts are."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from ...problem import checks
 from ...problem.types import Indices
 from ..measuring.binning import BinChoice, Bins, make_bins, parse_bins
 from ..measuring.isotonic import decompose
-from ..measuring.performance import payoffs_today
-from ..measuring.totals import Pools, debiased_l2, pool
+from ..measuring.performance import Performance
+from ..measuring.totals import Pooled, pool
 from ..measuring.uncertainty import LEVEL, binomial_interval
-from ..sample.rows import Sample, generator, load_sample
+from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from ..sample.utilities import on_outcomes, read_utilities
-from .findings import Audit as Audit
-from .findings import GroupAudit, Reliability
-from .tolerance import Question, Tally
+from .findings import Audit, GroupAudit, Reliability
+from .tolerance import Question, debiased_l2, ece_if_calibrated
 
 _MOST_DRAWS = 2_000_000  # for all the pools of one column
 
@@ -85,13 +84,14 @@ def audit(
     with ThreadPoolExecutor(1) as beside:  # The decomposition's sort takes as long as all the rest.
         brier = beside.submit(decompose, sample)
         edges = make_bins(sample, bins)
-        pools, index = pool(sample, located := edges.locate(sample.score))
+        bin_of_row = edges.locate(sample.score)
         auditor = _Auditor(sample, edges, question, resamples, rng)
-        (overall,) = auditor.groups(pools, index).values()
+        by_bin = auditor.pool(bin_of_row)
+        (overall,) = auditor.groups(by_bin).values()
         by_group = {
             labels.name(code): group
             for labels in sample.groups
-            for code, group in auditor.groups(*pool(sample, labels.codes * len(edges) + located)).items()
+            for code, group in auditor.groups(auditor.pool(labels.codes * len(edges) + bin_of_row)).items()
         }
     if (caveat := _caveat(sample, edges)) and tolerance is not None:
         warn(caveat)
@@ -102,10 +102,10 @@ def audit(
         norm=question.norm,
         ece=overall.ece,
         interval=overall.interval,
-        debiased_l2=debiased_l2(sample, pools, index),
+        debiased_l2=debiased_l2(by_bin.totals),
         brier=brier.result(),
         groups=by_group,
-        payoffs=None if game is None else payoffs_today(sample, index, game),
+        payoffs=None if game is None else Performance.of_scores(sample, by_bin.pool_of_row, game).payoffs(game),
         bins=overall.bins,
         overall=overall,
         tolerance=question.tolerance,
@@ -117,48 +117,53 @@ def audit(
 
 @dataclass(frozen=True)
 class _Auditor:
-    sample: Sample
+    sample: RowSample
     edges: Bins
     question: Question
     resamples: int
     rng: np.random.Generator
 
-    def groups(self, pools: Pools, index: Indices) -> dict[int, GroupAudit]:
-        """By code, from pools whose keys are code·bins + bin."""
-        question, bins = self.question, _reliability(self.edges, pools)
-        codes, starts = np.unique(pools.key // len(self.edges), return_index=True)
-        audits = [
-            GroupAudit(int(pools.rows[among].sum()), pools.ece(question.norm, among), bins=bins.part(among))
-            for among in map(slice, starts, [*starts[1:], None])
-        ]
-        if self.resamples or question.tolerance is not None:
-            draws = min(self.resamples, max(_MOST_DRAWS // len(pools.key), 10))
-            verdicts = 1 + sum(len(labels.values) for labels in self.sample.groups)
-            for at, tally in enumerate(Tally.by_pool(self.sample, pools, index, starts)):
-                audits[at] = replace(
-                    audits[at],
-                    interval=question.interval(tally) if draws else None,
-                    ece_if_calibrated=tally.ece_if_calibrated(question.norm, draws, self.rng) if draws else None,
-                    **question.answer(tally, verdicts),
-                )
-        return dict(zip(codes.tolist(), audits, strict=True))
+    def pool(self, keys: Indices) -> Pooled:
+        """A row's key is its group's code times the number of bins, plus its bin."""
+        needs_bounds = self.resamples > 0 or self.question.tolerance is not None
+        return pool(self.sample, keys, with_errors=needs_bounds)
+
+    def groups(self, pooled: Pooled) -> dict[int, GroupAudit]:
+        """The audit of each group of one column, by its code."""
+        question, bins = self.question, _reliability(self.edges, pooled)
+        draws = min(self.resamples, max(_MOST_DRAWS // len(pooled.keys), 10))
+        verdict_count = 1 + sum(len(labels.values) for labels in self.sample.groups)
+        codes, starts = np.unique(pooled.keys // len(self.edges), return_index=True)
+        audits = {}
+        for code, start, end in zip(codes.tolist(), starts, [*starts[1:], None], strict=True):
+            totals = pooled.totals[start:end]
+            audits[code] = GroupAudit(
+                rows=int(totals.rows.sum()),
+                ece=totals.ece(question.norm),
+                interval=question.interval(totals) if draws else None,
+                ece_if_calibrated=ece_if_calibrated(totals, question.norm, draws, self.rng) if draws else None,
+                bins=bins.part(slice(start, end)),
+                **question.answer(totals, verdict_count),
+            )
+        return audits
 
 
-def _caveat(sample: Sample, edges: Bins) -> str | None:
+def _caveat(sample: RowSample, edges: Bins) -> str | None:
     if edges.method in ("quantile", "isotonic"):
         return "the bounds are not guaranteed, since the bins were fitted to these rows; fix the edges beforehand"
     return "the bounds are not guaranteed, since the rows have weights" if sample.has_weights else None
 
 
-def _reliability(edges: Bins, pools: Pools) -> Reliability:
-    low, high = binomial_interval(pools.mean_outcome * pools.effective_rows, pools.effective_rows)
+def _reliability(edges: Bins, pooled: Pooled) -> Reliability:
+    totals, in_bin = pooled.totals, pooled.keys % len(edges)
+    low, high = binomial_interval(totals.mean_outcome * totals.effective_rows, totals.effective_rows)
     return Reliability(
-        score_low=edges.low[pools.key % len(edges)],
-        score_high=edges.high[pools.key % len(edges)],
-        rows=pools.rows,
-        mass=pools.weight / pools.weight.sum(),
-        mean_score=pools.mean_score,
-        mean_outcome=pools.mean_outcome,
+        score_low=edges.low[in_bin],
+        score_high=edges.high[in_bin],
+        rows=totals.rows.astype(np.intp),
+        mass=totals.weight / totals.weight.sum(),
+        mean_score=totals.mean_score,
+        mean_outcome=totals.mean_outcome,
         outcome_low=low,
         outcome_high=high,
     )

@@ -15,13 +15,13 @@ from ...problem.instance import Instance
 from ..measuring.binning import BinChoice, make_bins, parse_bins
 from ..measuring.events import FEW_ROWS, PooledEvents, pool_events
 from ..sample.reader import ColumnReader
-from ..sample.rows import Sample, generator, load_sample
+from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, ColumnNames, Groups, SampleOptions, TableLike, TableOptions, Unpack, Utilities
 from ..sample.utilities import check_groups, group_keywords, read_utilities
 from .event_table import load_events
 from .promise import Demand, Evidence, shrink
 
-_PILOT_SHARE = 0.1
+_SHARE_FOR_EDGES = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Built:
     instance: Instance
     asked: Instance
     """The same, with the budgets as they were before a confidence level shrank them."""
-    sample: Sample | None = None
+    sample: RowSample | None = None
     events: PooledEvents | None = None
     """None, like `sample`, for a table with one row per event."""
     input_columns: ColumnNames | None = None
@@ -124,18 +124,15 @@ def build_from(table: Any, columns: Mapping[str, Any], theta: Any, event: Any, o
     return Built(instance, instance, input_columns=reader.names)
 
 
-def _from_sample(sample: Sample, options: BuildOptions) -> Built:
+def _from_sample(sample: RowSample, options: BuildOptions) -> Built:
     check_groups(sample.groups)
-    pilot = rest = sample
+    for_edges = for_events = sample
     if options.confidence is not None:
-        if sample.has_weights:
-            raise InputError(
-                f"a confidence level needs rows of equal weight; leave out {option('weight')} or {option('confidence')}"
-            )
+        check_equal_weights(sample)
         if parse_bins(options.bins)[0] in ("quantile", "isotonic") and sample.cases > 1:
             # The bounds need edges that were not fitted to the rows between them.
-            pilot, rest = sample.split(_PILOT_SHARE, generator(options.seed, "edges"))
-    events = pool_events(rest, make_bins(pilot, options.bins))
+            for_edges, for_events = sample.split(_SHARE_FOR_EDGES, generator(options.seed, "edges"))
+    events = pool_events(for_events, make_bins(for_edges, options.bins))
     asked = instance_of(events, options.settings)
     instance = asked if options.confidence is None else _shrunk(asked, events, sample, options.confidence)
     if len(few := np.flatnonzero(events.sparse)):
@@ -146,14 +143,21 @@ def _from_sample(sample: Sample, options: BuildOptions) -> Built:
     return Built(instance, asked, sample, events, sample.input_columns)
 
 
+def check_equal_weights(sample: RowSample) -> None:
+    if sample.has_weights:
+        raise InputError(
+            f"a confidence level needs rows of equal weight; leave out {option('weight')} or {option('confidence')}"
+        )
+
+
 def instance_of(events: PooledEvents, settings: Mapping[str, Any]) -> Instance:
-    weight = events.pools.weight
-    pooled = {"events": events.names, "prior": weight / weight.sum(), "theta": events.pools.mean_outcome}
+    weight = events.totals.weight
+    pooled = {"events": events.names, "prior": weight / weight.sum(), "theta": events.totals.mean_outcome}
     return Instance(**{**settings, **pooled, **group_keywords(events.groups, settings), "pooling": events.pooling})
 
 
-def _shrunk(asked: Instance, events: PooledEvents, sample: Sample, confidence: float) -> Instance:
-    rows = events.pools.rows.astype(float)
+def _shrunk(asked: Instance, events: PooledEvents, sample: RowSample, confidence: float) -> Instance:
+    rows = events.totals.rows
     demands = [Demand("the overall budget", asked.budget, Evidence(rows, asked.theta, events.possible, sample.binary))]
     values = {labels.name(code): len(labels.values) for labels in events.groups for code in np.unique(labels.codes)}
     for group in asked.groups:

@@ -1,5 +1,6 @@
 """The raw scores beside the fitted predictor, as plain values for the solution's details."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,90 +8,113 @@ import numpy as np
 from ...errors import warn
 from ...problem.types import Floats
 from ..measuring.isotonic import tied_scores
-from ..measuring.performance import payoffs_of, payoffs_today
-from ..sample.rows import Sample
+from ..measuring.performance import Payoffs, Performance, auc
+from ..measuring.totals import Totals
+from ..sample.rows import RowSample
 from ..sample.utilities import named_budgets
-from .grid import Tally, ratio
-from .solving import Plan, Task
-from .trial import Trial, errors
+from .solving import Candidate, Task
 
-VERDICTS = {
+_MISSES = {
     "over": "the cross-validated ECE is over budget for",
     "too few rows": "the rows are too few to tell whether the budget is kept for",
 }
 
 
-def findings(task: Task, plan: Plan, sample: Sample, tally: Tally, trial: Trial | None) -> dict[str, Any]:
-    """`sample` and `tally` hold the rows that the trial was on."""
-    grid, norm = task.grid, task.game.norm
-    weight, score, ones = (grid.by_group(sums.sum(axis=1)) for sums in (tally.weight, tally.score, tally.ones))
-    columns: dict[str, Any] = {
-        "name": [None, *grid.group_names],
-        "rows": grid.by_group(tally.rows.sum(axis=(1, 2))).astype(int),
-        "budget": task.budgets,
-        "planned": plan.budgets,
-        "raw_ece": errors(weight, ratio(score - ones, weight), norm),
-    }
-    today = payoffs_today(sample, np.zeros(len(sample), dtype=int), task.game)
-    brier, square = (
-        float(np.average(each**2, weights=sample.weight)) for each in (sample.score - sample.outcome, sample.outcome)
-    )
-    raw = _figures(columns["raw_ece"], today.payoff, today.agent_payoff, brier, auc(*tied_scores(sample)[1:]))
+def findings(
+    task: Task, chosen: Candidate, sample: RowSample, by_cell: Totals, held_out: Sequence[Performance] | None
+) -> dict[str, Any]:
+    """`held_out` is by limit. `sample` and `by_cell` hold the rows that it was measured on."""
+    entries = _by_limit(task, chosen, by_cell, held_out)
     fitted = None
-    if trial is not None:
-        ece, noise = trial.ece(norm), _noise(trial, grid.effective_rows(tally), norm)
-        is_unclear = (noise > task.budgets) & (ece <= task.budgets + 2 * noise)
-        verdict = np.select([is_unclear, ece > task.budgets], ["too few rows", "over"], "within")
-        columns |= {"ece": ece, "noise": noise, "verdict": verdict.tolist()}
-        fitted = _fitted_figures(task, trial, ece, square)
-    overall, *groups = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return {"raw": raw, "fitted": fitted, "overall": overall, "groups": groups, "input_columns": sample.input_columns}
+    if held_out is not None:
+        on_all_rows = held_out[0]
+        eces = [entry["ece"] for entry in entries]
+        fitted = _figures(eces, on_all_rows.payoffs(task.game), on_all_rows.brier(), on_all_rows.auc())
+    return {
+        "raw": _raw_figures(task, sample, [entry["raw_ece"] for entry in entries]),
+        "fitted": fitted,
+        "overall": entries[0],
+        "groups": entries[1:],
+        "input_columns": sample.input_columns,
+    }
 
 
-def warn_of_misses(found: dict[str, Any]) -> None:
+def limit_entries(found: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The findings by limit, as one list again."""
+    return [found["overall"], *found["groups"]]
+
+
+def promise_details(found: Mapping[str, Any], bounds: Floats, confidence: float) -> dict[str, Any]:
+    """`bounds` are on the true ECE, by limit."""
+    overall, *groups = (
+        {"name": entry["name"], "rows": entry["rows"], "budget": entry["budget"], "bound": bound}
+        for entry, bound in zip(limit_entries(found), bounds, strict=True)
+    )
+    del overall["name"]
+    return {"confidence": confidence, **overall, "groups": groups}
+
+
+def misses(found: Mapping[str, Any]) -> list[str]:
+    """A clause for each verdict other than "within", which names the limits that have it."""
+    clauses = []
+    for verdict, saying in _MISSES.items():
+        names = [entry["name"] for entry in limit_entries(found) if entry.get("verdict") == verdict]
+        if names:
+            clauses.append(f"{saying} {named_budgets(names)}")
+    return clauses
+
+
+def warn_of_misses(found: Mapping[str, Any]) -> None:
     if found["fitted"] is None:
         warn("the predictor was not cross-validated: the time or the rows ran out, or a fold was infeasible")
-    for verdict, saying in VERDICTS.items():
-        names = [entry["name"] for entry in (found["overall"], *found["groups"]) if entry.get("verdict") == verdict]
-        if names:
-            warn(f"{saying} {named_budgets(names)}")
+    for clause in misses(found):
+        warn(clause)
 
 
-def auc(weight: Floats, ones: Floats) -> float | None:
-    """The chance that a 1 outranks a 0, with ties counting half, from pools in ascending order."""
-    zeros = weight - ones
-    pairs = float(ones.sum() * zeros.sum())
-    return float(ones @ (np.cumsum(zeros) - zeros / 2)) / pairs if pairs > 0 else None
+def _by_limit(
+    task: Task, chosen: Candidate, by_cell: Totals, held_out: Sequence[Performance] | None
+) -> list[dict[str, Any]]:
+    norm = task.game.norm
+    totals = task.limits.totals(by_cell)
+    by_bin = by_cell.map(lambda sums: task.limits.add_up(sums.sum(axis=1)))
+    entries = []
+    for at, limit in enumerate(task.limits):
+        entry = {
+            "name": limit.group,
+            "rows": int(totals.rows[at]),
+            "budget": limit.budget,
+            "planned": chosen.budgets[at],
+            "raw_ece": by_bin[at].ece(norm),
+        }
+        if held_out is not None:
+            ece, noise = held_out[at].ece_by_signal(norm), held_out[at].noise(norm, totals.effective_rows[at])
+            entry |= {"ece": ece, "noise": noise, "verdict": _verdict(ece, noise, limit.budget)}
+        entries.append(entry)
+    return entries
 
 
-def _noise(trial: Trial, rows: Floats, norm: float) -> Floats:
-    """The ECE if every signal were off by its standard error."""
-    mass = ratio(trial.sums.weight, trial.sums.weight.sum(axis=1, keepdims=True))
-    variance = ratio(trial.predictions * (1 - trial.predictions), mass * rows[:, None])
-    return errors(mass, np.minimum(np.sqrt(variance), 1), norm)
+def _verdict(ece: float, noise: float, budget: float) -> str:
+    # Where chance alone can put the ECE over the budget, only an excess of twice the noise counts as "over".
+    if noise > budget and ece <= budget + 2 * noise:
+        return "too few rows"
+    return "over" if ece > budget else "within"
 
 
-def _fitted_figures(task: Task, trial: Trial, ece: Floats, square: float) -> dict[str, Any]:
-    """`square` is the mean squared outcome."""
-    sent = trial.sums.weight[0] > 0
-    sums, said, actions = Tally(*(each[0, sent] for each in trial.sums)), trial.predictions[sent], trial.actions[sent]
-    on_zero, on_one = task.game.utility[:, actions]
-    payoff = ((sums.stake - sums.stake_on_ones) @ on_zero + sums.stake_on_ones @ on_one) / sums.weight.sum()
-    agent = payoffs_of(task.game, actions, sums.weight, np.minimum(sums.ones / sums.weight, 1)).agent_payoff
-    brier = (sums.weight @ said**2 - 2 * sums.ones @ said) / sums.weight.sum() + square
-    rank = np.unique(said, return_inverse=True)[1]
-    return _figures(
-        ece, payoff, agent, brier, auc(*(np.bincount(rank, each).astype(float) for each in (sums.weight, sums.ones)))
-    )
+def _raw_figures(task: Task, sample: RowSample, eces: Sequence[float]) -> dict[str, Any]:
+    one_pool = np.zeros(len(sample), dtype=int)
+    payoffs = Performance.of_scores(sample, one_pool, task.game).payoffs(task.game)
+    brier = float(np.average((sample.score - sample.outcome) ** 2, weights=sample.weight))
+    _, weight, ones = tied_scores(sample)
+    return _figures(eces, payoffs, brier, auc(weight, ones))
 
 
-def _figures(ece: Floats, payoff: float, agent: float | None, brier: float, area: float | None) -> dict[str, Any]:
-    worst = max(ece[1:], default=None)
+def _figures(eces: Sequence[float], payoffs: Payoffs, brier: float, area: float | None) -> dict[str, Any]:
+    """`eces` are by limit."""
     return {
-        "ece": ece[0],
-        "worst_group_ece": worst,
-        "payoff": payoff,
-        "agent_payoff": agent,
+        "ece": eces[0],
+        "worst_group_ece": max(eces[1:], default=None),
+        "payoff": payoffs.payoff,
+        "agent_payoff": payoffs.agent_payoff,
         "brier": brier,
         "auc": area,
     }

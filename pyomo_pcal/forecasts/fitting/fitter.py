@@ -1,4 +1,4 @@
-"""`fit`: check the request, plan, try the plan on other rows, and return it as a Solution."""
+"""`fit`: check the request, choose a predictor, try it on other rows, and return it as a Solution."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 
 from ...dispatch.request import Config, make_run
-from ...errors import InputError, SolveError, option, warn
+from ...errors import InputError, SolveError, warn
 from ...files.json_values import strict
 from ...problem.compiling import compiled
-from ...problem.groups import make_groups
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ...programs.actrec.extensions import Extend
-from ..building.builder import BuildOptions
+from ..building.builder import BuildOptions, check_equal_weights
 from ..measuring.binning import BinChoice
-from ..sample.rows import Sample, generator, load_sample
+from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..sample.utilities import check_groups, group_keywords, on_outcomes, read_utilities
-from .findings import findings, warn_of_misses
-from .grid import FALLBACK, Grid, with_combinations
-from .ladder import TESTED_SHARE, climb
-from .planning import held_back, plan, standard_errors
+from ..sample.utilities import check_groups, on_outcomes, read_utilities
+from .findings import findings, promise_details, warn_of_misses
+from .fixed_sequence import TESTED_SHARE, boldest_that_passes
+from .grid import FALLBACK, CellGrid, with_combinations
+from .held_out import cross_validate, try_candidates
+from .limits import RowLimits
+from .planning import choose_candidate, held_back, standard_errors
 from .smoothing import smooth
-from .solving import OutOfTime, Plan, Progress, Task
-from .trial import cross_validate, try_plans
+from .solving import Candidate, OutOfTime, Progress, Task
 
-_AIMED_RISK = 0.05
+_AIMED_RISK = 0.05  # Without a confidence level, about how often some budget may be broken on new rows.
 _ABSOLUTE_ERRORS = 0.6  # What taking each signal's error as absolute adds to an ECE, in standard errors.
 
 
@@ -113,19 +113,23 @@ def fit(
     sample, columns = with_combinations(sample)
     fitted = tested = sample
     if options.confidence is not None:
-        if sample.has_weights:
-            raise InputError(
-                f"a confidence level needs rows of equal weight; leave out {option('weight')} or {option('confidence')}"
-            )
+        check_equal_weights(sample)
         if sample.cases < 2:
             raise InputError("a confidence level needs rows to fit and rows to test, and the table has one")
         tested, fitted = sample.split(TESTED_SHARE, rng)
-    grid = Grid.of(fitted, columns, bins, None if stake is None else stake if isinstance(stake, str) else "stake")
-    asked = group_keywords(columns, options.settings)
-    checked = make_groups(asked["groups"], asked["group_budget"], range(grid.shape[0]))
-    budgets = np.array([options.settings["budget"], *(group.budget for group in checked)])
-    keywords["direct"] = direct
-    task = Task(grid, options.settings, game, budgets, blind and bool(columns), monotone, run, keywords, margin, tell)
+    grid = CellGrid.of(fitted, columns, bins, _stake_name(stake))
+    task = Task(
+        grid=grid,
+        settings=options.settings,
+        game=game,
+        limits=RowLimits.of(grid, options.settings),
+        blind=blind and bool(columns),
+        monotone=monotone,
+        run=run,
+        keywords=keywords | {"direct": direct},
+        margin=margin,
+        progress=tell,
+    )
     try:
         if options.confidence is None:
             return _aimed(task, sample, rng)
@@ -136,39 +140,46 @@ def fit(
         ) from None
 
 
-def _aimed(task: Task, sample: Sample, rng: np.random.Generator) -> Solution:
+def _stake_name(stake: Column | None) -> str | None:
+    if stake is None or isinstance(stake, str):
+        return stake
+    return "stake"
+
+
+def _aimed(task: Task, sample: RowSample, rng: np.random.Generator) -> Solution:
+    """Without a confidence level: fit to all rows, and cross-validate."""
     task.progress("fitting")
-    estimate = smooth(task.grid, task.grid.tally(sample))
-    caution = NormalDist().inv_cdf(1 - _AIMED_RISK / max(int(np.sum(task.budgets < 1)), 1)) + _ABSOLUTE_ERRORS
-    chosen = plan(task, estimate, held_back(task, standard_errors(task, estimate), caution))
-    found = findings(task, chosen, sample, estimate.tally, cross_validate(task, chosen, sample, rng))
+    estimate = smooth(task.grid, task.limits, task.grid.totals(sample))
+    risk_for_each = _AIMED_RISK / max(int(task.limits.can_bind.sum()), 1)
+    caution = NormalDist().inv_cdf(1 - risk_for_each) + _ABSOLUTE_ERRORS
+    chosen = choose_candidate(task, estimate, held_back(task, standard_errors(task, estimate), caution))
+    found = findings(task, chosen, sample, estimate.totals, cross_validate(task, chosen, sample, rng))
     warn_of_misses(found)
-    return _solution(task, chosen, estimate.tally.rows, found, {})
+    return _solution(task, chosen, estimate.totals.rows, found, {})
 
 
-def _promised(task: Task, fitted: Sample, tested: Sample, confidence: float, rng: np.random.Generator) -> Solution:
-    estimate, tally = smooth(task.grid, task.grid.tally(fitted)), task.grid.tally(tested)
-    chosen, bounds = climb(task, estimate, tested, confidence, rng)
-    found = findings(task, chosen, tested, tally, try_plans(task, [(chosen, tally)]))
-    entries = [
-        {"name": entry["name"], "rows": entry["rows"], "budget": entry["budget"], "bound": bound}
-        for entry, bound in zip([found["overall"], *found["groups"]], bounds, strict=True)
-    ]
-    del entries[0]["name"]
-    promise = {"confidence": confidence, **entries[0], "groups": entries[1:]}
-    return _solution(task, chosen, estimate.tally.rows + tally.rows, found, {"promise": promise})
+def _promised(
+    task: Task, fitted: RowSample, tested: RowSample, confidence: float, rng: np.random.Generator
+) -> Solution:
+    """With a confidence level: fit to some rows, and test on the others."""
+    estimate = smooth(task.grid, task.limits, task.grid.totals(fitted))
+    chosen, bounds = boldest_that_passes(task, estimate, tested, confidence, rng)
+    by_cell = task.grid.totals(tested)
+    found = findings(task, chosen, tested, by_cell, try_candidates(task, [(chosen, by_cell)]))
+    promise = promise_details(found, bounds, confidence)
+    return _solution(task, chosen, estimate.totals.rows + by_cell.rows, found, {"promise": promise})
 
 
-def _solution(task: Task, chosen: Plan, rows: Floats, found: dict[str, Any], details: dict[str, Any]) -> Solution:
-    """With an event for each cell that the predictor tells apart, and the fallback's."""
+def _solution(task: Task, chosen: Candidate, rows: Floats, found: dict[str, Any], details: dict[str, Any]) -> Solution:
+    """With an event for each cell that the predictor tells apart, and the fallback's. `rows` is by cell."""
     grid, solved = task.grid, chosen.solution
-    if task.blind or not grid.columns:
+    if task.blind or not grid.columns:  # The predictor reads no groups, so all combinations are one.
         chances = chosen.fallback
         events, pooling = replace(grid, columns=()).events(np.zeros(1, dtype=int), rows.sum(axis=0, keepdims=True))
     else:
         chances = np.concatenate([chosen.chances, chosen.fallback[None]])
         combinations = np.append(np.arange(len(rows)), FALLBACK)
-        events, pooling = grid.events(combinations, np.concatenate([rows, 0 * rows[:1]]))
+        events, pooling = grid.events(combinations, np.concatenate([rows, np.zeros_like(rows[:1])]))
     for message in dict.fromkeys(chosen.warnings):
         warn(message)
     if solved.status == "time_limit":

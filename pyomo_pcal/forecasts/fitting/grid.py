@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,43 +13,39 @@ from ...problem.pooling import OTHER, Pooling
 from ...problem.types import Floats, Indices
 from ..measuring.binning import BinChoice, Bins, make_bins
 from ..measuring.events import combined, range_names
+from ..measuring.totals import Totals
 from ..sample.labels import Labels
-from ..sample.rows import Sample
+from ..sample.rows import RowSample
 
 FALLBACK = -1
-"""In place of a combination's number."""
+"""In place of a combination's number: any combination that the table did not have."""
 _STAKE_BINS = "quantile:4"
-_USUAL_BINS, _USUAL_CELLS, _USUAL_ROWS_IN_BIN = (10, 40), 400, 150
+# By default there are 10 to 40 bins: as many as leave at most 400 cells, and at least 150 rows in a bin.
+_FEWEST_BINS, _MOST_BINS = 10, 40
+_USUAL_CELLS = 400
+_USUAL_ROWS_IN_BIN = 150
 _MOST_CELLS = 200_000
 
 
-class Tally(NamedTuple):
-    """Sums over the rows of each cell, in arrays of the grid's shape. All but `rows` are weighted."""
+def with_combinations(sample: RowSample) -> tuple[RowSample, tuple[Labels, ...]]:
+    """Number the combinations of group values that occur.
 
-    rows: Floats
-    weight: Floats
-    squared_weight: Floats
-    ones: Floats
-    score: Floats
-    stake: Floats
-    stake_on_ones: Floats
-
-
-def with_combinations(sample: Sample) -> tuple[Sample, tuple[Labels, ...]]:
-    """The rows with their combination's number as their one group, and the group columns with a code for each."""
+    Returns the rows with that number as their only group, and the group columns with one code per combination.
+    """
     number = combined([np.zeros(len(sample), dtype=np.intp), *(labels.codes for labels in sample.groups)])
     example = np.empty(number.max() + 1, dtype=int)
     example[number] = np.arange(len(sample))
     columns = []
     for labels in sample.groups:
         seen, codes = np.unique(labels.codes[example], return_inverse=True)
-        values, spellings = ([texts[code] for code in seen] for texts in (labels.values, labels.spellings))
+        values = [labels.values[code] for code in seen]
+        spellings = [labels.spellings[code] for code in seen]
         columns.append(Labels(labels.column, values, codes, spellings))
     return replace(sample, groups=(Labels("combination", [], number),)), tuple(columns)
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """It covers every score in [0, 1] and every stake. Samples come from `with_combinations`."""
 
     columns: tuple[Labels, ...]
@@ -61,13 +55,16 @@ class Grid:
     stake_column: str | None
 
     @classmethod
-    def of(cls, sample: Sample, columns: tuple[Labels, ...], bins: BinChoice | None, stake_column: str | None) -> Grid:
+    def of(
+        cls, sample: RowSample, columns: tuple[Labels, ...], bins: BinChoice | None, stake_column: str | None
+    ) -> CellGrid:
         stake_low = np.zeros(1)
         if sample.stake is not None:
             stake_low = make_bins(replace(sample, score=sample.stake), _STAKE_BINS).low
         if bins is None:
-            kinds = len(stake_low) * (len(columns[0].codes) if columns else 1)
-            bins = f"quantile:{np.clip(min(_USUAL_CELLS // kinds, sample.cases // _USUAL_ROWS_IN_BIN), *_USUAL_BINS)}"
+            cells_in_bin = len(stake_low) * (len(columns[0].codes) if columns else 1)
+            wanted = min(_USUAL_CELLS // cells_in_bin, sample.cases // _USUAL_ROWS_IN_BIN)
+            bins = f"quantile:{np.clip(wanted, _FEWEST_BINS, _MOST_BINS)}"
         made = make_bins(sample, bins)
         covering = Bins(made.method, np.append(0.0, made.low[1:]), np.append(made.low[1:], 1.0))
         grid = cls(columns, covering, stake_low, sample.score_column, stake_column)
@@ -80,68 +77,50 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.columns[0].codes) if self.columns else 1, len(self.stake_low), len(self.bins)
+        """The numbers of combinations, levels of stake and bins. An array "by cell" has this shape."""
+        combination_count = len(self.columns[0].codes) if self.columns else 1
+        return combination_count, len(self.stake_low), len(self.bins)
 
-    @cached_property
-    def group_names(self) -> list[str]:
-        return [labels.name(code) for labels in self.columns for code in range(len(labels.values))]
-
-    def by_group(self, values: Floats) -> Floats:
-        """Sums along the first axis, of combinations: over all of them, and then within each group."""
-        sums = [values.sum(axis=0, keepdims=True)]
-        for labels in self.columns:
-            sums.append(np.zeros((len(labels.values), *values.shape[1:])))
-            np.add.at(sums[-1], labels.codes, values)
-        return np.concatenate(sums)
-
-    def tally(self, sample: Sample) -> Tally:
+    def totals(self, sample: RowSample) -> Totals:
+        """By cell."""
+        _, level_count, bin_count = self.shape
         level = 0 if sample.stake is None else np.searchsorted(self.stake_low, sample.stake, side="right") - 1
-        cell = (sample.groups[0].codes * self.shape[1] + level) * self.shape[2] + self.bins.locate(sample.score)
-
-        def total(values: Floats | Indices | None) -> Floats:
-            return np.bincount(cell, values, math.prod(self.shape)).reshape(self.shape).astype(float)
-
-        rows = weight = squared = total(sample.count)
-        if sample.weight is not None:
-            weight = total(sample.weight)
-            squared = total(sample.weight**2 / (1 if sample.count is None else sample.count))
-        ones, score = total(sample.weighted(sample.outcome)), total(sample.weighted(sample.score))
-        if sample.stake is None:
-            return Tally(rows, weight, squared, ones, score, weight, ones)
-        stake = sample.weighted(sample.stake)
-        return Tally(rows, weight, squared, ones, score, total(stake), total(stake * sample.outcome))
-
-    def effective_rows(self, tally: Tally) -> Floats:
-        """(Σw)²/Σw², overall and by group."""
-        weight, squared = (self.by_group(sums.sum(axis=(1, 2))) for sums in (tally.weight, tally.squared_weight))
-        return ratio(weight**2, squared)
+        cell = (sample.groups[0].codes * level_count + level) * bin_count + self.bins.locate(sample.score)
+        return Totals.of(sample, cell, math.prod(self.shape)).map(lambda sums: sums.reshape(self.shape))
 
     def events(self, combinations: Indices, rows: Floats) -> tuple[list[str], Pooling]:
-        """The names and the pooling of these combinations' cells, which hold so many rows."""
-        values = [
-            tuple(OTHER if at == FALLBACK else labels.values[labels.codes[at]] for labels in self.columns)
-            for at in combinations
-        ]
-        groups = [
-            ["other"] if at == FALLBACK else [labels.name(labels.codes[at]) for labels in self.columns]
-            for at in combinations
-        ]
-        combination, level, at = np.indices(rows.shape).reshape(3, -1)
+        """The names and the pooling of these combinations' cells. `rows` has the number of rows in each such cell."""
+        values = [self._group_values(combination) for combination in combinations]
+        position, level, in_bin = np.indices(rows.shape).reshape(3, -1)
         pooling = Pooling(
-            self.bins.method, self.score_column, self.bins.low[at], self.bins.high[at], rows.ravel().astype(int),
-            tuple(labels.column for labels in self.columns),
-            tuple(values[number] for number in combination) if self.columns else (),
-        )  # fmt: skip
-        stakes: list[list[str]] = [[]]
+            method=self.bins.method,
+            score_column=self.score_column,
+            score_low=self.bins.low[in_bin],
+            score_high=self.bins.high[in_bin],
+            rows=rows.ravel().astype(int),
+            group_columns=tuple(labels.column for labels in self.columns),
+            group_value=tuple(values[at] for at in position) if self.columns else (),
+        )
+        stake_words: list[list[str]] = [[]]
         if self.stake_column is not None:
             stake_high = np.append(self.stake_low[1:], np.inf)
-            stakes = [[f"{self.stake_column}={name}"] for name in range_names(self.stake_low, stake_high)]
-            low, high = (tuple(edges[level].tolist()) for edges in (self.stake_low, stake_high))
-            pooling = replace(pooling, stake_column=self.stake_column, stake_low=low, stake_high=high)
-        cells = product(groups, stakes, range_names(self.bins.low, self.bins.high))
-        return [" ".join([scores, *group, *stake]) for group, stake, scores in cells], pooling
+            stake_words = [[f"{self.stake_column}={name}"] for name in range_names(self.stake_low, stake_high)]
+            pooling = replace(
+                pooling,
+                stake_column=self.stake_column,
+                stake_low=tuple(self.stake_low[level].tolist()),
+                stake_high=tuple(stake_high[level].tolist()),
+            )
+        group_words = [self._group_names(combination) for combination in combinations]
+        cells = product(group_words, stake_words, range_names(self.bins.low, self.bins.high))
+        return [" ".join([scores, *groups, *stake]) for groups, stake, scores in cells], pooling
 
+    def _group_values(self, combination: int) -> tuple[str, ...]:
+        if combination == FALLBACK:
+            return (OTHER,) * len(self.columns)
+        return tuple(labels.values[labels.codes[combination]] for labels in self.columns)
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """0 where the bottom is."""
-    return np.asarray(np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0))
+    def _group_names(self, combination: int) -> list[str]:
+        if combination == FALLBACK:
+            return ["other"]
+        return [labels.name(labels.codes[combination]) for labels in self.columns]

@@ -14,22 +14,26 @@ from ...programs.common.base_model import problem_of
 def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callable[[Any], None]:
     def rows(block: Any) -> None:
         m = block.model()
-        events, width = list(m.EVENTS), levels * bins
-        # Where two actions share a prediction, the one that lies beyond it counts as the higher.
-        middle = dict(zip(m.ACTIONS, problem_of(m).intervals.low + problem_of(m).intervals.high, strict=True))
+        events, intervals = list(m.EVENTS), problem_of(m).intervals
+        cells_in_combination = levels * bins
+        # Where two actions share a prediction, the one whose interval lies above it counts as the higher.
+        middle = dict(zip(m.ACTIONS, intervals.low + intervals.high, strict=True))
         signals = sorted(m.SIGNALS, key=lambda signal: (m.signal_prediction[signal], middle[m.signal_action[signal]]))
+        copies = range(cells_in_combination, len(events)) if blind else range(0)
+        # A blind predictor is monotone everywhere if it is so in the first combination.
+        originals = range(cells_in_combination if blind else len(events))
+        above_lowest_bin = [at for at in originals if at % bins > 0] if monotone else []
 
-        @block.Constraint(range(width, len(events)) if blind else [], signals[1:])
+        @block.Constraint(copies, signals[1:])
         def same(_: Any, at: int, signal: Any) -> Any:
-            """π_i(s) is as in the first combination. `supply` settles the lowest signal."""
-            return m.probability[events[at], signal] == m.probability[events[at % width], signal]
+            """π_i(s) is as in the first combination. For the lowest signal that follows, since the chances sum to 1."""
+            return m.probability[events[at], signal] == m.probability[events[at % cells_in_combination], signal]
 
-        stepped = [at for at in range(width if blind else len(events)) if at % bins and monotone]
-
-        @block.Constraint(stepped, range(1, len(signals)))
+        @block.Constraint(above_lowest_bin, range(1, len(signals)))
         def rising(_: Any, at: int, first: int) -> Any:
             """Σ_{s ≥ first} π_i(s) is at least what it is in the bin below."""
-            here, below = (sum(m.probability[events[i], s] for s in signals[first:]) for i in (at, at - 1))
+            here = sum(m.probability[events[at], signal] for signal in signals[first:])
+            below = sum(m.probability[events[at - 1], signal] for signal in signals[first:])
             return here >= below
 
     def extend(model: Any) -> None:

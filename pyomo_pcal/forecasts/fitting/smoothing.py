@@ -1,78 +1,116 @@
 """Estimate each cell's mass and theta with little noise, since the optimiser would pick the noise that suits it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...problem.types import Floats, Indices
-from .grid import Grid, Tally, ratio
+from ..measuring.totals import Totals, ratio
+from .grid import CellGrid
+from .limits import RowLimits
 
-# How large each kind of effect on the log odds is taken to be, as a standard deviation.
-_TREND, _BIN, _GROUP, _GROUP_SLOPE, _GROUP_BIN, _CELL = 10.0, 0.3, 0.5, 0.15, 0.1, 0.1
+# The ridge penalties, as the prior standard deviation of each kind of effect on the log odds.
+_TREND = 10.0  # The intercept and the slope for all rows, which are all but free.
+_BIN = 0.3
+_GROUP = 0.5
+_GROUP_SLOPE = 0.15
+_GROUP_BIN = 0.1
+_CELL = 0.1
 _SWEEPS = 40
 _ADDED_ROWS = 0.5  # to each combination, so that none of its cells is empty
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """In arrays of the grid's shape. A combination that has no rows has no mass."""
+    """What some rows show. A combination that has no rows has no mass."""
 
-    tally: Tally
+    totals: Totals
+    """By cell, like the next three."""
     mass: Floats
     theta: Floats
     stake: Floats
     """The mean."""
-    least: float
+    effective_rows: Floats
+    """By limit."""
+    least_probability: float
     """How near to 0 or 1 these rows can show a probability to be."""
 
     @property
     def combinations(self) -> Indices:
+        """Those that have rows."""
         return np.flatnonzero(self.mass[:, 0, 0])
 
 
-def smooth(grid: Grid, tally: Tally) -> Estimate:
-    total = float(grid.effective_rows(tally)[0])
-    rows, ones, score = (sums * (total / tally.weight.sum()) for sums in (tally.weight, tally.ones, tally.score))
-    least = 0.5 / (total + 1)
-    spread = (rows.sum(axis=0) + 1) / (total + rows[0].size)
-    own = rows.sum(axis=(1, 2), keepdims=True)
-    mass = rows + _ADDED_ROWS * np.minimum(own, 1) * spread
+class _Term(NamedTuple):
+    """A term of the log odds: cell c gets coefficient[key[c]] · feature[c]."""
 
-    # One more row, of the kind that is usual in its bin, steadies a cell's mean score and stake.
-    in_bin = (score.sum(axis=(0, 1)) + (grid.bins.low + grid.bins.high) / 2) / (rows.sum(axis=(0, 1)) + 1)
-    mean_score = np.clip((score + in_bin) / (rows + 1), least, 1 - least)
-    in_level = ratio(*(sums.sum(axis=(0, 2), keepdims=True) for sums in (tally.stake, tally.weight)))
-    stake = (ratio(tally.stake, tally.weight) * rows + in_level) / (rows + 1)
+    key: Indices
+    feature: Floats
+    deviation: float
+
+
+def smooth(grid: CellGrid, limits: RowLimits, totals: Totals) -> Estimate:
+    effective_rows = limits.totals(totals).effective_rows
+    row_count = float(effective_rows[0])
+    # Scaled so that weights count as rows, and can be set against the rows that are added below.
+    scale = row_count / totals.weight.sum()
+    rows, ones, score = totals.weight * scale, totals.ones * scale, totals.score * scale
+    least = 0.5 / (row_count + 1)
+
+    # The added rows are spread over a combination's cells as all rows are.
+    usual_shares = (rows.sum(axis=0) + 1) / (row_count + rows[0].size)
+    rows_in_combination = rows.sum(axis=(1, 2), keepdims=True)
+    mass = rows + _ADDED_ROWS * np.minimum(rows_in_combination, 1) * usual_shares
+
+    # Each cell gets one more row, with its bin's mean score and its level's mean stake, so that it has both means.
+    score_in_bin = (score.sum(axis=(0, 1)) + (grid.bins.low + grid.bins.high) / 2) / (rows.sum(axis=(0, 1)) + 1)
+    mean_score = np.clip((score + score_in_bin) / (rows + 1), least, 1 - least)
+    by_level = totals.map(lambda sums: sums.sum(axis=(0, 2), keepdims=True))
+    stake = (ratio(totals.stake, totals.weight) * rows + ratio(by_level.stake, by_level.weight)) / (rows + 1)
 
     theta = _ridge_logistic(grid, rows.ravel(), ones.ravel(), np.log(mean_score / (1 - mean_score)).ravel())
-    return Estimate(tally, mass / mass.sum(), np.clip(theta.reshape(grid.shape), least, 1 - least), stake, least)
+    theta = np.clip(theta.reshape(grid.shape), least, 1 - least)
+    return Estimate(totals, mass / mass.sum(), theta, stake, effective_rows, least)
 
 
-def _ridge_logistic(grid: Grid, rows: Floats, ones: Floats, logit: Floats) -> Floats:
-    """The score's log odds, plus effects of the bin, of each group, and of the cell itself.
+def _ridge_logistic(grid: CellGrid, rows: Floats, ones: Floats, score_log_odds: Floats) -> Floats:
+    """Each cell's theta, by penalised logistic regression with the score's log odds as an offset.
 
-    As rows grow the penalties fade, and each theta tends to its cell's frequency. A term's coefficients touch
-    different cells, so one Newton step moves them all, and the terms take turns.
+    As rows grow the penalties fade, and each theta tends to its cell's frequency. The terms take turns. Within a term
+    no two coefficients share a cell, so one Newton step moves them all.
     """
-    combination, level, at = np.indices(grid.shape).reshape(3, -1)
-    slope, flat, whole = logit - np.average(logit, weights=rows), np.ones(len(rows)), np.zeros_like(at)
-    terms: list[tuple[Any, Floats, float]] = [(whole, flat, _TREND), (whole, slope, _TREND), (at, flat, _BIN)]
-    for group in [labels.codes[combination] for labels in grid.columns] + [level] * bool(level.any()):
-        terms += [(group, flat, _GROUP), (group, slope, _GROUP_SLOPE), (group * grid.shape[2] + at, flat, _GROUP_BIN)]
-    terms.append((np.arange(len(rows)), flat, _CELL))
-
-    odds, coefficients = logit.copy(), [np.zeros(key.max() + 1) for key, _, _ in terms]
+    terms = _terms(grid, score_log_odds - np.average(score_log_odds, weights=rows))
+    coefficients = [np.zeros(term.key.max() + 1) for term in terms]
+    log_odds = score_log_odds.copy()
     for _ in range(_SWEEPS):
-        for (key, feature, size), coefficient in zip(terms, coefficients, strict=True):
-            theta = _chance(odds)
-            gradient = np.bincount(key, feature * (ones - rows * theta)) - coefficient / size**2
-            step = gradient / (np.bincount(key, feature**2 * rows * theta * (1 - theta)) + 1 / size**2)
+        for (key, feature, deviation), coefficient in zip(terms, coefficients, strict=True):
+            theta = _logistic(log_odds)
+            gradient = np.bincount(key, feature * (ones - rows * theta)) - coefficient / deviation**2
+            curvature = np.bincount(key, feature**2 * rows * theta * (1 - theta)) + 1 / deviation**2
+            step = gradient / curvature
             step /= 1 + np.abs(step) * np.abs(feature).max()  # A full step can overshoot far.
             coefficient += step
-            odds += feature * step[key]
-    return _chance(odds)
+            log_odds += feature * step[key]
+    return _logistic(log_odds)
 
 
-def _chance(odds: Floats) -> Floats:
-    return np.asarray(0.5 + 0.5 * np.tanh(odds / 2))
+def _terms(grid: CellGrid, centred_log_odds: Floats) -> list[_Term]:
+    """The effects of the score, of the bin, of each group, and of the cell itself. A level of stake is a group too."""
+    combination, level, in_bin = np.indices(grid.shape).reshape(3, -1)
+    constant, one_key = np.ones(len(in_bin)), np.zeros_like(in_bin)
+    terms = [_Term(one_key, constant, _TREND), _Term(one_key, centred_log_odds, _TREND), _Term(in_bin, constant, _BIN)]
+    groupings = [labels.codes[combination] for labels in grid.columns]
+    if level.any():
+        groupings.append(level)
+    for group in groupings:
+        terms.append(_Term(group, constant, _GROUP))
+        terms.append(_Term(group, centred_log_odds, _GROUP_SLOPE))
+        terms.append(_Term(group * len(grid.bins) + in_bin, constant, _GROUP_BIN))
+    terms.append(_Term(np.arange(len(in_bin)), constant, _CELL))
+    return terms
+
+
+def _logistic(log_odds: Floats) -> Floats:
+    """1/(1 + e^−x), in a form that cannot overflow."""
+    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))

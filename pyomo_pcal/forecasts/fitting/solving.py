@@ -13,11 +13,12 @@ from ...errors import collected_warnings
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.intervals import ROUND_OFF, Intervals
 from ...problem.solution import Solution
-from ...problem.types import Floats, Indices, Name
+from ...problem.types import Floats, Indices
 from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
-from .grid import Grid
+from .grid import CellGrid
+from .limits import RowLimits
 from .shapes import shape_rows
 from .smoothing import Estimate
 
@@ -42,19 +43,22 @@ class Progress:
 
     def of_round(self, count: int, gap: float) -> None:
         if self.tell:
-            self.tell(f"{self.step}: round {count}" + f", gap {max(gap, 0):.2g}" * (gap < np.inf))
+            and_gap = f", gap {max(gap, 0):.2g}" if gap < np.inf else ""
+            self.tell(f"{self.step}: round {count}{and_gap}")
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Candidate:
+    """A predictor that `fit` may return, and what it was solved with."""
+
     solution: Solution
     budgets: Floats
-    """As solved: overall, and then by group."""
+    """As solved, by limit."""
     estimate: Estimate
     blind: bool
     warnings: list[str]
-    more: Extension | None
-    """Rows that it was solved with, besides the task's."""
+    extension: Extension | None
+    """Besides those of the task."""
 
     @property
     def value(self) -> float:
@@ -63,7 +67,7 @@ class Plan:
     @cached_property
     def fallback(self) -> Floats:
         """Each signal's chance for a combination that had no rows, by level of stake and bin."""
-        # Weights that are the same in every bin keep it monotone.
+        # It is a mean over the combinations. Their weights are the same in every bin, which keeps it monotone.
         weights = self.estimate.mass[self.estimate.combinations].sum(axis=(1, 2))
         return np.asarray(np.average(self._solved, axis=0, weights=weights))
 
@@ -75,12 +79,13 @@ class Plan:
             chances[self.estimate.combinations] = self._solved
         return chances
 
-    def sent(self, grid: Grid, amounts: Floats) -> Floats:
-        """How much of the cells' amounts goes to each signal: overall, and then by group."""
-        return grid.by_group(np.einsum("clb,clbs->cs", amounts, self.chances))
+    def sent(self, limits: RowLimits, by_cell: Floats) -> Floats:
+        """How much of the cells' amounts goes to each signal, by limit."""
+        return limits.add_up(np.einsum("clb,clbs->cs", by_cell, self.chances))
 
     @property
     def _solved(self) -> Floats:
+        """The chances in the combinations that had rows."""
         return self.solution.probabilities.reshape(-1, *self.estimate.mass.shape[1:], len(self.solution.predictions))
 
 
@@ -88,13 +93,12 @@ class Plan:
 class Task:
     """What every solve of one fit shares."""
 
-    grid: Grid
+    grid: CellGrid
     settings: Mapping[str, Any]
     """The keywords of the Instance that do not describe events."""
     game: Instance
     """From `on_outcomes`."""
-    budgets: Floats
-    """As asked for: overall, and then by group."""
+    limits: RowLimits
     blind: bool
     monotone: bool
     run: Run
@@ -107,30 +111,39 @@ class Task:
     def is_shaped(self) -> bool:
         return self.blind or self.monotone
 
+    @property
+    def has_group_budgets(self) -> bool:
+        """Whether one can bind. If none can, the optimum needs only one signal for each action."""
+        return self.limits.least_group_budget < 1
+
     def solve(
         self,
         estimate: Estimate,
         budgets: Floats,
         predictions: Floats | None,
-        more: Extension | None = None,
+        extension: Extension | None = None,
         *,
         actions: Indices | None = None,
         rough: bool = False,
-    ) -> Plan | None:
+    ) -> Candidate | None:
         """None if it is infeasible. A `rough` solve only guides the next, and leaves that one time.
 
         `actions` has one for each prediction. Without them, a threshold is a signal for each action that meets there.
         """
-        if (seconds := self.run.time_left / (2 if rough else 1)) <= 0:
+        seconds = self.run.time_left / 2 if rough else self.run.time_left
+        if seconds <= 0:
             raise OutOfTime
-        extend = [*self.run.extensions, *filter(None, [more])]
+        extend: list[Extension] = list(self.run.extensions)
+        if extension is not None:
+            extend.append(extension)
         if self.is_shaped:
             extend.append(shape_rows(*self.grid.shape[1:], blind=self.blind, monotone=self.monotone))
         keywords = {**self.keywords, "time_limit": None if np.isinf(seconds) else seconds, "extend": extend}
         if rough:
             keywords["gap"] = max(self.run.gap, _ROUGH_GAP)
         if predictions is not None:
-            keywords["predictions"] = np.unique(np.clip(predictions, estimate.least, 1 - estimate.least))
+            least = estimate.least_probability
+            keywords["predictions"] = np.unique(np.clip(predictions, least, 1 - least))
         with collected_warnings() as warnings:  # As `solve`, less its second solve for what the groups cost.
             asked = self._instance(estimate, budgets)
             problem = as_solved(asked, self.margin)
@@ -142,19 +155,21 @@ class Task:
             solution = conclude(problem, "actrec", Request(problem, run).solve())
         if solution.status == "time_limit" and not solution.found:
             raise OutOfTime
-        return Plan(solution, budgets, estimate, self.blind, warnings, more) if solution.found else None
+        return Candidate(solution, budgets, estimate, self.blind, warnings, extension) if solution.found else None
 
     def _instance(self, estimate: Estimate, budgets: Floats) -> Instance:
         grid, present = self.grid, estimate.combinations
-        events, pooling = grid.events(present, estimate.tally.rows[present])
-        combination = np.repeat(present, grid.shape[1] * grid.shape[2])
-        groups: dict[Name, list[str]] = {}
-        for labels in grid.columns:
-            for code, at in sorted(zip(labels.codes[combination].tolist(), range(len(events)), strict=True)):
-                groups.setdefault(labels.name(code), []).append(events[at])
-        budget_of: dict[Name, float] = dict(zip(grid.group_names, budgets[1:].tolist(), strict=True))
-        keywords = {**self.settings, "budget": budgets[0], "events": events, "pooling": pooling, "groups": groups}
-        keywords["group_budget"] = {name: budget_of[name] for name in groups}
+        events, pooling = grid.events(present, estimate.totals.rows[present])
+        events_of = dict(zip(present.tolist(), np.array(events, dtype=object).reshape(len(present), -1), strict=True))
+        keywords = {**self.settings, "events": events, "pooling": pooling, "groups": {}, "group_budget": {}}
+        for limit, budget in zip(self.limits, budgets.tolist(), strict=True):
+            if limit.group is None:
+                keywords["budget"] = budget
+                continue
+            members = [event for combination in limit.combinations for event in events_of.get(combination, ())]
+            if members:  # A fold may have no row of a small group.
+                keywords["groups"][limit.group] = members
+                keywords["group_budget"][limit.group] = budget
         if grid.stake_column is not None:
             utility = estimate.stake[present].reshape(-1, 1, 1) * self.game.utility.T
             keywords |= dict.fromkeys(PRINCIPAL_FORMS) | {"principal_event_utility": utility}

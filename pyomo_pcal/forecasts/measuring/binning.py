@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, quote, suggest, warn
 from ...problem.types import Floats, Indices, Mask
-from ..sample.rows import Sample
+from ..sample.rows import RowSample
 from .isotonic import isotonic_blocks
 
 BinChoice: TypeAlias = int | str | Sequence[float] | Floats
@@ -128,7 +128,7 @@ def _own_edges(bins: Any) -> Floats | None:
     return np.union1d(edges + 0.0, [0, 1])
 
 
-def make_bins(sample: Sample, bins: BinChoice) -> Bins:
+def make_bins(sample: RowSample, bins: BinChoice) -> Bins:
     method, count = parse_bins(bins)
     if (edges := _own_edges(bins)) is not None:
         return Bins(method, edges[:-1], edges[1:])
@@ -147,7 +147,7 @@ def make_bins(sample: Sample, bins: BinChoice) -> Bins:
     return Bins(method, np.append(0.0, cuts), np.append(cuts, 1.0))
 
 
-def _quantile_cuts(sample: Sample, count: int) -> Floats:
+def _quantile_cuts(sample: RowSample, count: int) -> Floats:
     """Of the places between two different scores, the nearest to each k/count of the weight."""
     if sample.weight is None:
         scores, reached = np.sort(sample.score), None

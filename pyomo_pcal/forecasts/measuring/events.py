@@ -11,9 +11,9 @@ from ...problem.numbers import short
 from ...problem.pooling import Pooling
 from ...problem.types import Floats, Indices, Mask
 from ..sample.labels import Labels
-from ..sample.rows import Sample
+from ..sample.rows import RowSample
 from .binning import Bins
-from .totals import Pools, compact, pool
+from .totals import Totals, compact, pool
 
 FEW_ROWS = 30
 
@@ -23,7 +23,7 @@ class PooledEvents:
     """One for each combination of a bin and group values that holds a row."""
 
     bins: Bins
-    pools: Pools
+    totals: Totals
     bin: Indices
     groups: tuple[Labels, ...]
     """With one code per event."""
@@ -37,7 +37,7 @@ class PooledEvents:
     @property
     def sparse(self) -> Mask:
         """The events with too few rows to trust."""
-        return self.pools.effective_rows < FEW_ROWS
+        return self.totals.effective_rows < FEW_ROWS
 
     @property
     def names(self) -> list[str]:
@@ -48,10 +48,10 @@ class PooledEvents:
         ]
 
 
-def pool_events(sample: Sample, bins: Bins) -> PooledEvents:
+def pool_events(sample: RowSample, bins: Bins) -> PooledEvents:
     in_bin = bins.locate(sample.score)
-    pools, index = pool(sample, combined([in_bin, *(labels.codes for labels in sample.groups)]))
-    example = np.empty(len(pools.key), dtype=int)
+    keys, index, totals = pool(sample, combined([in_bin, *(labels.codes for labels in sample.groups)]))
+    example = np.empty(len(keys), dtype=int)  # One row of each event.
     example[index] = np.arange(len(sample))
     groups = tuple(labels.take(example) for labels in sample.groups)
     pooling = Pooling(
@@ -59,15 +59,16 @@ def pool_events(sample: Sample, bins: Bins) -> PooledEvents:
         score_column=sample.score_column,
         score_low=bins.low[in_bin[example]],
         score_high=bins.high[in_bin[example]],
-        rows=pools.rows,
+        rows=totals.rows.astype(np.intp),
         group_columns=tuple(labels.column for labels in groups),
         group_value=tuple(zip(*([labels.values[code] for code in labels.codes] for labels in groups), strict=True)),
     )
-    return PooledEvents(bins, pools, in_bin[example], groups, pooling)
+    return PooledEvents(bins, totals, in_bin[example], groups, pooling)
 
 
 def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels], stakes: Floats | None = None) -> Indices:
     """Each row's event, which may be a fallback event, or else −1. `groups` follows `pooling.group_columns`."""
+    # Each of `columns` has a code for every event and then for every row, so that equal keys match a row to an event.
     low, first, event_bin = np.unique(pooling.score_low, return_index=True, return_inverse=True)
     row_bin = Bins(pooling.method, low, pooling.score_high[first]).locate(scores)
     columns = [np.concatenate([event_bin, row_bin]) + 1]
@@ -76,6 +77,7 @@ def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels], st
             raise InputError(f"the predictor needs each row's stake, as in the column {quote(pooling.stake_column)}")
         both = np.concatenate([pooling.stake_low, stakes])
         columns.append(np.searchsorted(np.unique(pooling.stake_low), both, side="right"))
+    # A fallback event is matched by bin and stake alone.
     fallback = _matching(combined(columns), pooling.is_fallback) if pooling.is_fallback.any() else -1
     for at, labels in enumerate(groups):
         values = [cells[at] for cells in pooling.group_value]
@@ -101,6 +103,7 @@ def combined(columns: Sequence[Indices]) -> Indices:
 
 
 def range_names(lows: Floats, highs: Floats) -> list[str]:
+    """In six digits, or in full if two would then be the same."""
     for spell in (short, repr):
         edges = zip(lows.tolist(), highs.tolist(), strict=True)
         names = [spell(low) if low == high else f"{spell(low)}-{spell(high)}" for low, high in edges]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...files.tables.library import optimize
 from ...problem.types import Floats
-from ..sample.rows import Sample
+from ..sample.rows import RowSample
 
 _BLOCK = 65536
 
@@ -21,7 +21,7 @@ class Brier:
     uncertainty: float
 
 
-def isotonic_blocks(sample: Sample) -> tuple[Floats, Floats, Floats]:
+def isotonic_blocks(sample: RowSample) -> tuple[Floats, Floats, Floats]:
     """Each block's lowest score, weight and mean outcome. Tied scores share a block."""
     lowest, weight, ones = _runs(sample) if sample.binary and sample.weight is None else tied_scores(sample)
     fit = optimize.isotonic_regression(ones / weight, weights=weight)
@@ -29,7 +29,7 @@ def isotonic_blocks(sample: Sample) -> tuple[Floats, Floats, Floats]:
     return lowest[starts], fit.weights, fit.x[starts]
 
 
-def decompose(sample: Sample) -> Brier:
+def decompose(sample: RowSample) -> Brier:
     _, weight, mean = isotonic_blocks(sample)
     base_rate = float(np.average(mean, weights=weight))
     score = _squared_error(sample) / float(weight.sum())
@@ -39,7 +39,7 @@ def decompose(sample: Sample) -> Brier:
     return Brier(score, max(score + discrimination - uncertainty, 0.0), discrimination, uncertainty)
 
 
-def _squared_error(sample: Sample) -> float:
+def _squared_error(sample: RowSample) -> float:
     """Summed in blocks that stay in cache: on millions of rows, fresh memory costs more than the arithmetic."""
     total = 0.0
     for start in range(0, len(sample), _BLOCK):
@@ -49,14 +49,14 @@ def _squared_error(sample: Sample) -> float:
     return total
 
 
-def tied_scores(sample: Sample) -> tuple[Floats, Floats, Floats]:
+def tied_scores(sample: RowSample) -> tuple[Floats, Floats, Floats]:
     """Each distinct score, ascending, with its weight and the weight of its ones."""
     scores, index = np.unique(sample.score, return_inverse=True)
     weight, ones = (np.bincount(index, by).astype(float) for by in (sample.weight, sample.weighted(sample.outcome)))
     return scores, weight, ones
 
 
-def _runs(sample: Sample) -> tuple[Floats, Floats, Floats]:
+def _runs(sample: RowSample) -> tuple[Floats, Floats, Floats]:
     """Runs of ones and then zeros, which the regression would pool anyway.
 
     Numbers in [0, 1] sort as their bits do, which leaves room to carry the outcome in a last bit: a plain sort

@@ -1,17 +1,19 @@
-"""What both players get from observed rows."""
+"""The one evaluator: what forecasts do on observed rows. A signal is a prediction with the action taken there."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...problem.instance import Instance
 from ...problem.intervals import best_response
+from ...problem.norms import calibration_error
 from ...problem.spaces.line import expected_utility
-from ...problem.types import Floats, Indices, Mask
-from ..sample.rows import Sample
+from ...problem.types import Floats, Indices
+from ..sample.rows import RowSample
 from ..sample.utilities import named_actions
-from .totals import pool
+from .totals import Totals, pool, ratio
 
 
 @dataclass(frozen=True)
@@ -24,41 +26,92 @@ class Payoffs:
     """What the agent would gain by acting on each pool's observed frequency instead of its forecasts."""
 
 
-def payoffs_today(sample: Sample, index: Indices, game: Instance) -> Payoffs:
-    """The agent trusts each score, unless the table says what was done. `game` comes from `on_outcomes`."""
-    if sample.action is None:
-        on_zero, on_one = game.utility
-        actions = best_response(
-            game.intervals, sample.score, lambda a: on_zero[a] + sample.score * (on_one[a] - on_zero[a])
-        )
-    else:
-        actions = named_actions(sample.action, game)
-    # A pool is split where the action changes, or the raw scores could beat hindsight.
-    keys = index * len(game.actions) + actions
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """The signals that one set of rows gets, such as all rows or a group. `game` comes from `on_outcomes`."""
 
-    def payoffs(rows: Sample, kept: Mask | slice) -> Payoffs:
-        pools, _ = pool(rows, keys[kept])
-        return payoffs_of(game, pools.key % len(game.actions), pools.weight, pools.mean_outcome)
+    predictions: Floats
+    actions: Indices
+    totals: Totals
+    """Of the rows that get each signal. A random predictor shares a row out by its chances."""
 
-    return staked(sample, payoffs)
+    @classmethod
+    def of(cls, predictions: Floats, actions: Indices, totals: Totals) -> Performance:
+        """Less the signals that no row gets."""
+        sent = np.flatnonzero(totals.weight > 0)
+        return cls(predictions[sent], actions[sent], totals[sent])
+
+    @classmethod
+    def of_scores(cls, sample: RowSample, pool_of_row: Indices, game: Instance) -> Performance:
+        """The agent trusts each score, unless the table says what was done. A pool predicts its mean score."""
+        if sample.action is None:
+            on_zero, on_one = game.utility
+
+            def worth(action: int) -> Floats:
+                return on_zero[action] + sample.score * (on_one[action] - on_zero[action])
+
+            actions = best_response(game.intervals, sample.score, worth)
+        else:
+            actions = named_actions(sample.action, game)
+        # A pool is split where the action changes. Otherwise the scores could beat the best action for the pool.
+        keys, _, totals = pool(sample, pool_of_row * len(game.actions) + actions)
+        return cls(totals.mean_score, keys % len(game.actions), totals)
+
+    def ece_by_signal(self, norm: float) -> float:
+        return calibration_error(self.totals.weight, self.predictions - self.totals.mean_outcome, norm)
+
+    def ece_by_prediction(self, norm: float) -> float:
+        """The errors of two signals with one prediction may cancel, so this is at most the ECE by signal."""
+        predictions, weight, ones = self._by_prediction()
+        return calibration_error(weight, predictions - np.minimum(ones / weight, 1), norm)
+
+    def noise(self, norm: float, effective_rows: float) -> float:
+        """The ECE if every signal were off by its standard error."""
+        mass = self.totals.weight / self.totals.weight.sum()
+        variance = ratio(self.predictions * (1 - self.predictions), mass * effective_rows)
+        return calibration_error(mass, np.minimum(np.sqrt(variance), 1), norm)
+
+    def payoffs(self, game: Instance) -> Payoffs:
+        """The stakes count for the principal alone."""
+        totals = self.totals
+        staked_frequency = np.minimum(ratio(totals.stake_on_ones, totals.stake), 1)
+        earned = expected_utility(game.utility.T[self.actions], staked_frequency)
+        payoff = float(totals.stake / totals.weight.sum() @ earned)
+        if game.agent_utility is None:
+            return Payoffs(payoff, None, None)
+        mass, frequency = totals.weight / totals.weight.sum(), totals.mean_outcome
+        got = expected_utility(game.agent_utility[self.actions], frequency)
+        best = expected_utility(game.agent_utility[best_response(game.intervals, frequency)], frequency)
+        return Payoffs(payoff, float(mass @ got), float(mass @ np.maximum(best - got, 0)))
+
+    def brier(self) -> float:
+        """The mean of (prediction − outcome)²."""
+        totals, said = self.totals, self.predictions
+        squared_error = totals.weight @ said**2 - 2 * totals.ones @ said + totals.squared_outcome.sum()
+        return float(squared_error / totals.weight.sum())
+
+    def auc(self) -> float | None:
+        _, weight, ones = self._by_prediction()
+        return auc(weight, ones)
+
+    def _by_prediction(self) -> tuple[Floats, Floats, Floats]:
+        """Each distinct prediction, ascending, with its weight and the weight of its ones."""
+        predictions, rank = np.unique(self.predictions, return_inverse=True)
+        weight, ones = np.bincount(rank, self.totals.weight), np.bincount(rank, self.totals.ones)
+        return predictions, weight.astype(float), ones.astype(float)
 
 
-def staked(sample: Sample, payoffs: Callable[[Sample, Mask | slice], Payoffs]) -> Payoffs:
-    """The payoffs with the principal's multiplied by each row's stake. `payoffs` takes rows, and where they were."""
-    plain = payoffs(sample, slice(None))
-    if sample.stake is None:
-        return plain
-    weight, mean = sample.weighted(sample.stake), float(np.average(sample.stake, weights=sample.weight))
-    kept = weight > 0
-    return replace(plain, payoff=mean and mean * payoffs(replace(sample, weight=weight).take(kept), kept).payoff)
+def distinct_signals(predictions: Floats, actions: Indices) -> tuple[Floats, Indices, Indices]:
+    """The predictions and actions of the signals that differ, and each given signal's position among them."""
+    rank = np.unique(predictions, return_inverse=True)[1]
+    _, first, position = np.unique(rank * (actions.max() + 1) + actions, return_index=True, return_inverse=True)
+    return predictions[first], actions[first], position
 
 
-def payoffs_of(game: Instance, actions: Indices, weight: Floats, frequency: Floats) -> Payoffs:
-    """For pools of rows, each with one action, a positive weight and a mean outcome."""
-    mass = weight / weight.sum()
-    payoff = float(mass @ expected_utility(game.utility.T[actions], frequency))
-    if game.agent_utility is None:
-        return Payoffs(payoff, None, None)
-    got = expected_utility(game.agent_utility[actions], frequency)
-    best = expected_utility(game.agent_utility[best_response(game.intervals, frequency)], frequency)
-    return Payoffs(payoff, float(mass @ got), float(mass @ np.maximum(best - got, 0)))
+def auc(weight: Floats, ones: Floats) -> float | None:
+    """The chance that a 1 outranks a 0, with ties counting half, from pools in ascending order."""
+    zeros = weight - ones
+    pairs = float(ones.sum() * zeros.sum())
+    if pairs <= 0:
+        return None
+    return float(ones @ (np.cumsum(zeros) - zeros / 2)) / pairs

@@ -1,29 +1,126 @@
-"""Rows added up by pool, and the calibration errors that follow."""
+"""The one summary of rows: their sums in each pool. A pool is any set of rows, such as a bin, an event or a signal."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...problem.norms import calibration_error
 from ...problem.types import Floats, Indices
-from ..sample.rows import Sample
+from ..sample.rows import RowSample
 
 
 @dataclass(frozen=True, eq=False)
-class Pools:
+class Totals:
+    """Arrays of one shape, with an entry for each pool. Below, a case has the weight w, the score p and the outcome y.
+
+    Every field is a sum. So pools can be merged, or shared out among signals, by doing that to each field with `map`.
+    """
+
+    rows: Floats
+    """Σ 1, over independent cases: a row with a count is that many."""
+    weight: Floats
+    """Σ w."""
+    squared_weight: Floats
+    """Σ w²."""
+    score: Floats
+    """Σ w·p."""
+    ones: Floats
+    """Σ w·y."""
+    squared_outcome: Floats
+    """Σ w·y²."""
+    stake: Floats
+    """Σ w·stake. Without a column of stakes, each is 1."""
+    stake_on_ones: Floats
+    """Σ w·stake·y."""
+    squared_error: Floats | None = None
+    """Σ w²·(p − y)². Like the next, it is only added up on request, for the bounds of an audit."""
+    calibrated_variance: Floats | None = None
+    """Σ w²·p·(1 − p): the variance of `ones` if the scores are right."""
+
+    @classmethod
+    def of(
+        cls, sample: RowSample, index: Indices, size: int, *, with_errors: bool = False, lines: Indices | None = None
+    ) -> Totals:
+        """`index` has each row's pool, out of `size`. `lines` is `np.bincount(index)`, if the caller has that."""
+
+        def total(values: Floats | Indices | None) -> Floats:
+            return np.bincount(index, values, size).astype(float, copy=False)
+
+        rows = lines.astype(float) if lines is not None and sample.count is None else total(sample.count)
+        # Sums that must be equal share one array, which saves a pass over the rows for each.
+        weight = squared_weight = rows
+        squared_weights = None
+        if sample.weight is not None:
+            squared_weights = sample.weight**2 / (1 if sample.count is None else sample.count)
+            weight, squared_weight = total(sample.weight), total(squared_weights)
+        score, ones = total(sample.weighted(sample.score)), total(sample.weighted(sample.outcome))
+        squared_outcome = ones if sample.binary else total(sample.weighted(sample.outcome**2))
+        stake, stake_on_ones = weight, ones
+        if sample.stake is not None:
+            stakes = sample.weighted(sample.stake)
+            stake, stake_on_ones = total(stakes), total(stakes * sample.outcome)
+        errors = []
+        if with_errors:
+            errors = [
+                total(values if squared_weights is None else values * squared_weights)
+                for values in (np.square(sample.score - sample.outcome), sample.score * (1 - sample.score))
+            ]
+        return cls(rows, weight, squared_weight, score, ones, squared_outcome, stake, stake_on_ones, *errors)
+
+    @classmethod
+    def sum_of(cls, parts: Sequence[Totals]) -> Totals:
+        """Of separate rows in the same pools."""
+        by_field = zip(*(part._sums() for part in parts), strict=True)
+        return cls(*(np.sum(sums, axis=0) for sums in by_field))
+
+    def map(self, linear: Callable[[Floats], Any]) -> Totals:
+        """With a linear function applied to each field. An array that several fields share is done once."""
+        sums = self._sums()
+        distinct = {id(array): array for array in sums}
+        results = {key: linear(array) for key, array in distinct.items()}
+        return Totals(*(results[id(array)] for array in sums))
+
+    def __getitem__(self, pools: Any) -> Totals:
+        return self.map(lambda sums: sums[pools])
+
+    def _sums(self) -> list[Floats]:
+        return [sums for field in fields(self) if (sums := getattr(self, field.name)) is not None]
+
+    @cached_property
+    def effective_rows(self) -> Floats:
+        """(Σw)²/Σw²: how many rows of equal weight would tell as much."""
+        return ratio(self.weight**2, self.squared_weight)
+
+    @cached_property
+    def mean_score(self) -> Floats:
+        return ratio(self.score, self.weight)
+
+    @cached_property
+    def mean_outcome(self) -> Floats:
+        return np.minimum(ratio(self.ones, self.weight), 1.0)
+
+    def ece(self, norm: float) -> float:
+        """Of the scores."""
+        return calibration_error(self.weight, self.mean_score - self.mean_outcome, norm)
+
+
+class Pooled(NamedTuple):
     """The pools that hold a row, in the order of their keys."""
 
-    key: Indices
-    rows: Indices
-    """Independent cases: a row with a count is that many."""
-    weight: Floats
-    effective_rows: Floats
-    """(Σw)²/Σw²: how many equal rows would tell as much."""
-    mean_score: Floats
-    mean_outcome: Floats
+    keys: Indices
+    pool_of_row: Indices
+    totals: Totals
 
-    def ece(self, norm: float, among: slice = slice(None)) -> float:
-        return calibration_error(self.weight[among], self.mean_score[among] - self.mean_outcome[among], norm)
+
+def pool(sample: RowSample, keys: Indices, *, with_errors: bool = False) -> Pooled:
+    """Pool the rows that share a key."""
+    occurring, index, lines = compact(keys)
+    return Pooled(occurring, index, Totals.of(sample, index, len(occurring), with_errors=with_errors, lines=lines))
 
 
 def compact(keys: Indices) -> tuple[Indices, Indices, Indices]:
@@ -32,28 +129,10 @@ def compact(keys: Indices) -> tuple[Indices, Indices, Indices]:
         return np.unique(keys, return_inverse=True, return_counts=True)
     counts = np.bincount(keys)
     occurs = counts > 0
-    return np.flatnonzero(occurs), keys if occurs.all() else (np.cumsum(occurs) - 1)[keys], counts[occurs]
+    positions = keys if occurs.all() else (np.cumsum(occurs) - 1)[keys]
+    return np.flatnonzero(occurs), positions, counts[occurs]
 
 
-def pool(sample: Sample, keys: Indices) -> tuple[Pools, Indices]:
-    """The pools of rows that share a key, and each row's pool."""
-    key, index, rows = compact(keys)
-    if sample.count is not None:
-        rows = np.bincount(index, sample.count).astype(np.intp)
-    weight = effective = rows.astype(float)
-    if sample.weight is not None:
-        weight = np.bincount(index, sample.weight).astype(float)
-        effective = weight**2 / np.bincount(index, sample.weight**2 / (1 if sample.count is None else sample.count))
-    score, outcome = (np.bincount(index, sample.weighted(values)) / weight for values in (sample.score, sample.outcome))
-    return Pools(key, rows, weight, effective, score, np.minimum(outcome, 1.0)), index
-
-
-def debiased_l2(sample: Sample, pools: Pools, index: Indices) -> float:
-    """√Σ M·(gap² − variance/(n − 1)), cut off at 0 (Kumar, Liang and Ma, 2019). A pool of one row adds nothing."""
-    squares = pools.mean_outcome
-    if not sample.binary:
-        squares = np.bincount(index, sample.weighted(sample.outcome**2)) / pools.weight
-    several = pools.effective_rows > 1 + 1e-9
-    noise = (squares - pools.mean_outcome**2)[several] / (pools.effective_rows[several] - 1)
-    excess = (pools.mean_score - pools.mean_outcome)[several] ** 2 - noise
-    return float(np.sqrt(max(pools.weight[several] @ excess / pools.weight.sum(), 0.0)))
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and 0 where the bottom is 0."""
+    return np.asarray(np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0))

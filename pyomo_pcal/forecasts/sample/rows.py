@@ -17,7 +17,7 @@ from .types import ColumnNames
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RowSample:
     """A row stands for one independent case, or for `count` equal ones. Sample sizes are numbers of cases."""
 
     score_column: str
@@ -47,7 +47,7 @@ class Sample:
     def weighted(self, values: Floats) -> Floats:
         return values if self.weight is None else values * self.weight
 
-    def take(self, rows: Mask | Indices | slice) -> Sample:
+    def take(self, rows: Mask | Indices | slice) -> RowSample:
         return replace(
             self,
             score=self.score[rows],
@@ -59,7 +59,7 @@ class Sample:
             stake=None if self.stake is None else self.stake[rows],
         )
 
-    def split(self, share: float, rng: np.random.Generator) -> tuple[Sample, Sample]:
+    def split(self, share: float, rng: np.random.Generator) -> tuple[RowSample, RowSample]:
         """A random share of the cases, and the rest. Each part has a case, if there are two."""
         if self.count is None:
             chosen = rng.permutation(len(self)) < min(max(round(share * len(self)), 1), len(self) - 1)
@@ -69,7 +69,7 @@ class Sample:
             drawn[rng.choice(len(self), p=self.count / self.cases)] += -1 if drawn.any() else 1
         return self.recounted(drawn), self.recounted(self.count - drawn)
 
-    def recounted(self, count: Indices) -> Sample:
+    def recounted(self, count: Indices) -> RowSample:
         """The same rows with other counts, less those whose count is 0."""
         each = (1.0 if self.weight is None else self.weight) / (1 if self.count is None else self.count)
         return replace(self, weight=np.asarray(each * count), count=count).take(count > 0)
@@ -89,13 +89,13 @@ def load_sample(
     positive: object = None,
     drop_missing: bool = False,
     **reading: Any,
-) -> Sample:
+) -> RowSample:
     # Weights stay text: what "1.200" means depends on the rest of the table.
     numeric = ("score", "outcome") if positive is None else ("score",)
     given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
     columns = ColumnReader(table, given, groups, numeric, **reading)
     columns.ask_groups(spare_groups)
-    sample = Sample(
+    sample = RowSample(
         score=columns.read("score", cells.probabilities),
         score_column=columns.name("score"),
         outcome=columns.read("outcome", cells.outcomes, positive),
@@ -129,7 +129,7 @@ def load_sample(
     return replace(sample, binary=not ties)
 
 
-def _counted(sample: Sample, counts: Floats) -> Sample:
+def _counted(sample: RowSample, counts: Floats) -> RowSample:
     """An outcome between 0 and 1 is the share of the row's cases that are 1. What is left over is one tie."""
     hits = sample.outcome * counts
     hits = np.where(np.abs(hits - np.rint(hits)) <= cells.ROUND_OFF * hits, np.rint(hits), hits)

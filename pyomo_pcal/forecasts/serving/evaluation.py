@@ -9,15 +9,15 @@ from ...errors import InputError, quote, warn
 from ...files.atomic import FilePath
 from ...files.tables.table import plain_name
 from ...problem.instance import Instance
-from ...problem.norms import calibration_error
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
-from ...problem.types import Floats, Indices, Mask
+from ...problem.types import Floats, Indices
 from ..measuring.events import locate_events
-from ..measuring.performance import Payoffs, payoffs_of, payoffs_today, staked
+from ..measuring.performance import Payoffs, Performance, distinct_signals
+from ..measuring.totals import Totals
 from ..sample.labels import Labels
 from ..sample.reader import named_groups
-from ..sample.rows import Sample, load_sample
+from ..sample.rows import RowSample, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from ..sample.utilities import on_outcomes, read_utilities
 from . import matching
@@ -81,7 +81,7 @@ def evaluate(
 
 
 def evaluate_sample(
-    solution: Solution, sample: Sample, game: Instance, reported: Sequence[Labels] | None = None
+    solution: Solution, sample: RowSample, game: Instance, reported: Sequence[Labels] | None = None
 ) -> Evaluation:
     """The sample's groups are the predictor's own, and by default the ones `reported`."""
     pooling = solution.pooling
@@ -92,33 +92,36 @@ def evaluate_sample(
         why = matching.why_unmatched(pooling, sample.score, sample.groups, fallback)
         warn(f"{counts} rows are in {matching.fallback_fate(pooling)}; {why}")
     served, events = _as_served(solution, sample.score, events)
-    distinct, by_prediction = np.unique(served.predictions, return_inverse=True)
-    by_action = by_prediction * len(game.actions) + served.actions
+    predictions, actions, position = distinct_signals(served.predictions, served.actions)
+    signal_of_entry = position[served.signal]
 
-    def ece(rows: Indices | slice) -> float:
-        sent, mass, frequency = _sent(served, by_prediction, sample.take(rows), events[rows])
-        return calibration_error(mass, distinct[sent] - frequency, solution.norm)
+    def share_out(by_event: Floats) -> Floats:
+        return np.bincount(signal_of_entry, by_event[served.event] * served.probability, len(predictions)).astype(float)
 
-    def payoffs(rows: Sample, kept: Mask | slice) -> Payoffs:
-        sent, mass, frequency = _sent(served, by_action, rows, events[kept])
-        return payoffs_of(game, sent % len(game.actions), mass, frequency)
+    def performance(rows: Indices | slice) -> Performance:
+        by_event = Totals.of(sample.take(rows), events[rows], served.event_count)
+        return Performance.of(predictions, actions, by_event.map(share_out))
 
+    on_all_rows = performance(slice(None))
     return Evaluation(
         rows=sample.cases,
         fallback_rows=sample.take(fallback).cases,
-        ece=ece(slice(None)),
+        ece=on_all_rows.ece_by_prediction(solution.norm),
         group_ece={
-            labels.name(code): ece(np.flatnonzero(labels.codes == code))
+            labels.name(code): performance(np.flatnonzero(labels.codes == code)).ece_by_prediction(solution.norm)
             for labels in (sample.groups if reported is None else reported)
             for code in np.unique(labels.codes)
         },
-        payoffs=staked(sample, payoffs),
-        today=payoffs_today(sample, events, game),
+        payoffs=on_all_rows.payoffs(game),
+        today=Performance.of_scores(sample, events, game).payoffs(game),
     )
 
 
 def _as_served(solution: Solution, scores: Floats, events: Indices) -> tuple[Predictor, Indices]:
-    """What `apply` does, with each row's event: a score that a row keeps is one more event, and one more signal."""
+    """The predictor as `apply` serves it, and each row's event in it.
+
+    A row that fits no event keeps its score. Each such score becomes one more event, with a signal of its own.
+    """
     predictor = replace(solution.predictor, predictions=served_predictions(solution))
     if events.min() >= 0:
         return predictor, events
@@ -134,14 +137,3 @@ def _as_served(solution: Solution, scores: Floats, events: Indices) -> tuple[Pre
         event_count=predictor.event_count + len(kept),
     )
     return served, events
-
-
-def _sent(predictor: Predictor, keys: Indices, sample: Sample, events: Indices) -> tuple[Indices, Floats, Floats]:
-    """With signals pooled by their `keys`: the keys that these rows send, their masses and observed frequencies."""
-    mass, hits = (
-        np.bincount(keys[predictor.signal], total[predictor.event] * predictor.probability)
-        for values in (np.ones(len(sample)), sample.outcome)
-        for total in [np.bincount(events, sample.weighted(values), predictor.event_count)]
-    )
-    sent = np.flatnonzero(mass)
-    return sent, mass[sent].astype(float), np.minimum(hits[sent] / mass[sent], 1)
