@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..files.tables import writer
-    from ..files.tables.table import Dialect
+    from ..files.tables.table import TextFormat
     from ..forecasts.serving.applying import apply_to
     from ..forecasts.serving.lookup import check_lookup, save_lookup
     from ..forecasts.serving.matching import as_solution
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.lookup is not None:
         save_lookup(solution, arguments.lookup)
     if not arguments.output:
-        dialect = applied.table.dialect or Dialect()
+        dialect = applied.table.dialect or TextFormat()
         content = writer.as_text(applied.table, applied.added, dialect)
         if sys.stdout.isatty():
             print("\n".join("\t".join(map(printable, line.split("\t"))) for line in content.splitlines()))

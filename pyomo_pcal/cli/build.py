@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..files.instances import read_keywords
     from ..forecasts.building.builder import BuildOptions, build_from
-    from ..forecasts.building.holdout import rehearse
+    from ..forecasts.building.holdout import held_out_check
     from ..problem import checks
     from ..reports.build import build_record, build_sections, commented_instance
 
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(content, end="")
 
     with progress_line() as progress:
-        check = rehearse(built, options, share, seconds, progress)
+        check = held_out_check(built, options, share, seconds, progress)
     findings = built, options.confidence, check
     report = dumps(build_record(*findings)) if arguments.json else render(build_sections(*findings))
     print(report, file=sys.stdout if arguments.output else sys.stderr)

@@ -91,10 +91,10 @@ def _solve_file(arguments: argparse.Namespace, path: str) -> tuple[str, int]:
         from ..reports.plots.solution import save_plot
 
         save_plot(instance, solution, targets["plot"])
-    status = int(solution.status not in ("optimal", "approximate"))
+    status = 0 if solution.status in ("optimal", "approximate") else 1
     if arguments.json and "report" not in targets:
         return solution_json(solution), status
-    sections = report(path, instance, solution, baselines(instance, **keywords) if not status else {})
+    sections = report(path, instance, solution, baselines(instance, **keywords) if status == 0 else {})
     if "report" in targets:
         from ..reports.html import save_page
         from ..reports.pages import solution_page
@@ -180,9 +180,10 @@ def _print_all(arguments: argparse.Namespace, answers: Any) -> int:
             answer = text, 2 if isinstance(answer, InputError) else 1
         text, worst = answer[0].rstrip("\n"), max(worst, answer[1])
         if arguments.json:
-            print(f'{"," if at else "["}{{"file": {json.dumps(path)}, {text[1:]}', flush=True)
+            opening, members = "[" if at == 0 else ",", text.removeprefix("{")
+            print(f'{opening}{{"file": {json.dumps(path)}, {members}', flush=True)
         elif text:
-            print("\n" * bool(at) + text, flush=True)
+            print(f"\n{text}" if at > 0 else text, flush=True)
     if arguments.json:
         print("]")
     return worst

@@ -11,7 +11,9 @@ from ..errors import InputError, quote
 def strict(value: object) -> Any:
     """The same data in types that strict JSON has, with every key as text."""
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
+        if math.isfinite(value):
+            return float(value)
+        return None if math.isnan(value) else str(value)
     if isinstance(value, str | int | None):
         return value
     if isinstance(value, Mapping):

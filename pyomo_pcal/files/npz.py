@@ -106,11 +106,12 @@ def pooling_from(record: Any, event_count: int | None) -> Pooling:
         rows, columns = np.asarray(record["rows"], dtype=int), tuple(map(str, record["group_columns"]))
         cells = tuple(tuple(map(str, row)) for row in record["group_value"])
         event_count = event_count or len(low)
-        fits = low.shape == high.shape == rows.shape == (event_count,) and np.all(low <= high)
         stake = None if record.get("stake_column") is None else str(record["stake_column"])
         least, most = (tuple(map(float, record.get(name, ()))) for name in ("stake_low", "stake_high"))
-        staked = len(least) == len(most) == (0 if stake is None else event_count)
-        if fits and staked and list(map(len, cells)) == ([len(columns)] * event_count if columns else []):
+        scores_fit = low.shape == high.shape == rows.shape == (event_count,) and np.all(low <= high)
+        stakes_fit = len(least) == len(most) == (0 if stake is None else event_count)
+        groups_fit = len(cells) == (event_count if columns else 0) and all(len(row) == len(columns) for row in cells)
+        if scores_fit and stakes_fit and groups_fit:
             method, score = str(record["method"]), str(record["score_column"])
             return Pooling(method, score, low, high, rows, columns, cells, stake, least, most)
     except (KeyError, TypeError, ValueError, OverflowError):

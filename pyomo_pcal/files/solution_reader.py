@@ -87,7 +87,8 @@ def _parse(path: Path) -> Any:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
-        raise InputError(f"the key {quote(Counter(name for name, _ in pairs).most_common(1)[0][0])} is given twice")
+        repeated, _ = Counter(name for name, _ in pairs).most_common(1)[0]
+        raise InputError(f"the key {quote(repeated)} is given twice")
     return members
 
 
@@ -107,9 +108,11 @@ def _check_depth(details: Mapping[str, Any]) -> None:
 def _entries(rows: Mapping[str, Any], signal_count: int) -> tuple[Indices, Indices, Floats]:
     events, signals, probabilities = [], [], []
     for event, (name, row) in enumerate(rows.items()):
-        for pair in row if type(row) is list else [None]:
+        if type(row) is not list:
+            raise _not_pairs(name)
+        for pair in row:
             if type(pair) is not list or len(pair) != 2:
-                raise InputError(f"predictor[{quote(name)}] must be a list of [signal, probability] pairs")
+                raise _not_pairs(name)
             signal, probability = pair
             if type(signal) not in (int, float) or not 0 <= signal < signal_count or signal % 1:
                 raise InputError(
@@ -124,6 +127,10 @@ def _entries(rows: Mapping[str, Any], signal_count: int) -> tuple[Indices, Indic
         if len(row) > 1 and len(set(signals[-len(row) :])) < len(row):
             raise InputError(f"predictor[{quote(name)}] names a signal twice")
     return np.array(events, dtype=int), np.array(signals, dtype=int), np.array(probabilities, dtype=float)
+
+
+def _not_pairs(event: str) -> InputError:
+    return InputError(f"predictor[{quote(event)}] must be a list of [signal, probability] pairs")
 
 
 def required(record: Mapping[str, Any], name: str, place: str = "") -> Any:
@@ -145,7 +152,8 @@ def _signals(record: Mapping[str, Any]) -> list[dict[str, Any]]:
     if not isinstance(signals, list) or not all(isinstance(signal, dict) for signal in signals):
         raise InputError('signals must be a list of objects such as {"prediction": 0.5}')
     for at, signal in enumerate(signals):
-        for key in signal.keys() - _SIGNAL_KEYS:
+        if unknown := signal.keys() - _SIGNAL_KEYS:
+            key = min(unknown)
             raise InputError(f"signals[{at}] has the unknown key {quote(key)}{suggest(key, _SIGNAL_KEYS)}")
     return signals
 
@@ -153,7 +161,7 @@ def _signals(record: Mapping[str, Any]) -> list[dict[str, Any]]:
 def outcome_names(record: Mapping[str, Any]) -> tuple[str, ...] | None:
     if (given := record.get("outcomes")) is None:
         return None
-    if not isinstance(given, list) or not len(set(map(str, given))) == len(given) > 1:
+    if not isinstance(given, list) or len(given) < 2 or len(set(map(str, given))) < len(given):
         raise InputError("outcomes must be a list of two or more different names")
     return tuple(map(str, given))
 
@@ -239,6 +247,7 @@ def intervals_from(given: Any, actions: Sequence[str]) -> Intervals:
 def _by_action(given: Any, actions: Collection[str], place: str) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise InputError(f"{place} must be an object with an entry for each action")
-    for name in given.keys() - actions:
+    if unknown := given.keys() - actions:
+        name = min(unknown)
         raise InputError(f"{place} has the unknown action {quote(name)}{suggest(name, actions)}")
     return given

@@ -70,7 +70,9 @@ def _interval(intervals: Intervals, action: int) -> dict[str, Any] | None:
 
 def _laid_out(value: Any) -> str:
     """A list or object that holds others gets a line for each item; anything else takes one line."""
-    items = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else ()
+    if not isinstance(value, Mapping | list):
+        return one_line(value)
+    items = value.values() if isinstance(value, Mapping) else value
     if not any(isinstance(item, dict | list) for item in items):
         return one_line(value)
     if isinstance(value, list):

@@ -55,8 +55,8 @@ def load_solution(path: FilePath) -> Solution:
                 raise InputError(f"{name} is missing, so this is not a saved solution; only verify reads a partial one")
         actions, outcomes = _action_names(record), parts.outcome_names(record)
         predictor = _predictor(stored, actions, outcomes, stored.event, len(stored.events))
-        for at in np.flatnonzero(predictor.actions < 0):
-            raise InputError(f"signals[{at}].action is missing")
+        if (has_no_action := predictor.actions < 0).any():
+            raise InputError(f"signals[{np.argmax(has_no_action)}].action is missing")
         if record.get("certificate") is not None:
             fields["certificate"] = parts.certificate_from(record["certificate"], actions, outcomes)
         if record.get("intervals") is not None:

@@ -59,16 +59,20 @@ def audit_answer(result: Audit) -> str:
     ece, level = f"{norm_name(result.norm)} ECE", percent(result.confidence)
     if result.verdict is None:
         interval = f" ({level} interval {_span(result.interval)})" if result.interval else ""
-        worst = "".join(f", and reaches {group.ece:.3g} for {key}" for key, group in ranked(result)[:1])
+        worst = ""
+        if result.groups:
+            key, group = ranked(result)[0]
+            worst = f", and reaches {group.ece:.3g} for {key}"
         return f"The {ece} is {result.ece:.3g} on {counted(result.rows, 'row')}{interval}{worst}."
     keys = [key for key, group in [(_ALL_ROWS, _overall(result)), *ranked(result)] if group.verdict == result.verdict]
     if len(keys) > _MOST_NAMED + 1:
         keys[_MOST_NAMED:] = [f"{len(keys) - _MOST_NAMED:,} more groups"]
-    limit, level = cell(result.tolerance), f"at {'a nominal ' * bool(result.caveat)}{level} confidence"
+    limit = cell(result.tolerance)
+    level = f"at a nominal {level} confidence" if result.caveat else f"at {level} confidence"
     if result.verdict == "within":
-        everywhere = " for the whole table and for every group" * bool(result.groups)
+        everywhere = " for the whole table and for every group" if result.groups else ""
         return f"Within tolerance: {level}, the true {ece} is at most {limit}{everywhere}."
-    where = f" for {joined(keys)}" * bool(result.groups)
+    where = f" for {joined(keys)}" if result.groups else ""
     if result.verdict == "over":
         return f"Over tolerance: {level}, the true {ece} is above {limit}{where}."
     return f"Undecided: the rows are too few to tell, {level}, whether the true {ece} is at most {limit}{where}."
@@ -98,25 +102,26 @@ def _span(ends: tuple[float, float]) -> str:
 
 def _reason(group: GroupAudit) -> str:
     low, high = group.bounds or (0.0, 1.0)
-    if group.verdict != "undecided":
-        return (
-            f"the true ECE is at most {high:.3g}"
-            if group.verdict == "within"
-            else f"the true ECE is at least {low:.3g}"
-        )
+    if group.verdict == "within":
+        return f"the true ECE is at most {high:.3g}"
+    if group.verdict == "over":
+        return f"the true ECE is at least {low:.3g}"
     if group.rows_needed is None:
         return "too near the tolerance for more rows to settle it"
     return f"has {counted(group.rows, 'row')}; about {group.rows_needed:,} would settle it"
 
 
 def _groups(result: Audit, most: int) -> Section:
-    header: Cells = ("group", "rows", "ECE", f"{percent(result.confidence)} interval", "if calibrated")
-    rows = [
-        (key, f"{group.rows:,}", group.ece)
-        + ((_span(group.interval), _rough(group.ece_if_calibrated or 0.0)) if group.interval else ())
-        for key, group in sorted(ranked(result), key=lambda item: -item[1].ece)
-    ]
-    return capped(f"Groups; the worst is {name(result.worst_group)}", header[: len(rows[0])], rows, most)
+    header = ["group", "rows", "ECE"]
+    if result.interval:
+        header += [f"{percent(result.confidence)} interval", "if calibrated"]
+    rows = []
+    for key, group in sorted(ranked(result), key=lambda item: -item[1].ece):
+        row = [key, f"{group.rows:,}", group.ece]
+        if group.interval:
+            row += [_span(group.interval), _rough(group.ece_if_calibrated or 0.0)]
+        rows.append(row)
+    return capped(f"Groups; the worst is {name(result.worst_group)}", header, rows, most)
 
 
 def _bins(result: Audit, most: int) -> Section:

@@ -10,8 +10,7 @@ from ..forecasts.building.holdout import over_budget
 from ..forecasts.serving.evaluation import Evaluation
 from .text import Section, cell, columns_read, counted, name, norm_name
 
-_PARTS = ("in_sample", "held_out")
-_Check = tuple[Evaluation, Evaluation]
+_Check = tuple[Evaluation, Evaluation]  # in sample, and held out
 
 
 def commented_instance(built: Built, confidence: float | None, table_name: str) -> str:
@@ -20,7 +19,10 @@ def commented_instance(built: Built, confidence: float | None, table_name: str) 
 
 
 def build_sections(built: Built, confidence: float | None, check: _Check | None) -> list[Section]:
-    return [Section(sentences=list(_summary(built, confidence))), *([_comparison(built, check)] if check else [])]
+    sections = [Section(sentences=list(_summary(built, confidence)))]
+    if check is not None:
+        sections.append(_comparison(built, check))
+    return sections
 
 
 def _summary(built: Built, confidence: float | None) -> Iterator[str]:
@@ -78,11 +80,15 @@ def _figures(part: Evaluation, norm: str) -> dict[str, object]:
 
 def build_record(built: Built, confidence: float | None, check: _Check | None) -> dict[str, object]:
     instance, events = built.instance, built.events
+    groups_over_budget = in_sample = held_out = None
+    if check is not None:
+        groups_over_budget = [group for group in over_budget(built, check[1]) if group is not None]
+        in_sample, held_out = map(asdict, check)
     return {
         "format": 1,
         "events": len(instance.events),
         "rows": len(instance.events) if events is None else int(events.totals.rows.sum()),
-        "pooling": events and str(events.bins),
+        "pooling": None if events is None else str(events.bins),
         "sparse_events": [] if events is None else list(compress(instance.events, events.sparse)),
         "input_columns": built.input_columns,
         "norm": instance.norm,
@@ -90,6 +96,7 @@ def build_record(built: Built, confidence: float | None, check: _Check | None) -
         "group_budget": {group.name: group.budget for group in instance.groups},
         "asked_budget": built.asked.budget,
         "confidence": confidence,
-        "groups_over_budget": check and list(filter(None, over_budget(built, check[1]))),
-        **(dict(zip(_PARTS, map(asdict, check), strict=True)) if check else dict.fromkeys(_PARTS)),
+        "groups_over_budget": groups_over_budget,
+        "in_sample": in_sample,
+        "held_out": held_out,
     }

@@ -35,8 +35,10 @@ def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Sectio
     found, promise = solution.details["fit"], solution.details.get("promise")
     yield Section(sentences=[fit_answer(solution), *_inputs(solution)])
 
-    tried = "cross-validated" if found["fitted"] else "not cross-validated"
-    tried = f"on the {promise['rows']:,} rows held out" if promise else tried
+    if promise:
+        tried = f"on the {promise['rows']:,} rows held out"
+    else:
+        tried = "cross-validated" if found["fitted"] else "not cross-validated"
     sides = [found["raw"], found["fitted"] or {}]
     labels = {"ece": f"{norm_name(solution.norm)} ECE"} | _FIGURES
     rows = [(label, *(_rough(side.get(key)) for side in sides)) for key, label in labels.items()]
@@ -51,7 +53,9 @@ def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Sectio
 def fit_answer(solution: Solution) -> str:
     """The finding in one sentence."""
     found, promise, ece = solution.details["fit"], solution.details.get("promise"), f"{norm_name(solution.norm)} ECE"
-    budget = f"within {found['overall']['budget']:g}" + ", and each group's within its budget" * bool(found["groups"])
+    budget = f"within {found['overall']['budget']:g}"
+    if found["groups"]:
+        budget += ", and each group's within its budget"
     if promise:
         return f"Promised at {percent(promise['confidence'])} confidence: the true {ece} is {budget}."
     if found["fitted"] is None:
@@ -63,7 +67,9 @@ def fit_answer(solution: Solution) -> str:
 def _inputs(solution: Solution) -> Iterator[str]:
     found, pooling = solution.details["fit"], solution.pooling
     assert pooling is not None
-    seen = [pooling.score_column, *pooling.group_columns, *filter(None, [pooling.stake_column])]
+    seen = [pooling.score_column, *pooling.group_columns]
+    if pooling.stake_column:
+        seen.append(pooling.stake_column)
     kind = "monotone predictor" if found["monotone"] else "predictor"
     yield f"From {counted(found['rows'], 'row')} in {found['bins']}. The {kind} reads {', '.join(map(name, seen))}."
     yield from columns_read(found.get("input_columns"))
@@ -73,19 +79,19 @@ def _inputs(solution: Solution) -> Iterator[str]:
 
 def _budgets(found: Mapping[str, Any], promise: Mapping[str, Any] | None, most: int) -> Section:
     entries = limit_entries(found)
-    header = ["for", "rows", "raw ECE", "ECE", "noise", "budget", "verdict"]
-    keys = ["raw_ece", "ece", "noise"]
+    # A promise has a proven bound to show, in place of the noise.
+    title, key = ("upper bound", "bound") if promise else ("noise", "noise")
+    header = ["for", "rows", "raw ECE", "ECE", title, "budget", "verdict"]
     if promise:
-        entries = [
-            entry | {"bound": its["bound"]} for entry, its in zip(entries, [promise, *promise["groups"]], strict=True)
-        ]
-        header[4], keys[2] = "upper bound", "bound"
+        bounds = [promised["bound"] for promised in (promise, *promise["groups"])]
+        entries = [entry | {"bound": bound} for entry, bound in zip(entries, bounds, strict=True)]
+    # All rows stay first. Then come the groups that miss, and the largest ECEs.
     entries[1:] = sorted(entries[1:], key=lambda entry: (entry.get("verdict") == "within", -entry.get("ece", 0)))
     rows = [
         (
             name(entry["name"] or "all rows"),
             f"{entry['rows']:,}",
-            *(_rough(entry.get(key)) for key in keys),
+            *(_rough(entry.get(figure)) for figure in ("raw_ece", "ece", key)),
             f"{entry['budget']:g}",
             entry.get("verdict"),
         )
@@ -96,4 +102,7 @@ def _budgets(found: Mapping[str, Any], promise: Mapping[str, Any] | None, most: 
 
 def _rough(number: float | str | None) -> str:
     """JSON has infinities as text."""
-    return "" if number is None else f"{float(number):.4g}" if abs(float(number)) >= 0.1 else f"{float(number):.4f}"
+    if number is None:
+        return ""
+    number = float(number)
+    return f"{number:.4g}" if abs(number) >= 0.1 else f"{number:.4f}"

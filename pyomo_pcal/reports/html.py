@@ -86,7 +86,8 @@ def save_page(page: Page, path: FilePath, inputs: Sequence[FilePath]) -> None:
 
 def _tag(tag: str, text: str, style: str = "") -> str:
     """All text reaches the page through here, or through `_image`."""
-    return f"<{tag}{f' class={style!r}' * bool(style)}>{escape(printable(text))}</{tag}>"
+    attributes = f" class={style!r}" if style else ""
+    return f"<{tag}{attributes}>{escape(printable(text))}</{tag}>"
 
 
 def _section(section: Section) -> Iterator[str]:
@@ -106,7 +107,8 @@ def _section(section: Section) -> Iterator[str]:
 
 def _row(tag: str, cells: Cells, width: int) -> str:
     texts = [*map(cell, cells), *[""] * (width - len(cells))]
-    return f"<tr>{''.join(_tag(tag, text, 'long' * (len(text) > _LONGEST_UNBROKEN)) for text in texts)}</tr>"
+    tags = [_tag(tag, text, "long" if len(text) > _LONGEST_UNBROKEN else "") for text in texts]
+    return f"<tr>{''.join(tags)}</tr>"
 
 
 def _image(picture: Picture) -> str:

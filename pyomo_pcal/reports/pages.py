@@ -43,16 +43,18 @@ def audit_page(table: FilePath, result: Audit) -> Page:
 
 
 def _audit_method(result: Audit) -> Iterator[str]:
+    on_empty_bins = " Bins that hold no row are left out." if result.norm > 1 else ""
+    caveat = f" Here {result.caveat}." if result.caveat else ""
     yield (
         f"A score is a forecast probability. The rows are pooled by {result.pooling}, and the expected calibration "
         f"error (ECE) is the {_average(result.norm)} distance between a bin's mean score and its frequency of the "
         "outcome. The true ECE is what endless rows would show in the same bins; errors that cancel within a bin go "
-        f"unseen.{' Bins that hold no row are left out.' * (result.norm > 1)}"
+        f"unseen.{on_empty_bins}"
     )
     if result.interval or result.verdict:
         yield (
             "The bounds on the true ECE hold for any number of rows, if the rows are independent and of equal weight "
-            f"and the bins were fixed beforehand.{f' Here {result.caveat}.' * bool(result.caveat)}"
+            f"and the bins were fixed beforehand.{caveat}"
         )
     if result.interval:
         yield 'The figure "if calibrated" is the mean ECE of simulated outcomes that follow the scores exactly.'
@@ -87,10 +89,11 @@ def _earnings(solution: Solution) -> str:
     proof = "is optimal"
     if solution.status != "optimal":
         proof = f"is within {solution.gap:.2g} of the optimum" if np.isfinite(solution.gap) else "is not proven optimal"
+    if solution.objective is not None:
+        proof += " for the objective given"
     return (
         f"The predictor earns the principal {short(tidy(solution.payoff))} with an {norm_name(solution.norm)} ECE of "
-        f"{short(tidy(solution.ece))}, on a budget of {short(solution.budget)}, and {proof}"
-        f"{' for the objective given' * (solution.objective is not None)}."
+        f"{short(tidy(solution.ece))}, on a budget of {short(solution.budget)}, and {proof}."
     )
 
 

@@ -63,9 +63,11 @@ def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
         proof = f"(proven bound {short(solution.upper_bound)})"
     if np.isinf(solution.upper_bound):
         proof = ""
-    rows: list[Cells] = [("Principal's payoff", solution.payoff, proof * (solution.objective is None))]
-    if solution.objective is not None:
-        rows.insert(0, ("Objective, as maximised", solution.objective, proof))
+    rows: list[Cells]
+    if solution.objective is None:
+        rows = [("Principal's payoff", solution.payoff, proof)]
+    else:
+        rows = [("Objective, as maximised", solution.objective, proof), ("Principal's payoff", solution.payoff, "")]
     rows += [(f"  {label}", earned) for label, earned in baselines.items()]
     if solution.agent_payoff is not None:
         rows.append(("Agent's payoff", tidy(solution.agent_payoff)))
@@ -81,7 +83,8 @@ def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
 
 def _group_row(group: Mapping[str, Any]) -> Cells:
     price = group.get("price")  # Older solutions have none.
-    return name(group["name"]), tidy(group["ece"]), group["budget"], price and tidy(price), "binds" * group["binds"]
+    binds = "binds" if group["binds"] else ""
+    return name(group["name"]), tidy(group["ece"]), group["budget"], None if price is None else tidy(price), binds
 
 
 def _shown(solution: Solution) -> list[int]:
@@ -131,7 +134,9 @@ def _senders(instance: Instance, solution: Solution) -> Section:
 
 
 def _how_often(chance: float) -> str:
-    return "" if chance == 1 else " (nearly always)" if chance >= 0.9995 else f" ({100 * chance:.3g}% of the time)"
+    if chance == 1:
+        return ""
+    return " (nearly always)" if chance >= 0.9995 else f" ({100 * chance:.3g}% of the time)"
 
 
 def _threshold_note(instance: Instance, solution: Solution) -> list[str]:

@@ -8,7 +8,7 @@ from ..tradeoff.curves import Row, Sweep
 from .text import Section, norm_name, tidy
 
 _BETWEEN_ROWS = "Between two rows each payoff is linear"
-_RUIN = ", except that next to a -inf the agent's is -inf throughout"
+_UNLESS_INFINITE = ", except that next to a -inf the agent's is -inf throughout"
 
 
 def sweep_sections(path: str, sweep: Sweep) -> list[Section]:
@@ -34,11 +34,15 @@ def _table(sweep: Sweep) -> Section:
 
 
 def _figure(number: float) -> float | None:
-    return None if math.isnan(number) else round(tidy(number), 9) if abs(number) > 1e-3 else tidy(number)
+    if math.isnan(number):
+        return None
+    return round(tidy(number), 9) if abs(number) > 1e-3 else tidy(number)
 
 
 def _breaks(row: Row) -> str | None:
-    return ("both" if row.agent_breaks else "principal") if row.principal_breaks else "agent" * row.agent_breaks or None
+    if row.principal_breaks:
+        return "both" if row.agent_breaks else "principal"
+    return "agent" if row.agent_breaks else None
 
 
 def _remarks(sweep: Sweep) -> list[str]:
@@ -46,7 +50,7 @@ def _remarks(sweep: Sweep) -> list[str]:
         return ["No predictor meets all the constraints at any of these budgets."]
     remarks = []
     if sweep.exact:
-        remarks.append(f"{_BETWEEN_ROWS}{_RUIN if -math.inf in sweep.agent_payoffs else ''}.")
+        remarks.append(f"{_BETWEEN_ROWS}{_UNLESS_INFINITE if -math.inf in sweep.agent_payoffs else ''}.")
     if peak := sweep.agent_peak:
         among = "" if sweep.exact else " of these"
         remarks.append(

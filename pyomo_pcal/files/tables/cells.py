@@ -121,7 +121,7 @@ def complete_rows(
             f"first in {table.row_name(faulty[0])}, column {quote(name)}"
         )
         if not drop:
-            own_group = f", or make a group of them with {option('missing_group')}" * (name in groups)
+            own_group = f", or make a group of them with {option('missing_group')}" if name in groups else ""
             raise table.error(f"{found}; fill in, or leave out with {option('drop_missing')}{own_group}")
         warn(f"{found}; {fate}")
     return np.asarray(~absent)

@@ -15,7 +15,7 @@ from ...errors import InputError, warn
 from ..decoding import decode, detect_encoding
 from .header import HEAD_LINES, Header, find_header, has_row_names, without_comments
 from .library import pl
-from .table import Dialect, Request, Table, plain_name
+from .table import ReadOptions, Table, TextFormat, plain_name
 
 _HEAD_BYTES = 1_000_000
 _LIKE_ZLIB = (b"x^", b"x\x01", b"x\xda")  # polars would try to unpack text that starts so.
@@ -32,27 +32,27 @@ class _NotClean(Exception):
     """The file must be read whole, and decoded or parsed with more care."""
 
 
-def read_large(file: BinaryIO, source: str, request: Request) -> Table | None:
+def read_large(file: BinaryIO, source: str, options: ReadOptions) -> Table | None:
     """A large, clean file in UTF-8 goes to polars without a copy. None for any other."""
     head = file.read(_HEAD_BYTES)
     lines = head[: head.rfind(b"\n") + 1]
-    if len(head) < _HEAD_BYTES or not lines or request.encoding not in (None, "utf-8"):
+    if len(head) < _HEAD_BYTES or not lines or options.encoding not in (None, "utf-8"):
         return None
     if (encoding := detect_encoding(lines)).startswith("utf-8"):
         with suppress(_NotClean):
             data = decode(lines, source, "CSV")[0].encode()
-            return read_delimited(data, source, request._replace(encoding=encoding), Path(file.name).absolute())
+            return read_delimited(data, source, options._replace(encoding=encoding), Path(file.name).absolute())
     return None
 
 
-def read_delimited(data: bytes, source: str, request: Request, path: Path | None = None) -> Table:
+def read_delimited(data: bytes, source: str, options: ReadOptions, path: Path | None = None) -> Table:
     """`data` is in UTF-8, whatever the file's encoding was. With a `path`, it is only the start of that file."""
     if _R_DEFAULT.match(data):
         data = data.replace(b'\\"', b'""')  # R escapes a quote with a backslash.
     lines = _LINE.findall(data[:_HEAD_BYTES].decode(errors="replace"))[:HEAD_LINES]
     if not "".join(lines).strip():
         raise InputError(f"{source}: is empty")
-    header = find_header(lines, request.wanted)
+    header = find_header(lines, options.wanted)
     title = "".join(lines[: header.line]) + header.comment
     reader = csv.reader(lines[header.line :], delimiter=header.separator, skipinitialspace=True)
     with suppress(csv.Error):
@@ -70,7 +70,7 @@ def read_delimited(data: bytes, source: str, request: Request, path: Path | None
     columns = None
     odd_lines = any(line.endswith(("\r", "\r\r\n")) for line in lines) or data.startswith(_LIKE_ZLIB)
     if below and header.separator != " " and not odd_lines and f'{header.separator} "' not in "".join(below):
-        columns = _parse_quickly(path or data, len(above), header, request.numeric)
+        columns = _parse_quickly(path or data, len(above), header, options.numeric)
     if columns is None:
         if path:
             raise _NotClean
@@ -80,8 +80,8 @@ def read_delimited(data: bytes, source: str, request: Request, path: Path | None
     if header.separator == " " and header.names[0] == "#" and columns[0].str.contains(r"^-?\d*\.\d").any():
         raise InputError(f"{source}: row {first_row - 1}: the header after # must have one name for each column")
     line_end = "\r\n" if above[-1].endswith("\r\n") else "\n"
-    mark = table_mark(header.names, columns, request.wanted)
-    dialect = Dialect(header.separator, mark, request.encoding or "utf-8", line_end, title)
+    mark = table_mark(header.names, columns, options.wanted)
+    dialect = TextFormat(header.separator, mark, options.encoding or "utf-8", line_end, title)
     return Table(tuple(header.names), tuple(columns), source, first_row, dialect)
 
 
@@ -104,7 +104,10 @@ def _parse_quickly(
     data: bytes | Path, skipped: int, header: Header, numeric: Collection[str]
 ) -> list[pl.Series] | None:
     """Numbers as numbers where all of them are plain, else as text; None for a file that polars refuses."""
-    for keys in ({plain_name(name) for name in numeric}, set()) if numeric else (set(),):
+    attempts: list[set[str]] = [set()]  # Each names the columns to read as numbers.
+    if numeric:
+        attempts.insert(0, {plain_name(name) for name in numeric})
+    for keys in attempts:
         schema = {
             str(at): pl.Float64 if plain_name(name) in keys else pl.String for at, name in enumerate(header.names)
         }

@@ -64,7 +64,8 @@ def _first_row(lines: Sequence[str], header: int, separator: str) -> list[str]:
 
 
 def _width(row: Sequence[str]) -> int:
-    return len(row) - (bool(row) and not row[-1].strip())
+    """A separator at the end of the line adds no cell."""
+    return len(row) - 1 if row and not row[-1].strip() else len(row)
 
 
 def cells(lines: Sequence[str], separator: str) -> list[str]:

@@ -15,7 +15,7 @@ from .arrays import as_series, is_arrow
 from .delimited import read_delimited, read_large
 from .json_lines import STARTS_JSON, read_json_lines
 from .library import pl
-from .table import Request, Table, warn_of_summary
+from .table import ReadOptions, Table, warn_of_summary
 from .workbook import read_workbook
 
 _PARQUET = b"PAR1"
@@ -28,12 +28,12 @@ def as_table(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Table:
-    """The other arguments are those of a `Request`, and bear on files only."""
-    request = Request(wanted, numeric, encoding and codec_named(encoding), sheet)
+    """The other arguments are those of a `ReadOptions`, and bear on files only."""
+    options = ReadOptions(wanted, numeric, encoding and codec_named(encoding), sheet)
     if isinstance(source, Table):
         return source
     if is_file(source):
-        table = _read_path(source, request) if isinstance(source, str | os.PathLike) else _read_open(source, request)
+        table = _read_path(source, options) if isinstance(source, str | os.PathLike) else _read_open(source, options)
         warn_of_summary(table)
         return table
     if isinstance(source, pl.LazyFrame):
@@ -75,25 +75,25 @@ def is_file(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
-def _read_path(path: Any, request: Request) -> Table:
+def _read_path(path: Any, options: ReadOptions) -> Table:
     # Opened here, because polars would take a name for a pattern or for an address.
     with opened(path) as file:
         if not isinstance(file, io.BufferedReader) or not os.path.isfile(path):
-            return _read_bytes(read_limited(file, shown(path)), shown(path), request)
-        return _read_regular(file, shown(path), request)
+            return _read_bytes(read_limited(file, shown(path)), shown(path), options)
+        return _read_regular(file, shown(path), options)
 
 
-def _read_regular(file: BinaryIO, source: str, request: Request) -> Table:
+def _read_regular(file: BinaryIO, source: str, options: ReadOptions) -> Table:
     start = file.read(1000)
     file.seek(0)
     other = start.startswith((GZIP, ZIP, _PARQUET)) or STARTS_JSON.match(start.decode(errors="ignore"))
-    if not other and request.sheet is None and (table := read_large(file, source, request)):
+    if not other and options.sheet is None and (table := read_large(file, source, options)):
         return table
     file.seek(0)
-    return _read_bytes(file.read(), source, request)
+    return _read_bytes(file.read(), source, options)
 
 
-def _read_open(file: Any, request: Request) -> Table:
+def _read_open(file: Any, options: ReadOptions) -> Table:
     name = getattr(file, "name", None)
     source = printable(name) if name and isinstance(name, str) else "the open file"
     try:
@@ -105,25 +105,25 @@ def _read_open(file: Any, request: Request) -> Table:
         raise InputError(f"{source}: cannot be read: {printable(error)}") from None
     if not data:
         raise InputError(f"{source}: is empty, or has been read to its end")
-    return _read_bytes(data, source, request._replace(encoding="utf-8") if is_text else request)
+    return _read_bytes(data, source, options._replace(encoding="utf-8") if is_text else options)
 
 
-def _read_bytes(data: bytes, source: str, request: Request) -> Table:
+def _read_bytes(data: bytes, source: str, options: ReadOptions) -> Table:
     """The content tells the format; a name may be wrong or absent."""
     if data.startswith(GZIP):
         data = gunzip(data, source)
     if data.startswith(ZIP):
-        return read_workbook(data, source, request)
-    if request.sheet is not None:
+        return read_workbook(data, source, options)
+    if options.sheet is not None:
         raise InputError(f"{source}: is not an .xlsx workbook; leave out {option('sheet')}")
     if data.startswith(_PARQUET):
         return _read_parquet(data, source)
-    text, encoding = decode(data, source, "CSV, .xlsx, JSON Lines or Parquet", request.encoding, offer_encoding=True)
+    text, encoding = decode(data, source, "CSV, .xlsx, JSON Lines or Parquet", options.encoding, offer_encoding=True)
     if STARTS_JSON.match(text):
         return read_json_lines(text, source)
     data = text.encode(errors="replace")
     del text  # A second copy of a large table.
-    return read_delimited(data, source, request._replace(encoding=encoding))
+    return read_delimited(data, source, options._replace(encoding=encoding))
 
 
 def _read_parquet(data: bytes, source: str) -> Table:

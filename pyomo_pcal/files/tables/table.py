@@ -18,8 +18,8 @@ MAX_CELLS = 100_000_000
 _SUMMARIES = ["total", "totals", "grand total", "sum", "average", "mean"]
 
 
-class Request(NamedTuple):
-    """What a reader of files is told."""
+class ReadOptions(NamedTuple):
+    """What the readers of table files need besides the file."""
 
     wanted: Collection[str]
     """The names by which to find the header."""
@@ -30,7 +30,7 @@ class Request(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dialect:
+class TextFormat:
     """How a text table is written, so that it can be written back the same way."""
 
     separator: str = ","
@@ -51,7 +51,7 @@ class Table:
     """The file's name, for messages."""
     first_row: int = 0
     """The number by which the user knows the first row of data."""
-    dialect: Dialect | None = None
+    dialect: TextFormat | None = None
     originals: Sequence[Any] = ()
     """The caller's own arrays or series, if the columns were made from such."""
 

@@ -15,7 +15,7 @@ from .arrays import typed
 from .delimited import table_mark
 from .header import HEAD_LINES, merit
 from .library import pl
-from .table import Dialect, Request, Table, check_cells, listing, plain_name
+from .table import ReadOptions, Table, TextFormat, check_cells, listing, plain_name
 
 _MOST_ROWS = 1_048_576  # The format's own limit.
 
@@ -26,32 +26,32 @@ class _Header(NamedTuple):
     sheet: Any
 
 
-def read_workbook(data: bytes, source: str, request: Request) -> Table:
+def read_workbook(data: bytes, source: str, options: ReadOptions) -> Table:
     check_workbook(data, source)
     openpyxl = require_extra("openpyxl", "tables")
     warnings.filterwarnings("ignore", module=r"openpyxl\.")  # Of styles and the like, which saving would lose.
     try:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        header = _choose(book.worksheets, source, request)
+        header = _choose(book.worksheets, source, options)
         place = source if len(book.worksheets) == 1 else f"{source}, sheet {quote(header.sheet.title)}"
-        return _read_sheet(header, place, request.wanted)
+        return _read_sheet(header, place, options.wanted)
     except (InputError, MemoryError):
         raise
     except Exception:  # openpyxl has no error of its own for bad content.
         raise InputError(f"{source}: is a damaged workbook; save it again as .xlsx or CSV") from None
 
 
-def _choose(sheets: list[Any], source: str, request: Request) -> _Header:
+def _choose(sheets: list[Any], source: str, options: ReadOptions) -> _Header:
     """The sheet asked for, or else the first visible one that shows most of the wanted names."""
-    if request.sheet is not None:
+    if options.sheet is not None:
         numbered = {str(at): sheet for at, sheet in enumerate(sheets, 1)}
         named = {plain_name(sheet.title): sheet for sheet in sheets} | {sheet.title: sheet for sheet in sheets}
-        known, asked = numbered if isinstance(request.sheet, int) else numbered | named, str(request.sheet)
+        known, asked = numbered if isinstance(options.sheet, int) else numbered | named, str(options.sheet)
         if (sheet := known.get(asked) or known.get(plain_name(asked))) is None:
             titles = listing([sheet.title for sheet in sheets])
             raise InputError(f"{source}: has no sheet {quote(asked)}; the sheets, counted from 1, are {titles}")
-        return _find_header(sheet, request.wanted)
-    headers = [_find_header(sheet, request.wanted) for sheet in sheets]
+        return _find_header(sheet, options.wanted)
+    headers = [_find_header(sheet, options.wanted) for sheet in sheets]
     best = max(headers, key=lambda header: (header.merit[0], header.sheet.sheet_state == "visible"))
     rivals = [header.sheet.title for header in headers if header.merit[0] == best.merit[0] > 0]
     if len(rivals) > 1:
@@ -84,4 +84,4 @@ def _read_sheet(header: _Header, source: str, wanted: Collection[str]) -> Table:
     columns = [typed([column.get(at) for at in range(1, height + 1)]) for column in filled]
     # Only numbers that were typed as text show the author's decimal mark.
     mark = table_mark(names, [column if column.dtype == pl.String else column.clear() for column in columns], wanted)
-    return Table(names, columns, source, header.row + 2, Dialect(";" if mark == "," else ",", mark))
+    return Table(names, columns, source, header.row + 2, TextFormat(";" if mark == "," else ",", mark))

@@ -14,7 +14,7 @@ from ...errors import quote
 from ..atomic import FilePath, replacing
 from .library import pl
 from .spelling import typed
-from .table import Dialect, Table
+from .table import Table, TextFormat
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
 _FORMULA = re.compile(r"(?![-+][0-9.]+$)\s*[-=+@＝＋－＠]|[\t\r]")
@@ -32,8 +32,8 @@ def defused(label: str) -> str:
 def as_frame(table: Table, added: Sequence[pl.Series], labels: Collection[str] = ()) -> pl.DataFrame:
     """With a text file's columns of numbers as numbers. In the columns `labels`, 10% and NA are text."""
     names = [name or f"column_{at + 1}" for at, name in enumerate(table.names)]
-    for name in (name for at, name in enumerate(names) if name in names[:at]):
-        raise table.error(f"two columns are named {quote(name)}, which only a text table allows; rename one")
+    if repeated := [name for at, name in enumerate(names) if name in names[:at]]:
+        raise table.error(f"two columns are named {quote(repeated[0])}, which only a text table allows; rename one")
     own = [column.alias(name) for name, column in zip(names, table.columns, strict=True)]
     for at, column in enumerate(own):
         if table.dialect and column.dtype == pl.String:
@@ -43,7 +43,7 @@ def as_frame(table: Table, added: Sequence[pl.Series], labels: Collection[str] =
     return frame.filter(~table.blank) if table.blank.any() else frame
 
 
-def as_text(table: Table, added: Sequence[pl.Series], dialect: Dialect) -> str:
+def as_text(table: Table, added: Sequence[pl.Series], dialect: TextFormat) -> str:
     """The title, the header and every row, the empty ones too. Numbers are written in full."""
     header = io.StringIO()
     names = [*table.names, *(defused(column.name) for column in added)]
@@ -66,7 +66,7 @@ def write_table(
         if suffix == ".parquet":
             as_frame(table, added, labels).write_parquet(file)
             return
-        dialect = table.dialect or Dialect()
+        dialect = table.dialect or TextFormat()
         if suffix == ".tsv":
             dialect = replace(dialect, separator="\t")
         elif suffix == ".csv" and (table.source or "").lower().endswith(".tsv"):
@@ -74,7 +74,7 @@ def write_table(
         file.write(encoded(as_text(table, added, dialect), dialect.encoding))
 
 
-def _spelled(column: pl.Series, dialect: Dialect) -> pl.Series:
+def _spelled(column: pl.Series, dialect: TextFormat) -> pl.Series:
     if column.dtype == pl.String:
         return column.replace({label: defused(label) for label in column.drop_nulls().unique()})
     return column.cast(pl.String).str.replace(".", dialect.decimal_mark or ".", literal=True)

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError, option
 from ...problem import checks
 from ...problem.types import Floats
-from ..measuring.totals import Totals
+from ..measuring.totals import RowTotals
 from ..measuring.uncertainty import ece_lower, ece_upper
 
 Ruling: TypeAlias = Literal["within", "undecided", "over"]
@@ -20,12 +20,12 @@ RULINGS: tuple[Ruling, ...] = ("within", "undecided", "over")  # from best to wo
 _ROUND_NUMBERS = [digits * 10**zeros for zeros in range(11) for digits in (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)]
 
 
-def ece_bounds(totals: Totals, norm: float, lower_risk: float, upper_risk: float) -> tuple[float, float]:
+def ece_bounds(totals: RowTotals, norm: float, lower_risk: float, upper_risk: float) -> tuple[float, float]:
     """On the true ECE of the scores. Here and below, the totals were added up `with_errors`."""
     return _bounds(*_rows_gaps_and_brier(totals), norm, lower_risk, upper_risk)
 
 
-def ece_if_calibrated(totals: Totals, norm: float, draws: int, rng: np.random.Generator) -> float:
+def ece_if_calibrated(totals: RowTotals, norm: float, draws: int, rng: np.random.Generator) -> float:
     """The mean ECE of outcomes drawn from the scores. A binomial of the same variance stands in for each pool."""
     assert totals.calibrated_variance is not None
     rows, variance = _as_equal_rows(totals, totals.calibrated_variance)
@@ -38,7 +38,7 @@ def ece_if_calibrated(totals: Totals, norm: float, draws: int, rng: np.random.Ge
     return float(np.mean(largest * (powers @ rows / rows.sum()) ** (1 / norm)))
 
 
-def debiased_l2(totals: Totals) -> float:
+def debiased_l2(totals: RowTotals) -> float:
     """√Σ M·(gap² − variance/(n − 1)), cut off at 0 (Kumar, Liang and Ma, 2019). A pool of one row adds nothing."""
     variance = totals.squared_outcome / totals.weight - totals.mean_outcome**2
     several = totals.effective_rows > 1 + 1e-9
@@ -47,7 +47,7 @@ def debiased_l2(totals: Totals) -> float:
     return float(np.sqrt(max(totals.weight[several] @ excess / totals.weight.sum(), 0.0)))
 
 
-def _as_equal_rows(totals: Totals, squares: Floats) -> tuple[Floats, Floats]:
+def _as_equal_rows(totals: RowTotals, squares: Floats) -> tuple[Floats, Floats]:
     """Each pool's number of rows and its mean of the `squares`, as the bounds need them.
 
     Weighted rows are taken as the number of equal ones whose mean would have the same variance.
@@ -56,7 +56,7 @@ def _as_equal_rows(totals: Totals, squares: Floats) -> tuple[Floats, Floats]:
     return scale * totals.weight, scale * (squares / totals.weight)
 
 
-def _rows_gaps_and_brier(totals: Totals) -> tuple[Floats, Floats, Floats]:
+def _rows_gaps_and_brier(totals: RowTotals) -> tuple[Floats, Floats, Floats]:
     assert totals.squared_error is not None
     rows, brier = _as_equal_rows(totals, totals.squared_error)
     return rows, totals.mean_score - totals.mean_outcome, brier
@@ -95,10 +95,10 @@ class Question:
             checks.number("confidence", confidence, 0.5, 1 - 1e-12, "at least 0.5 and below 1, such as 0.95"),
         )
 
-    def interval(self, totals: Totals) -> tuple[float, float]:
+    def interval(self, totals: RowTotals) -> tuple[float, float]:
         return ece_bounds(totals, self.norm, (1 - self.confidence) / 2, (1 - self.confidence) / 2)
 
-    def answer(self, totals: Totals, verdicts: int) -> dict[str, Any]:
+    def answer(self, totals: RowTotals, verdicts: int) -> dict[str, Any]:
         """The `verdict`, the `bounds` behind it, and the `rows_needed` to settle it, as one of that many verdicts.
 
         Any one false "over" fails the whole table, so they share the risk. A false pass needs a false "within" from

@@ -44,20 +44,25 @@ def shrink(demands: Sequence[Demand], norm: float, confidence: float, table_rows
     """The ECEs to allow on the sample, so that all the true ones keep their budgets. Each has a share of the risk."""
     risk = (1 - confidence) / max(sum(demand.budget < 1 for demand in demands), 1)
     allowed = [_allowance(budget, norm, evidence, risk) for _, budget, evidence in demands]
-    short = [(_growth(demand, norm, risk), demand) for demand, left in zip(demands, allowed, strict=True) if left < 0]
-    if not short:
-        return allowed
-    short.sort(key=lambda entry: -entry[0])
-    lines = [
-        f"the sample is too small for the promise: it has {table_rows:,} rows, and {_need(table_rows * short[0][0])}"
-    ]
-    for factor, (subject, budget, evidence) in short[:_MOST_NAMED] if len(demands) > 1 else ():
-        rows = evidence.rows.sum()
-        lines.append(f"  {subject} rests on {rows:,.0f} rows, and at {budget:g} {_need(rows * factor)}")
-    if len(short) > _MOST_NAMED:
-        lines.append(f"  and {len(short) - _MOST_NAMED:,} more")
+    unmet = [demand for demand, left in zip(demands, allowed, strict=True) if left < 0]
+    if unmet:
+        raise _too_few_rows([(_growth(demand, norm, risk), demand) for demand in unmet], table_rows, len(demands) > 1)
+    return allowed
+
+
+def _too_few_rows(unmet: list[tuple[float, Demand]], table_rows: int, has_groups: bool) -> InputError:
+    """`unmet` pairs each demand with how many times the rows it needs."""
+    unmet = sorted(unmet, key=lambda entry: -entry[0])
+    need = _need(table_rows * unmet[0][0])
+    lines = [f"the sample is too small for the promise: it has {table_rows:,} rows, and {need}"]
+    if has_groups:
+        for factor, (subject, budget, evidence) in unmet[:_MOST_NAMED]:
+            rows = evidence.rows.sum()
+            lines.append(f"  {subject} rests on {rows:,.0f} rows, and at {budget:g} {_need(rows * factor)}")
+    if len(unmet) > _MOST_NAMED:
+        lines.append(f"  and {len(unmet) - _MOST_NAMED:,} more")
     lines.append("use fit, which needs far fewer rows; or fewer bins or groups, a larger budget or a lower confidence")
-    raise InputError("\n".join(lines))
+    return InputError("\n".join(lines))
 
 
 def _growth(demand: Demand, norm: float, risk: float) -> float:

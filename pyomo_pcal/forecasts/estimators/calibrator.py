@@ -98,7 +98,7 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         labels, classes = _labels(y)
         column, outcomes = _positive(classes, self.positive)
         self._in_X = _column_names(X, groups), _column_names(X, stake)
-        X, groups, stake = self._parted(X, groups, stake)
+        X, groups, stake = self._take_named_columns(X, groups, stake)
         check_order(X, groups, y=y, sample_weight=sample_weight, stake=stake)
         named = dict(named_groups(as_arrays(groups)))
         check_consistent_length(X, labels, sample_weight, stake, *named.values())
@@ -127,7 +127,7 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         chances = None if self.estimator_ is None else self.estimator_.predict_proba(X)
         if chances is not None or np.ndim(X) != 1:  # Plain scores mean the same whichever shape `fit` had.
             validate_data(self, X, skip_check_array=True, reset=False)
-        X, groups, stake = self._parted(X, groups, stake)
+        X, groups, stake = self._take_named_columns(X, groups, stake)
         check_order(X, groups, stake=stake, key=key)
         scores = scores_in(X if chances is None else chances, self._column)
         groups = None if self.blind else groups
@@ -159,14 +159,19 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         predicted = self.predict(X, groups=groups, stake=stake, key=key)
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
-    def _parted(self, X: Any, groups: Any, stake: Any) -> tuple[Any, Any, Any]:
-        """With the columns that `fit` named read from X. A classifier sees all of X, but scores stand alone."""
+    def _take_named_columns(self, X: Any, groups: Any, stake: Any) -> tuple[Any, Any, Any]:
+        """X, groups and stake, where `fit` named columns of X for them. A classifier still sees all of X."""
         group_names, stake_names = self._in_X
         if not (names := group_names + stake_names):
             return X, groups, stake
         _column_names(X, names[0])  # Refuses an array.
-        groups, stake = X[group_names] if group_names else groups, X[stake_names[0]] if stake_names else stake
-        return X[[name for name in X.columns if name not in names]] if self.estimator is None else X, groups, stake
+        if group_names:
+            groups = X[group_names]
+        if stake_names:
+            stake = X[stake_names[0]]
+        if self.estimator is None:
+            X = X[[name for name in X.columns if name not in names]]
+        return X, groups, stake
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import get_tags
@@ -183,10 +188,14 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
 def _column_names(X: Any, given: Any) -> list[str]:
     """The columns of a frame that `given` names; none if it has a value for each row."""
     columns = list(getattr(X, "columns", ()))
-    is_list = columns and isinstance(given, list | tuple) and len(given) < min(len(X), len(columns))
-    names = [given] if isinstance(given, str) else list(given) if is_list else []
-    for name in (name for name in names if name not in columns):
-        raise InputError(f"X must be a frame with the column {quote(name)}{suggest(name, columns)}")
+    if isinstance(given, str):
+        names = [given]
+    elif columns and isinstance(given, list | tuple) and len(given) < min(len(X), len(columns)):
+        names = list(given)
+    else:
+        return []
+    if absent := [name for name in names if name not in columns]:
+        raise InputError(f"X must be a frame with the column {quote(absent[0])}{suggest(absent[0], columns)}")
     return names
 
 
@@ -218,7 +227,8 @@ def _positive(classes: NDArray[Any], positive: object) -> tuple[int, Floats]:
         outcomes = (classes == (classes[-1] if positive is None else positive)).astype(float)
         if positive is None:
             warn(f"{quote(classes[-1])} is taken as the outcome 1, since it sorts last; say which it is with positive=")
-    return int(outcomes.tolist() != [1, 0]), outcomes
+    column = 0 if outcomes.tolist() == [1, 0] else 1
+    return column, outcomes
 
 
 def _warn_if_reversed(scores: Floats, outcomes: Any, weights: Any) -> None:

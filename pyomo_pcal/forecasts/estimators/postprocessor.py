@@ -86,7 +86,8 @@ class PostProcessor:
         check_order(X, groups, key=key)
         seed = self._stream if key is None else self.seed
         signals = serve(self.solution_, scores_in(X), groups, key=key, seed=seed, is_copy=self._is_copy)
-        self._is_copy &= key is not None  # Once it has drawn, it is at a place of its own in the stream.
+        if key is None:  # It has drawn, and so is at a place of its own in the stream.
+            self._is_copy = False
         return signals
 
     def predict_proba(self, X: ArrayLike, *, groups: Groups | None = None, key: ArrayLike | None = None) -> Floats:
@@ -117,7 +118,8 @@ class PostProcessor:
 
     def set_params(self, **params: object) -> PostProcessor:
         """Change some of the constructor's arguments, and return self. An unknown one raises InputError."""
-        for name in params.keys() - self.get_params().keys():
+        if unknown := params.keys() - self.get_params().keys():
+            name = min(unknown)
             raise InputError(f"PostProcessor has no option {quote(name)}{suggest(name, self.get_params())}")
         vars(self).update(params)
         return self

@@ -9,7 +9,7 @@ from ...errors import warn
 from ...problem.types import Floats
 from ..measuring.isotonic import tied_scores
 from ..measuring.performance import Payoffs, Performance, auc
-from ..measuring.totals import Totals
+from ..measuring.totals import RowTotals
 from ..sample.rows import RowSample
 from ..sample.utilities import named_budgets
 from .solving import Candidate, Task
@@ -21,7 +21,7 @@ _MISSES = {
 
 
 def findings(
-    task: Task, chosen: Candidate, sample: RowSample, by_cell: Totals, held_out: Sequence[Performance] | None
+    task: Task, chosen: Candidate, sample: RowSample, by_cell: RowTotals, held_out: Sequence[Performance] | None
 ) -> dict[str, Any]:
     """`held_out` is by limit. `sample` and `by_cell` hold the rows that it was measured on."""
     entries = _by_limit(task, chosen, by_cell, held_out)
@@ -72,7 +72,7 @@ def warn_of_misses(found: Mapping[str, Any]) -> None:
 
 
 def _by_limit(
-    task: Task, chosen: Candidate, by_cell: Totals, held_out: Sequence[Performance] | None
+    task: Task, chosen: Candidate, by_cell: RowTotals, held_out: Sequence[Performance] | None
 ) -> list[dict[str, Any]]:
     norm = task.game.norm
     totals = task.limits.totals(by_cell)

@@ -14,7 +14,7 @@ import numpy as np
 from ...errors import InputError, quote, warn
 from ...problem.norms import calibration_error
 from ...problem.types import Floats
-from ..measuring.totals import Totals, ratio
+from ..measuring.totals import RowTotals, ratio
 from ..measuring.uncertainty import ece_upper
 from ..sample.rows import RowSample
 from .planning import MOST_LOSS, choose_candidate, held_back, standard_errors
@@ -115,7 +115,7 @@ def _with_binary_outcomes(sample: RowSample, rng: np.random.Generator) -> RowSam
     return sample if sample.binary else replace(sample, outcome=rng.binomial(1, sample.outcome).astype(float))
 
 
-def _observed(task: Task, candidate: Candidate, by_cell: Totals, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _observed(task: Task, candidate: Candidate, by_cell: RowTotals, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """How many rows get each signal, and how many of those have the outcome 1, by limit."""
     if task.game.norm == 1:  # The bound is on a mean over rows, so each row may stand for the mean over its draws.
         return candidate.sent(task.limits, by_cell.rows), candidate.sent(task.limits, by_cell.ones)
@@ -146,7 +146,7 @@ def _upper_bounds(task: Task, candidate: Candidate, rows: Floats, ones: Floats, 
     return np.array(bounds)
 
 
-def _refusal(task: Task, estimate: Estimate, tested: Totals, bounds: Floats, confidence: float) -> InputError:
+def _refusal(task: Task, estimate: Estimate, tested: RowTotals, bounds: Floats, confidence: float) -> InputError:
     all_rows = task.limits.totals(estimate.totals).rows + task.limits.totals(tested).rows
     # Another budget gives another predictor, so the one suggested is a little above the bound.
     suggested = bounds + standard_errors(task, estimate) / 2

@@ -13,7 +13,7 @@ from ...problem.pooling import OTHER, Pooling
 from ...problem.types import Floats, Indices
 from ..measuring.binning import BinChoice, Bins, make_bins
 from ..measuring.events import combined, range_names
-from ..measuring.totals import Totals
+from ..measuring.totals import RowTotals
 from ..sample.labels import Labels
 from ..sample.rows import RowSample
 
@@ -81,12 +81,12 @@ class CellGrid:
         combination_count = len(self.columns[0].codes) if self.columns else 1
         return combination_count, len(self.stake_low), len(self.bins)
 
-    def totals(self, sample: RowSample) -> Totals:
+    def totals(self, sample: RowSample) -> RowTotals:
         """By cell."""
         _, level_count, bin_count = self.shape
         level = 0 if sample.stake is None else np.searchsorted(self.stake_low, sample.stake, side="right") - 1
         cell = (sample.groups[0].codes * level_count + level) * bin_count + self.bins.locate(sample.score)
-        return Totals.of(sample, cell, math.prod(self.shape)).map(lambda sums: sums.reshape(self.shape))
+        return RowTotals.of(sample, cell, math.prod(self.shape)).map(lambda sums: sums.reshape(self.shape))
 
     def events(self, combinations: Indices, rows: Floats) -> tuple[list[str], Pooling]:
         """The names and the pooling of these combinations' cells. `rows` has the number of rows in each such cell."""

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...problem.types import Floats, Indices
 from ..measuring.performance import Performance, distinct_signals
-from ..measuring.totals import Totals
+from ..measuring.totals import RowTotals
 from ..sample.rows import RowSample
 from .planning import choose_candidate
 from .smoothing import smooth
@@ -16,7 +16,7 @@ from .solving import Candidate, OutOfTime, Task
 FOLDS = 3
 
 
-def try_candidates(task: Task, tried: Sequence[tuple[Candidate, Totals]]) -> list[Performance]:
+def try_candidates(task: Task, tried: Sequence[tuple[Candidate, RowTotals]]) -> list[Performance]:
     """By limit, the performance on all these rows together, where each candidate serves the rows paired with it."""
     solutions = [candidate.solution for candidate, _ in tried]
     predictions, actions, positions = distinct_signals(
@@ -28,11 +28,13 @@ def try_candidates(task: Task, tried: Sequence[tuple[Candidate, Totals]]) -> lis
         _by_signal(task, candidate, by_cell, own_positions, len(predictions))
         for (candidate, by_cell), own_positions in zip(tried, np.split(positions, ends[:-1]), strict=True)
     ]
-    totals = Totals.sum_of(parts)
+    totals = RowTotals.sum_of(parts)
     return [Performance.of(predictions, actions, totals[at]) for at, _ in enumerate(task.limits)]
 
 
-def _by_signal(task: Task, candidate: Candidate, by_cell: Totals, positions: Indices, signal_count: int) -> Totals:
+def _by_signal(
+    task: Task, candidate: Candidate, by_cell: RowTotals, positions: Indices, signal_count: int
+) -> RowTotals:
     """Limits by signals. `positions` says where the candidate's own signals stand among them."""
     renumbering = np.eye(signal_count)[positions]
 
@@ -54,7 +56,7 @@ def cross_validate(
     try:
         for at, held_out in enumerate(folds):
             task.progress(f"cross-validating, fold {at + 1} of {FOLDS}")
-            estimate = smooth(task.grid, task.limits, Totals.sum_of(folds[:at] + folds[at + 1 :]))
+            estimate = smooth(task.grid, task.limits, RowTotals.sum_of(folds[:at] + folds[at + 1 :]))
             refitted = task.solve(estimate, fitted.budgets, predictions, fitted.extension, actions=actions)
             if refitted is None:  # These predictions cannot keep the budgets on these rows, so choose others.
                 refitted = choose_candidate(task, estimate, fitted.budgets)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...problem.groups import make_groups
 from ...problem.types import Floats, Indices, Mask
-from ..measuring.totals import Totals
+from ..measuring.totals import RowTotals
 from ..sample.utilities import group_keywords
 from .grid import CellGrid
 
@@ -68,7 +68,7 @@ class RowLimits:
         np.add.at(by_group, groups, by_combination[combinations])
         return np.concatenate([by_combination.sum(axis=0, keepdims=True), by_group])
 
-    def totals(self, by_cell: Totals) -> Totals:
+    def totals(self, by_cell: RowTotals) -> RowTotals:
         """By limit."""
         return by_cell.map(lambda sums: self.add_up(sums.sum(axis=(1, 2))))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.types import Floats, Indices
-from ..measuring.totals import Totals, ratio
+from ..measuring.totals import RowTotals, ratio
 from .grid import CellGrid
 from .limits import RowLimits
 
@@ -25,7 +25,7 @@ _ADDED_ROWS = 0.5  # to each combination, so that none of its cells is empty
 class Estimate:
     """What some rows show. A combination that has no rows has no mass."""
 
-    totals: Totals
+    totals: RowTotals
     """By cell, like the next three."""
     mass: Floats
     theta: Floats
@@ -50,7 +50,7 @@ class _Term(NamedTuple):
     deviation: float
 
 
-def smooth(grid: CellGrid, limits: RowLimits, totals: Totals) -> Estimate:
+def smooth(grid: CellGrid, limits: RowLimits, totals: RowTotals) -> Estimate:
     effective_rows = limits.totals(totals).effective_rows
     row_count = float(effective_rows[0])
     # Scaled so that weights count as rows, and can be set against the rows that are added below.

@@ -150,7 +150,7 @@ class Task:
             run = make_run(problem, progress=self.progress.of_round, **keywords)
             if predictions is not None and actions is not None:
                 problem = problem.with_space(
-                    problem.space.with_intervals(_ceded(problem.intervals, predictions, actions))
+                    problem.space.with_intervals(_reserved_for(problem.intervals, predictions, actions))
                 )
             solution = conclude(problem, "actrec", Request(problem, run).solve())
         if solution.status == "time_limit" and not solution.found:
@@ -176,13 +176,14 @@ class Task:
         return Instance(prior=estimate.mass[present].ravel(), theta=estimate.theta[present].ravel(), **keywords)
 
 
-def _ceded(intervals: Intervals, predictions: Floats, actions: Indices) -> Intervals:
-    """Each interval steps back from an end at which these signals have only other actions."""
-    is_own = actions == np.arange(len(intervals.low))[:, None]
+def _reserved_for(intervals: Intervals, predictions: Floats, actions: Indices) -> Intervals:
+    """The intervals, narrowed so that a prediction on a threshold is open only to the actions that are given for it."""
+    is_own = actions == np.arange(len(intervals.low))[:, None]  # actions by signals
 
     def step(ends: Floats) -> Floats:
-        is_there = np.abs(predictions - ends[:, None]) <= ROUND_OFF
-        is_ceded = is_there.any(axis=1) & ~(is_there & is_own).any(axis=1)
-        return np.where(is_ceded, np.minimum(10 * ROUND_OFF, (intervals.high - intervals.low) / 2), 0.0)
+        """By action, how far to move this end inwards."""
+        is_at_end = np.abs(predictions - ends[:, None]) <= ROUND_OFF
+        is_for_others = is_at_end.any(axis=1) & ~(is_at_end & is_own).any(axis=1)
+        return np.where(is_for_others, np.minimum(10 * ROUND_OFF, (intervals.high - intervals.low) / 2), 0.0)
 
     return replace(intervals, low=intervals.low + step(intervals.low), high=intervals.high - step(intervals.high))

@@ -13,7 +13,7 @@ from ...problem.types import Floats, Indices, Mask
 from ..sample.labels import Labels
 from ..sample.rows import RowSample
 from .binning import Bins
-from .totals import Totals, compact, pool
+from .totals import RowTotals, compact, pool
 
 FEW_ROWS = 30
 
@@ -23,7 +23,7 @@ class PooledEvents:
     """One for each combination of a bin and group values that holds a row."""
 
     bins: Bins
-    totals: Totals
+    totals: RowTotals
     bin: Indices
     groups: tuple[Labels, ...]
     """With one code per event."""

@@ -13,7 +13,7 @@ from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices
 from ..sample.rows import RowSample
 from ..sample.utilities import named_actions
-from .totals import Totals, pool, ratio
+from .totals import RowTotals, pool, ratio
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ class Performance:
 
     predictions: Floats
     actions: Indices
-    totals: Totals
+    totals: RowTotals
     """Of the rows that get each signal. A random predictor shares a row out by its chances."""
 
     @classmethod
-    def of(cls, predictions: Floats, actions: Indices, totals: Totals) -> Performance:
+    def of(cls, predictions: Floats, actions: Indices, totals: RowTotals) -> Performance:
         """Less the signals that no row gets."""
         sent = np.flatnonzero(totals.weight > 0)
         return cls(predictions[sent], actions[sent], totals[sent])

@@ -15,7 +15,7 @@ from ..sample.rows import RowSample
 
 
 @dataclass(frozen=True, eq=False)
-class Totals:
+class RowTotals:
     """Arrays of one shape, with an entry for each pool. Below, a case has the weight w, the score p and the outcome y.
 
     Every field is a sum. So pools can be merged, or shared out among signals, by doing that to each field with `map`.
@@ -45,7 +45,7 @@ class Totals:
     @classmethod
     def of(
         cls, sample: RowSample, index: Indices, size: int, *, with_errors: bool = False, lines: Indices | None = None
-    ) -> Totals:
+    ) -> RowTotals:
         """`index` has each row's pool, out of `size`. `lines` is `np.bincount(index)`, if the caller has that."""
 
         def total(values: Floats | Indices | None) -> Floats:
@@ -73,19 +73,19 @@ class Totals:
         return cls(rows, weight, squared_weight, score, ones, squared_outcome, stake, stake_on_ones, *errors)
 
     @classmethod
-    def sum_of(cls, parts: Sequence[Totals]) -> Totals:
+    def sum_of(cls, parts: Sequence[RowTotals]) -> RowTotals:
         """Of separate rows in the same pools."""
         by_field = zip(*(part._sums() for part in parts), strict=True)
         return cls(*(np.sum(sums, axis=0) for sums in by_field))
 
-    def map(self, linear: Callable[[Floats], Any]) -> Totals:
+    def map(self, linear: Callable[[Floats], Any]) -> RowTotals:
         """With a linear function applied to each field. An array that several fields share is done once."""
         sums = self._sums()
         distinct = {id(array): array for array in sums}
         results = {key: linear(array) for key, array in distinct.items()}
-        return Totals(*(results[id(array)] for array in sums))
+        return RowTotals(*(results[id(array)] for array in sums))
 
-    def __getitem__(self, pools: Any) -> Totals:
+    def __getitem__(self, pools: Any) -> RowTotals:
         return self.map(lambda sums: sums[pools])
 
     def _sums(self) -> list[Floats]:
@@ -114,13 +114,13 @@ class Pooled(NamedTuple):
 
     keys: Indices
     pool_of_row: Indices
-    totals: Totals
+    totals: RowTotals
 
 
 def pool(sample: RowSample, keys: Indices, *, with_errors: bool = False) -> Pooled:
     """Pool the rows that share a key."""
     occurring, index, lines = compact(keys)
-    return Pooled(occurring, index, Totals.of(sample, index, len(occurring), with_errors=with_errors, lines=lines))
+    return Pooled(occurring, index, RowTotals.of(sample, index, len(occurring), with_errors=with_errors, lines=lines))
 
 
 def compact(keys: Indices) -> tuple[Indices, Indices, Indices]:

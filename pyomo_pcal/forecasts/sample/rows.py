@@ -62,10 +62,11 @@ class RowSample:
     def split(self, share: float, rng: np.random.Generator) -> tuple[RowSample, RowSample]:
         """A random share of the cases, and the rest. Each part has a case, if there are two."""
         if self.count is None:
-            chosen = rng.permutation(len(self)) < min(max(round(share * len(self)), 1), len(self) - 1)
+            size = min(max(round(share * len(self)), 1), len(self) - 1)
+            chosen = rng.permutation(len(self)) < size
             return self.take(chosen), self.take(~chosen)
         drawn = rng.binomial(self.count, share)
-        if drawn.sum() in (0, self.cases):
+        if drawn.sum() in (0, self.cases):  # One part is empty, so move a case to it.
             drawn[rng.choice(len(self), p=self.count / self.cases)] += -1 if drawn.any() else 1
         return self.recounted(drawn), self.recounted(self.count - drawn)
 
@@ -121,7 +122,9 @@ def load_sample(
             raise columns.table.error("every weight is 0")
         scaled = sample.weight / sample.weight.max()
         kept = scaled > 1e-150  # Squares of the rest cannot underflow.
-        sample, counts = replace(sample, weight=scaled).take(kept), None if counts is None else counts[kept]
+        sample = replace(sample, weight=scaled).take(kept)
+        if counts is not None:
+            counts = counts[kept]
     if counts is not None:
         sample = _counted(sample, counts)
     if ties := np.count_nonzero((sample.outcome > 0) & (sample.outcome < 1)):
@@ -130,7 +133,10 @@ def load_sample(
 
 
 def _counted(sample: RowSample, counts: Floats) -> RowSample:
-    """An outcome between 0 and 1 is the share of the row's cases that are 1. What is left over is one tie."""
+    """Split each row into three: its cases with the outcome 1, those with 0, and at most one in between.
+
+    A row's outcome is the share of its cases that are 1. If that is no whole number, one case takes the fraction.
+    """
     hits = sample.outcome * counts
     hits = np.where(np.abs(hits - np.rint(hits)) <= cells.ROUND_OFF * hits, np.rint(hits), hits)
     ones, tie = np.divmod(hits, 1)

@@ -37,7 +37,8 @@ def read_utilities(utilities: Utilities, extend: Any = None) -> dict[str, Any]:
             "give principal_utility or principal_outcome_utility"
         )
     known = Instance.__init__.__annotations__.keys() - {"return"}
-    for name in keywords.keys() - known:
+    if unknown := keywords.keys() - known:
+        name = min(unknown, key=str)
         raise InputError(f"utilities has the unknown key {quote(name)}{suggest(name, known)}")
     if "groups" in keywords:
         keywords.pop("group_budget", None)
@@ -55,8 +56,8 @@ def named_actions(labels: Labels, instance: Instance) -> Indices:
     names = [str(action) for action in instance.actions]
     known = {spelling: at for at, name in enumerate(names) for spelling in (defused(name), name)}
     actions = labels.positions_in(known)
-    for code in labels.codes[actions < 0][:1]:
-        unknown = labels.values[code]
+    if (actions < 0).any():
+        unknown = labels.values[labels.codes[np.argmax(actions < 0)]]
         raise InputError(
             f"column {quote(labels.column)} holds {quote(unknown)}, which is not an action{suggest(unknown, names)}"
         )
@@ -86,5 +87,6 @@ def group_keywords(columns: Sequence[Labels], settings: Mapping[str, Any]) -> di
     if isinstance(budgets, Mapping):
         spelled = {f"{c.column}={text}": c.name(code) for c in columns for code, text in enumerate(c.spellings)}
         given = {spelled.get(name, name): budget for name, budget in budgets.items()}
-        budgets = dict.fromkeys(groups, given.pop("", settings["budget"])) | given  # "" is the flag with no name.
+        default = given.pop("", settings["budget"])  # "" comes from a --group-budget that names no group.
+        budgets = dict.fromkeys(groups, default) | given
     return {"groups": groups, "group_budget": budgets if groups else None}

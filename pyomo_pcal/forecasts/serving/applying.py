@@ -46,13 +46,17 @@ class Applied:
 
 @dataclass(frozen=True, eq=False)
 class _Located:
+    """Rows matched to events, or to −1."""
+
     columns: ColumnReader
     events: Indices
     own: Floats
     """The prediction of a row that has no event."""
     fallback: Mask
     fate: str
+    """For the warning: where such rows are, and what they get."""
     why: Callable[[Mask], str]
+    """For the warning: why these rows fit no event."""
 
 
 def apply(
@@ -117,31 +121,43 @@ def apply_to(
     columns, events = rows.columns, rows.events
     keyed = None if key is None else columns.read("key", keyed_draws, seed)
     names = f"{prefix}prediction", f"{prefix}action"
-    for name in filter(columns.table.has, names):
-        raise columns.table.error(f"there is a column {quote(name)} already; name the new ones with {option('prefix')}")
+    if taken := [name for name in names if columns.table.has(name)]:
+        raise columns.table.error(
+            f"there is a column {quote(taken[0])} already; name the new ones with {option('prefix')}"
+        )
     used = np.zeros(len(events), dtype=bool)
     used[columns.complete_rows(drop_missing, fate="left without a prediction")] = True
 
-    predictor, known, unknown = solution.predictor, used & (events >= 0), used & (events < 0)
-    predictions, actions = np.where(used, rows.own, np.nan), np.full(len(events), len(solution.action_names))
-    signals = signals_at(predictor, events[known], rng.random(known.sum()) if keyed is None else keyed[known])
-    predictions[known], actions[known] = served_predictions(solution)[signals], predictor.actions[signals]
+    known, unknown = used & (events >= 0), used & (events < 0)
+    draws = rng.random(known.sum()) if keyed is None else keyed[known]
+    signals = signals_at(solution.predictor, events[known], draws)
+    predictions = np.where(used, rows.own, np.nan)
+    predictions[known] = served_predictions(solution)[signals]
+    actions = np.full(len(events), len(solution.action_names))  # The null at the end of `action_names`.
+    actions[known] = solution.predictor.actions[signals]
     if unknown.any():
         actions[unknown] = matching.fallback_actions(solution, rows.own[unknown])
+
     if (fallback := used & rows.fallback).any():
         first = columns.table.row_name(int(np.argmax(fallback)))
         warn(
             f"{fallback.sum():,} of {used.sum():,} rows are in {rows.fate}; the first is {first}; {rows.why(fallback)}"
         )
-    replays = key is None and used.sum() < FEW_DRAWS and (is_copy or isinstance(seed, int | np.integer))
-    if replays and (np.bincount(predictor.event)[events[known]] > 1).any():
+    repeats_draws = key is None and (is_copy or isinstance(seed, int | np.integer))
+    if repeats_draws and used.sum() < FEW_DRAWS:
+        _warn_if_random(solution, events[known], is_copy)
+    added = pl.Series(names[0], predictions, nan_to_null=True), action_names(solution).gather(actions).alias(names[1])
+    return Applied(columns.table, added, int(used.sum()), int(fallback.sum()), columns.names)
+
+
+def _warn_if_random(solution: Solution, events: Indices, is_copy: bool) -> None:
+    signal_counts = np.bincount(solution.predictor.event)
+    if (signal_counts[events] > 1).any():
         warn(
             f"the predictor is random, and every {'copy of this model' if is_copy else 'call with this seed'} starts "
             "from the same draw, so rows served a few at a time break the budget; "
             f"give each row's identifier with {option('key')}"
         )
-    added = pl.Series(names[0], predictions, nan_to_null=True), action_names(solution).gather(actions).alias(names[1])
-    return Applied(columns.table, added, int(used.sum()), int(fallback.sum()), columns.names)
 
 
 def _by_score(pooling: Pooling, table: Any, given: dict[str, Any], groups: Any, reading: Any) -> _Located:

@@ -14,7 +14,7 @@ from ...problem.solution import Solution
 from ...problem.types import Floats, Indices
 from ..measuring.events import locate_events
 from ..measuring.performance import Payoffs, Performance, distinct_signals
-from ..measuring.totals import Totals
+from ..measuring.totals import RowTotals
 from ..sample.labels import Labels
 from ..sample.reader import named_groups
 from ..sample.rows import RowSample, load_sample
@@ -99,7 +99,7 @@ def evaluate_sample(
         return np.bincount(signal_of_entry, by_event[served.event] * served.probability, len(predictions)).astype(float)
 
     def performance(rows: Indices | slice) -> Performance:
-        by_event = Totals.of(sample.take(rows), events[rows], served.event_count)
+        by_event = RowTotals.of(sample.take(rows), events[rows], served.event_count)
         return Performance.of(predictions, actions, by_event.map(share_out))
 
     on_all_rows = performance(slice(None))

@@ -55,7 +55,9 @@ def stake_column(pooling: Pooling, given: Any) -> Any:
 
 def as_built(pooling: Pooling, reading: Any) -> Any:
     """The options for reading new rows. Missing cells are a group if they were one."""
-    return reading | {"missing_group": True} if any(MISSING_GROUP in row for row in pooling.group_value) else reading
+    if any(MISSING_GROUP in row for row in pooling.group_value):
+        return reading | {"missing_group": True}
+    return reading
 
 
 def base_rate(solution: Solution) -> float:
@@ -69,6 +71,7 @@ def fallback_actions(solution: Solution, predictions: Floats) -> Indices:
 
 
 def falls_back(pooling: Pooling, events: Indices) -> Mask:
+    """Whether each row has a fallback event, or −1 for none."""
     return np.append(pooling.is_fallback, True)[events]
 
 
@@ -82,10 +85,10 @@ def why_unmatched(pooling: Pooling, scores: Floats, groups: Sequence[Labels], ro
     """A value in these rows that the predictor lacks, or else what the first of them combines."""
     for at, labels in enumerate(groups):
         known = sorted({cells[at] for cells in pooling.group_value} - {OTHER})
-        for code in labels.codes[rows & (labels.positions_in(dict.fromkeys(known, 0)) < 0)][:1]:
-            return (
-                f"{quote(labels.column)} holds {quote(labels.values[code])}, but the predictor knows {listing(known)}"
-            )
+        is_new = rows & (labels.positions_in(dict.fromkeys(known, 0)) < 0)
+        if is_new.any():
+            value = labels.values[labels.codes[np.argmax(is_new)]]
+            return f"{quote(labels.column)} holds {quote(value)}, but the predictor knows {listing(known)}"
     first = int(np.argmax(rows))
     values = listing([labels.name(labels.codes[first]) for labels in groups])
     return f"no event has the score {scores[first]:.15g}{f' with {values}' if values else ''}"

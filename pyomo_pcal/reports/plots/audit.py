@@ -74,7 +74,8 @@ def _draw_bins(ax: Axes, bins: Reliability, top: float, markersize: float, font:
     few = len(bins.rows) <= 50
     ax.errorbar(
         bins.mean_score, bins.mean_outcome, yerr=reach, fmt="o", markersize=markersize if few else 2,
-        capsize=0.6 * markersize * few, elinewidth=1.2 if few else 0.3, label="observed, with exact 95% interval",
+        capsize=0.6 * markersize if few else 0, elinewidth=1.2 if few else 0.3,
+        label="observed, with exact 95% interval",
     )  # fmt: skip
     ticks = np.linspace(0, top, 6)
     names = [f"{tick:g}" for tick in ticks]
@@ -118,4 +119,5 @@ def _compact(count: int) -> str:
     size, unit = float(count), 0
     while size >= 999.5 and unit < 5:
         size, unit = size / 1000, unit + 1
-    return f"{round(size, int(size < 10)):g}{' kMGTP'[unit]}".strip()
+    decimals = 1 if size < 10 else 0
+    return f"{round(size, decimals):g}{' kMGTP'[unit]}".strip()

@@ -85,6 +85,6 @@ def draw_before_and_after(solution: Solution, ax: Axes) -> None:
     ax.vlines(np.where(budgets < 1, budgets, np.nan), places - 0.42, places + 0.42, color="black", label="budget")
     ax.set_yticks(places, ["all rows", *(label(entry["name"]) for entry in shown[1:])], fontsize="small")
     ax.set(ylim=(len(shown) - 0.4, -0.6), xlim=(0, None), xlabel=f"{norm_name(solution.norm, typeset=True)} ECE")
-    many = f", in the {_MOST_GROUPS} tightest of {len(groups):,} groups" * (len(groups) > _MOST_GROUPS)
+    many = f", in the {_MOST_GROUPS} tightest of {len(groups):,} groups" if len(groups) > _MOST_GROUPS else ""
     ax.set_title(f"before and after{many}", fontsize="medium")
     ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")

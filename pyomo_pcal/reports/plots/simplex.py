@@ -81,7 +81,8 @@ def _polygon(facets: Floats) -> Floats:
         for at in range(len(corners)):
             if (leads[at - 1] < 0) != (leads[at] < 0):
                 kept.append(corners[at] + (corners[at - 1] - corners[at]) * leads[at] / (leads[at] - leads[at - 1]))
-            kept += [corners[at]] * bool(leads[at] >= 0)
+            if leads[at] >= 0:
+                kept.append(corners[at])
         corners = np.reshape(kept, (-1, 3))
     return corners
 

@@ -62,8 +62,12 @@ def _draw_curve(ax: Axes, sweep: Sweep, payoffs: Floats, breakpoints: list[float
         marked = ~np.append(finite[1:], False) & ~np.insert(finite[:-1], 0, False)
     ax.plot(budgets, np.where(finite, payoffs, np.nan), "-" if sweep.exact else "--", color=colour, label=name)
     ax.plot(budgets[marked & finite], payoffs[marked & finite], "o", color=colour, markersize=4)
-    if finite.any() and np.ptp(payoffs[finite]) < 1e-7 * (size := max(np.abs(payoffs[finite]).max(), 1e-3)):
-        ax.update_datalim([(budgets[0], payoffs[finite][0] + sign * 0.05 * size) for sign in (-1, 1)])  # Not round-off.
+    if not finite.any():
+        return
+    size = max(np.abs(payoffs[finite]).max(), 1e-3)
+    if np.ptp(payoffs[finite]) < 1e-7 * size:  # Widen the axis of a flat curve, or it would magnify the round-off.
+        level = payoffs[finite][0]
+        ax.update_datalim([(budgets[0], level - 0.05 * size), (budgets[0], level + 0.05 * size)])
 
 
 def _share_a_scale(one: Floats, other: Floats) -> bool:
