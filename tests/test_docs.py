@@ -29,7 +29,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r'^(?:<!-- tolerance: ([^\n]+) -->\n)?```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL
 )
-NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?%?")
 TOKEN = re.compile(rf"\.\.\.|{NUMBER.pattern}|\w+|\S")
 PUBLIC = [getattr(module, name) for module in (pcal, framework) for name in module.__all__]
 NEEDS = {"solvers.md": ("ipopt", "glpk"), "pyomo.md": ("ipopt",)}
@@ -61,10 +61,14 @@ class FigureChecker(doctest.OutputChecker):
         return len(printed) in reached
 
 
+def as_number(text):
+    return float(text.replace(",", "").removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
 def agree(shown, printed, tolerance):
     if not (NUMBER.fullmatch(shown) and NUMBER.fullmatch(printed)):
         return shown == printed
-    first, second = (float(text.replace(",", "")) for text in (shown, printed))
+    first, second = as_number(shown), as_number(printed)
     if first.is_integer() and second.is_integer():
         return abs(first - second) <= tolerance
     return math.isclose(first, second, rel_tol=1e-4, abs_tol=max(tolerance, 1e-9))
@@ -78,6 +82,8 @@ def agree(shown, printed, tolerance):
         ("payoff 0.7", "payoff -0.7", "", False),
         ("payoff 0.7", "ECE 0.7", "", False),
         ("payoff 0.7", "payoff 0.7 and more", "", False),
+        ("0.3 cover 59.3%", "0.3 cover 58.4%", "0.02", True),
+        ("0.3 cover 59.3%", "0.4 cover 59.3%", "0.02", False),
         ("ECE 0", "ECE 1e-17", "", True),
         ("100,000 rows", "100,001 rows", "", False),
         ("...\nsignal 0.5\n...", "signal 0.1\nsignal 0.5\nsignal 0.9", "", True),
