@@ -14,6 +14,7 @@ from ..problem.numbers import parse_number
 from ..problem.solution import Solution
 from ..programs.actrec.record import record_of
 from ..programs.common.base_model import problem_of
+from ..programs.common.names import private
 from ..programs.common.run import Run
 from ..solvers.base import Outcome, Stop, active_objective, check_components
 from ..solvers.duality import dual_bound
@@ -59,11 +60,11 @@ def solve_registered(
 
 def _solve_by_ipopt(model: Any, options: dict[str, Any], tee: bool, time_limit: float) -> Outcome:
     if next(model.component_data_objects(Objective, active=True), None) is None:
-        model._any_point = Objective(expr=0)
+        model.add_component(private("any_point"), Objective(expr=0))
     try:
         return IpoptSolver(options, tee).solve(model, time_limit=time_limit)
     finally:
-        model.del_component("_any_point")
+        model.del_component(private("any_point"))
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:

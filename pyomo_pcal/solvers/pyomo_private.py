@@ -1,7 +1,12 @@
 """Every use of Pyomo's private attributes. Each has a fallback, should a later Pyomo drop the attribute."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from types import FunctionType
 from typing import Any
+
+from pyomo.core.base.initializer import InitializerBase
+from pyomo.core.base.param import ParamData
 
 
 def declared_width(indexed_set: Any) -> int | None:
@@ -25,9 +30,35 @@ def has_initializer(abstract_component: Any) -> bool:
     return getattr(abstract_component, attribute, True) is not None
 
 
-def overwrite(immutable_param: Any, values: dict[Any, float]) -> None:
+def overwrite(param: Any, values: dict[Any, float]) -> None:
     """Replace a Param's values, which is safe while no expression has used them. Otherwise they stay as given."""
-    getattr(immutable_param, "_data", {}).update(values)
+    if param.mutable or not param.is_indexed():
+        for key, value in values.items():
+            ParamData.set_value(param[key] if param.is_indexed() else param, value)
+    else:
+        getattr(param, "_data", {}).update(values)
+
+
+def wrap_rules(component: Any, wrap: Callable[[Any], Any]) -> None:
+    """Replace each function that a constructed component was built with by `wrap(function)`."""
+    for name, held in list(vars(component).items()):
+        if name in ("_rule", "_validate") and isinstance(held, FunctionType):  # Some are held without an initializer.
+            setattr(component, name, wrap(held))
+        elif name == "_anonymous_sets":
+            for index_set in held or ():
+                wrap_rules(index_set, wrap)
+        elif isinstance(held, InitializerBase):
+            _wrap_in_initializer(held, wrap)
+
+
+def _wrap_in_initializer(initializer: Any, wrap: Callable[[Any], Any]) -> None:
+    slots = [slot for base in type(initializer).__mro__ for slot in getattr(base, "__slots__", ())]
+    for slot in slots:
+        held = getattr(initializer, slot, None)
+        if slot == "_fcn" and isinstance(held, FunctionType):
+            initializer._fcn = wrap(held)
+        elif isinstance(held, InitializerBase):
+            _wrap_in_initializer(held, wrap)
 
 
 def last_log(solver: Any) -> str:

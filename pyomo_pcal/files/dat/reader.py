@@ -16,7 +16,7 @@ MAX_DEFAULTED_ENTRIES = 20_000_000
 
 def read_contents(path: Path, extension: Mapping[str, Any], open_sets: Collection[str] = ()) -> Contents:
     """A file's checked Sets and Params. `extension` holds the Pyomo components that it may give besides ours."""
-    schema = {**declare(extension), **file_schema()}
+    schema = {**file_schema(), **declare(extension)}  # Where both have a name, the extension wins.
     contents = Contents(path, schema, [*extension, *open_sets])
     if not contents.data:
         raise InputError(f"{contents.place(None)}: is empty; it gives no set and no parameter")
@@ -25,8 +25,12 @@ def read_contents(path: Path, extension: Mapping[str, Any], open_sets: Collectio
 
 def keywords_of(contents: Contents) -> dict[str, Any]:
     """The Instance keywords that the file gives. An InputError names a field, but no line yet."""
-    keywords = instance_keywords(contents.data, contents.defaults)
-    extra = {name: _extra(contents, contents.schema[name]) for name in contents.data if name not in file_schema()}
+    ours = {name for name, declaration in file_schema().items() if contents.schema[name] is declaration}
+    keywords = instance_keywords(
+        {name: entries for name, entries in contents.data.items() if name in ours},
+        {name: default for name, default in contents.defaults.items() if name in ours},
+    )
+    extra = {name: _extra(contents, contents.schema[name]) for name in contents.data if name not in ours}
     if extra := {name: value for name, value in extra.items() if value is not None}:
         keywords["extra"] = extra
     return keywords

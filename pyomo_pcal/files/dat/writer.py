@@ -21,6 +21,8 @@ _WIDEST_PADDING = 40
 
 def dat_text(instance: Instance, *, header: str = "", notes: Sequence[str] | None = None) -> str:
     """The instance as a .dat file. `header` becomes the opening comment, and `notes[i]` a comment on event i."""
+    if instance.extra:
+        _check_names_differ(instance)
     events, actions = _tokens(name_list(instance.events)), _tokens(instance.actions)
     outcomes = _tokens(instance.outcomes or OUTCOMES)
     sections = [
@@ -36,6 +38,15 @@ def dat_text(instance: Instance, *, header: str = "", notes: Sequence[str] | Non
         (line for name, value in instance.extra.items() for line in _extra(name, value)),
     ]
     return "\n\n".join(filter(None, map("\n".join, sections))) + "\n"
+
+
+def _check_names_differ(instance: Instance) -> None:
+    """An extension may take a name from us, but one file cannot give that name two values."""
+    from .schema import file_schema
+
+    for name in instance.extra:
+        if name in file_schema() and getattr(instance, name.lower(), None) is not None:
+            raise InputError(f"both the instance and its extension have {quote(name)}; write the instance as .npz")
 
 
 def _settings(instance: Instance) -> Iterator[str]:

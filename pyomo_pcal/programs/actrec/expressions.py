@@ -10,6 +10,7 @@ from pyomo.environ import BuildAction, Expression, Param
 from ...errors import InputError
 from ...problem.types import Floats
 from ..common.base_model import problem_of
+from ..common.names import offer_attribute, private
 from ..common.sums import weighted_sum
 from .calibration import ece
 from .record import record_of
@@ -42,12 +43,7 @@ def add_expressions(model: Any) -> None:
         ),
     )
 
-    @model.BuildAction()
-    def _offer_predictions(m: Any) -> None:
-        """`signal_prediction`, for the signals that have just one. An extension's own use of the name wins."""
-        ends = zip(m.SIGNALS, record_of(m).signals.low.tolist(), record_of(m).signals.high.tolist(), strict=True)
-        if not hasattr(m, "signal_prediction"):
-            m.signal_prediction = {signal: low for signal, low, high in ends if low == high}
+    model.add_component(private("offer_predictions"), BuildAction(rule=_offer_predictions))
 
     @model.Expression(model.EVENTS, model.SIGNALS)
     def joint(m: Any, event: Any, signal: Any) -> Any:
@@ -74,6 +70,13 @@ def add_expressions(model: Any) -> None:
         return sum(m.action_mass[event, action] for event in m.MEMBERS[group]) / (size or 1)
 
     model.agent_payoff = Expression(rule=finite_agent_payoff)
+
+
+def _offer_predictions(m: Any) -> None:
+    """`signal_prediction`, for the signals that have just one."""
+    signals = record_of(m).signals
+    ends = zip(m.SIGNALS, signals.low.tolist(), signals.high.tolist(), strict=True)
+    offer_attribute(m, "signal_prediction", {signal: low for signal, low, high in ends if low == high})
 
 
 def agent_coefficients(m: Any) -> Floats:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pyomo.common.log import LoggingIntercept
-from pyomo.environ import BuildAction, Constraint, Objective, Param, Set
+from pyomo.environ import AbstractModel, BuildAction, Constraint, Objective, Param, Set
 from pyomo.repn import generate_standard_repn
 
 from ...errors import InputError, printable, quote, suggest
@@ -18,6 +18,7 @@ from ...problem.signals import Signals
 from ...solvers.base import SOLVER_LOCK
 from ...solvers.pyomo_private import has_initializer
 from ..common.base_model import instantiate
+from ..common.names import for_our_components, offer_later_names, offered_names
 from .calibration import ONLY_BOUNDED
 from .expressions import add_errors, add_expressions, forbid_minus_infinity
 from .model import actrec_model
@@ -102,32 +103,37 @@ class Blueprint:
     def fill_other(self, model: Any, problem: Problem, data: Mapping[str, Any]) -> Any:
         """Extend another AbstractModel, and fill it from `data` and the user's data for the extensions."""
         self._extend(model)
+        ours = for_our_components(model, data)
         with _blaming(self._files):
-            return model.create_instance({None: {**data, **extra_data(problem.source.extra, self.declarations)}})
+            return model.create_instance({None: ours | extra_data(problem.source.extra, self.declarations)})
 
     def _extend(self, model: Any) -> dict[str, Any]:
         """Returns the components that the extensions have added."""
-        ours = set(model.component_map())
+        offer_later_names(model)
+        ours = {id(component): component for component in model.component_map().values()}
         for extension in self._extensions:
             self._apply(extension, model)
-        added = {name: component for name, component in model.component_map().items() if name not in ours}
+        added = {name: component for name, component in model.component_map().items() if id(component) not in ours}
         if any(component.ctype is Objective and component.active for component in added.values()):
             model.objective.deactivate()
         return added
 
     def _apply(self, extension: Callable[[Any], object], model: Any) -> None:
-        before = dict(model.component_map())
+        offered = offered_names(model)
+        kept = {name: component for name, component in model.component_map().items() if name not in offered}
         with _blaming(self._files):
             returned = extension(model)
-            if isinstance(returned, type(model)) and returned is not model:
+            if isinstance(returned, AbstractModel) and returned is not model:
                 raise InputError("extend(model) must change the model that it is given, not return another")
-            for name in (name for name, component in before.items() if model.component(name) is not component):
-                raise InputError(f"the model already has {quote(name)}; give yours another name")
+            replaced = [name for name, component in kept.items() if model.component(name) is not component]
+            if replaced:
+                raise InputError(f"the model already has {quote(replaced[0])}; give yours another name")
 
 
 def extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Any]:
-    for name in extra.keys() - declared.keys():
-        raise InputError(f"no extension declares {quote(name)}{suggest(name, declared)}")
+    undeclared = [name for name in extra if name not in declared]
+    if undeclared:
+        raise InputError(f"no extension declares {quote(undeclared[0])}{suggest(undeclared[0], declared)}")
     for name in declared.keys() - extra.keys():
         param = declared[name]
         if param.ctype is Set and not has_initializer(param):

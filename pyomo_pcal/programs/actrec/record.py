@@ -12,11 +12,13 @@ from ...problem.atoms import Atoms
 from ...problem.signals import Signals
 from ...problem.types import Floats, Indices, Name
 from ..common.base_model import problem_of
+from ..common.names import private
 from ..common.sums import object_array
 from .rows.builders import space_rows
 from .rows.space_rows import SpaceRows
 
 OVERALL = "overall"
+_RECORD = private("record")
 
 
 def group_key(position: int) -> str:
@@ -47,7 +49,7 @@ class Record:
 
     @classmethod
     def attach(cls, m: Any, signals: Signals) -> None:
-        m._record = cls(m, signals)
+        setattr(m, _RECORD, cls(m, signals))
 
     @cached_property
     def rows(self) -> SpaceRows:
@@ -83,4 +85,4 @@ class Record:
 
 
 def record_of(m: Any) -> Record:
-    return m._record  # type: ignore[no-any-return]
+    return getattr(m, _RECORD)  # type: ignore[no-any-return]

@@ -8,6 +8,7 @@ from pyomo.core.expr.numvalue import is_fixed
 from pyomo.environ import Block, ConstraintList, Objective, Param, Reals
 
 from ..common.incumbent import Incumbent
+from ..common.names import private
 from .attempts import attempts
 from .expressions import forbid_minus_infinity
 from .program import Program
@@ -51,13 +52,13 @@ class SecondObjective:
     def in_place(self) -> Iterator[None]:
         """Afterwards the model is as it was, and holds the last point accepted."""
         model, allowance = self.program.model, self.program.model.allowance.value
-        model._second_objective = self.block
+        model.add_component(private("second_objective"), self.block)
         self.program.objective.deactivate()
         try:
             yield
         finally:
             self.program.objective.activate()
-            model.del_component("_second_objective")
+            model.del_component(self.block)
             model.allowance.set_value(allowance)
             for entry, upper in self._forbidden:
                 entry.setub(upper)

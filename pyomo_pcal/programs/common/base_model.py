@@ -3,20 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo.environ import AbstractModel, BuildAction, Param, Set
 from pyomo.environ import Any as AnyValue
+from pyomo.environ import BuildAction, Param, Set
 
 from ...problem.checks import OUTCOMES
 from ...problem.compiling import compiled
 from ...problem.problem import Problem
 from ...solvers.pyomo_private import overwrite
 from .conversion import instance_from_model, problem_data, stated_data
-from .number_params import number
+from .names import SharedModel, for_our_components, offer_later_names, private
+from .number_params import number, parse_numbers
+
+_GIVEN_PROBLEM, _PROBLEM = private("given_problem"), private("problem")
 
 
 def file_model(name: str = "instance") -> Any:
     """An AbstractModel with just what a .dat file may give."""
-    model = AbstractModel(name=name)
+    model = SharedModel(name=name)
     model.EVENTS = Set(dimen=1)
     model.ACTIONS = Set(dimen=1)
     model.OUTCOMES = Set(dimen=1, initialize=OUTCOMES)
@@ -56,7 +59,7 @@ def base_model(name: str) -> Any:
     Once filled, `problem_of` gives its Problem, and its attribute `instance` the checked Instance.
     """
     model = file_model(name)
-    model._given_problem = Param(within=AnyValue, default=None)
+    model.add_component(_GIVEN_PROBLEM, Param(within=AnyValue, default=None))
     model.check_data = BuildAction(rule=_attach_problem)
     model.USABLE_ACTIONS = Set(
         dimen=1,
@@ -70,19 +73,23 @@ def base_model(name: str) -> Any:
         default=_utility,
         doc="w_ia",
     )
+    offer_later_names(model)
     return model
 
 
 def problem_of(m: Any) -> Problem:
-    return m._problem  # type: ignore[no-any-return]
+    return getattr(m, _PROBLEM)  # type: ignore[no-any-return]
 
 
 def set_problem(m: Any, problem: Problem) -> None:
-    m._problem, m.instance = problem, problem.source
+    setattr(m, _PROBLEM, problem)
+    m.instance = problem.source
 
 
 def _attach_problem(m: Any) -> None:
-    given = m._given_problem.value
+    given = m.component(_GIVEN_PROBLEM).value
+    if given is None:
+        parse_numbers(m)
     set_problem(m, given or compiled(instance_from_model(m)))
     if given is None:  # The file's priors may have been rescaled to sum to 1.
         overwrite(m.prior, dict(zip(m.EVENTS, problem_of(m).prior.tolist(), strict=True)))
@@ -99,4 +106,6 @@ def instantiate(model: Any, problem: Problem, data: Mapping[str, Any] | None = N
     fill, and only an extension could want them.
     """
     filled = problem_data(problem) | (stated_data(problem) if complete else {})
-    return model.create_instance({None: filled | {"_given_problem": {None: problem}, **(data or {})}})
+    return model.create_instance(
+        {None: for_our_components(model, filled) | {_GIVEN_PROBLEM: {None: problem}, **(data or {})}}
+    )

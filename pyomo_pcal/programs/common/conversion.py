@@ -11,6 +11,8 @@ from ...problem.checks import OUTCOMES, name_list
 from ...problem.instance import Instance
 from ...problem.problem import Problem
 from ...problem.types import Name
+from .names import taken_names
+from .number_params import given_entries
 from .params_to_arrays import array_axes, instance_from_keywords, instance_keywords
 
 _PLAYERS = ("agent_utility", "prediction_low", "prediction_high", "principal_utility", "principal_outcome_utility")
@@ -76,11 +78,12 @@ def instance_from_model(m: Any) -> Instance:
         name = component.local_name
         if not component.is_constructed():  # It is derived from the Instance.
             continue
+        if name in taken_names(m):
+            continue
         if component.ctype is not Param:
             data[name] = {key: list(members) for key, members in component.items()}
             continue
-        entries = {key: entry(exception=False) if callable(entry) else entry for key, entry in component.sparse_items()}
-        data[name] = {key: value for key, value in entries.items() if value is not None and value is not Param.NoValue}
+        data[name] = given_entries(component)
         if component.default() is not Param.NoValue:
             defaults[name] = component.default()
     return instance_from_keywords(instance_keywords(data, defaults))

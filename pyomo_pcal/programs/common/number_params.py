@@ -2,46 +2,46 @@
 
 from typing import Any
 
-from pyomo.core.base.param import IndexedParam, ScalarParam
 from pyomo.environ import Any as AnyValue
 from pyomo.environ import Param
 
 from ...errors import InputError, quote
 from ...problem.numbers import parse_number
-
-
-class _ReadsNumbers:
-    name: str
-
-    def construct(self, data: dict[Any, Any] | None = None) -> None:
-        numbers = None if data is None else {key: self._number(value) for key, value in data.items()}
-        super().construct(numbers)  # type: ignore[misc]
-
-    def set_default(self, value: Any) -> None:
-        is_given = value is not Param.NoValue
-        super().set_default(self._number(value) if is_given else value)  # type: ignore[misc]
-
-    def _number(self, value: object) -> float:
-        try:
-            return parse_number(value)
-        except ValueError:
-            raise InputError(f"{self.name} holds {quote(value)}, which is not a number", self.name) from None
-
-
-class ScalarNumber(_ReadsNumbers, ScalarParam):
-    def construct(self, data: dict[Any, Any] | None = None) -> None:
-        super().construct(data)
-        self.__class__ = ScalarParam  # Some solver interfaces know a Param by its exact type.
-
-
-class IndexedNumber(_ReadsNumbers, IndexedParam):
-    pass
+from ...solvers.pyomo_private import overwrite
 
 
 def number(*index: Any, **options: Any) -> Any:
-    """Like `Param(*index, **options)`, for numbers in any spelling."""
-    return (IndexedNumber if index else ScalarNumber)(*index, within=AnyValue, **options)
+    """Like `Param(*index, **options)`, for numbers in any spelling. `parse_numbers` turns them into floats.
+
+    It is no subclass, because some solver interfaces know a Param by its exact type.
+    """
+    param = Param(*index, within=AnyValue, **options)
+    param.holds_numbers = True
+    return param
 
 
 def holds_numbers(param: Any) -> bool:
-    return isinstance(param, _ReadsNumbers)
+    return getattr(param, "holds_numbers", False)
+
+
+def parse_numbers(m: Any) -> None:
+    """Turn what a file gave for each `number` into floats, before any expression uses it."""
+    for param in filter(holds_numbers, m.component_objects(Param, descend_into=False)):
+        if not param.is_constructed():
+            continue
+        if param.default() is not Param.NoValue:
+            param.set_default(_parsed(param, param.default()))
+        overwrite(param, {key: _parsed(param, entry) for key, entry in given_entries(param).items()})
+
+
+def given_entries(param: Any) -> dict[Any, Any]:
+    """The values that a constructed Param holds, other than by its default."""
+    entries = {key: entry(exception=False) if callable(entry) else entry for key, entry in param.sparse_items()}
+    return {key: entry for key, entry in entries.items() if entry is not None and entry is not Param.NoValue}
+
+
+def _parsed(param: Any, entry: object) -> float:
+    try:
+        return parse_number(entry)
+    except ValueError:
+        raise InputError(f"{param.name} holds {quote(entry)}, which is not a number", param.name) from None

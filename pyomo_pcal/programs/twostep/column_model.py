@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import BuildAction, Constraint, NonNegativeReals, Param, Set, Var, maximize, value
+from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var, maximize, value
 
 from ...errors import InputError, SolveError
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
 from ...problem.types import Floats
 from ..common.base_model import base_model, instantiate, problem_of
+from ..common.names import private
 from ..common.sums import object_array, split_by, weighted_sum
 from .columns import Columns
 from .mean_grid import DEFAULT_DELTA, MeanGrid, fptas_grid, require_binary_outcome
@@ -22,6 +23,7 @@ from .shifts import has_finite_support, shares_budget, shift_cost
 
 # All the columns that cost less use under 1e-9 of the budget together, and would upset a solver's scaling.
 _LEAST_COST = 1e-9
+_RECORD = private("record")
 
 Listing = Callable[[Problem, MeanGrid | None], Columns]
 Capacity = Callable[[Problem, Columns], Floats]
@@ -49,22 +51,22 @@ class ColumnRecord:
 
 
 def record_of(m: Any) -> ColumnRecord:
-    return m._record  # type: ignore[no-any-return]
+    return getattr(m, _RECORD)  # type: ignore[no-any-return]
 
 
 def column_model(name: str, listing: Listing, capacity: Capacity, layer: str = "continued") -> Any:
     """An AbstractModel that lacks only the supply rows. Unless `fill` passes columns, it has those of `listing`."""
     model = base_model(name)
-    model._check_outcomes = BuildAction(rule=lambda m: require_binary_outcome(problem_of(m)))
     model._columns = Param(within=AnyValue, default=None)
 
     @model.BuildAction()
     def choose_columns(m: Any) -> None:
+        require_binary_outcome(problem_of(m))
         columns = _all_columns(m, listing, layer) if m._columns.value is None else m._columns.value
         cost = shift_cost(problem_of(m), columns.action, columns.mean)
         cost[cost < _LEAST_COST] = 0
         unit = np.sqrt(np.minimum(capacity(problem_of(m), columns), 1 / np.maximum(cost, 1)))
-        m._record = ColumnRecord(m, columns, cost, unit)
+        setattr(m, _RECORD, ColumnRecord(m, columns, cost, unit))
 
     model.COLUMNS = Set(dimen=1, initialize=lambda m: range(len(record_of(m).columns)))
     model.plan = Var(model.COLUMNS, within=NonNegativeReals, initialize=0.0, doc="the mass chi, in each column's unit")

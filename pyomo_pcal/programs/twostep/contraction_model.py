@@ -14,6 +14,7 @@ from ...problem.intervals import ROUND_OFF
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
 from ..common.base_model import problem_of
+from ..common.names import private
 from ..common.sums import object_array, split_by, weighted_sum
 from .column_model import column_model, masses, record_of
 from .columns import Columns
@@ -22,6 +23,7 @@ from .mean_grid import MeanGrid
 from .support import check_size, every_mean, sorted_events
 
 _MOST_COEFFICIENTS = 3_000_000
+_MEANS = private("means")
 
 
 @dataclass(eq=False)
@@ -36,6 +38,10 @@ class _MeanRecord:
     @cached_property
     def marginals(self) -> Any:
         return object_array(self.model.marginal.values())
+
+
+def _means_of(m: Any) -> _MeanRecord:
+    return getattr(m, _MEANS)  # type: ignore[no-any-return]
 
 
 def require_event_independence(problem: Problem) -> None:
@@ -57,35 +63,36 @@ def twostep_model() -> Any:
     def list_means(m: Any) -> None:
         means, at = np.unique(record_of(m).columns.mean, return_inverse=True)
         kinks = inner_thetas(problem_of(m)) if m._kinks.value is None else m._kinks.value
-        m._means = _MeanRecord(m, means, split_by(at), float(problem_of(m).prior @ problem_of(m).theta), kinks.tolist())
+        centre = float(problem_of(m).prior @ problem_of(m).theta)
+        setattr(m, _MEANS, _MeanRecord(m, means, split_by(at), centre, kinks.tolist()))
 
-    model.MEANS = Set(dimen=1, initialize=lambda m: range(len(m._means.values)))
-    model.KINKS = Set(dimen=1, initialize=lambda m: range(len(m._means.kinks)))
+    model.MEANS = Set(dimen=1, initialize=lambda m: range(len(_means_of(m).values)))
+    model.KINKS = Set(dimen=1, initialize=lambda m: range(len(_means_of(m).kinks)))
     model.marginal = Var(model.MEANS, within=NonNegativeReals, initialize=0.0, doc="g(q)")
 
     @model.Constraint(model.MEANS)
     def supply(m: Any, mean: int) -> Any:
         """Σ_a χ(q, a) = g(q)."""
-        own = m._means.columns_at[mean]
+        own = _means_of(m).columns_at[mean]
         return weighted_sum(record_of(m).unit[own], record_of(m).variables[own]) - m.marginal[mean] == 0
 
     @model.Constraint()
     def same_mass(m: Any) -> Any:
         """Σ g(q) = 1."""
-        return sum(m._means.marginals) == 1
+        return sum(_means_of(m).marginals) == 1
 
     @model.Constraint()
     def same_mean(m: Any) -> Any:
         """Σ g(q)·q = Σ λ_i·θ_i."""
-        if np.abs(m._means.values - m._means.centre).max() <= ROUND_OFF:  # It would only repeat the row above.
+        if np.abs(_means_of(m).values - _means_of(m).centre).max() <= ROUND_OFF:  # It would only repeat the row above.
             return Constraint.Skip
-        return weighted_sum(m._means.values, m._means.marginals) == m._means.centre
+        return weighted_sum(_means_of(m).values, _means_of(m).marginals) == _means_of(m).centre
 
     @model.Constraint(model.KINKS)
     def contraction(m: Any, kink: int) -> Any:
         """Σ g(q)·(s − q)⁺ ≤ Σ λ_i·(s − θ_i)⁺ at each s in Θ; at the outermost two it cannot fail."""
-        tails, limit = _tail(m, kink, m._means.values)
-        return weighted_sum(tails, m._means.marginals) <= limit if tails.any() else Constraint.Skip
+        tails, limit = _tail(m, kink, _means_of(m).values)
+        return weighted_sum(tails, _means_of(m).marginals) <= limit if tails.any() else Constraint.Skip
 
     return model
 
@@ -105,7 +112,7 @@ def missing_kinks(m: Any) -> Floats:
     theta, prior = problem.theta[events], problem.prior[events]
     atoms = atoms[np.argsort(record_of(m).columns.mean[atoms])]
     peaks = np.searchsorted(np.cumsum(prior)[:-1], np.cumsum(mass[atoms]))
-    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(problem), m._means.kinks))]
+    peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(problem), _means_of(m).kinks))]
     excess = [
         mass @ np.maximum(s - record_of(m).columns.mean, 0) - prior @ np.maximum(s - theta, 0) for s in theta[peaks]
     ]
@@ -140,8 +147,8 @@ def _tail(m: Any, kink: int, points: Floats) -> tuple[Floats, float]:
     Above the mean it is written with (q − s)⁺, which is the same row given equal mass and mean, but keeps a rare
     event's digits.
     """
-    at = m._means.kinks[kink]
-    side = 1 if at > m._means.centre else -1
+    at = _means_of(m).kinks[kink]
+    side = 1 if at > _means_of(m).centre else -1
     root = max(float(problem_of(m).prior @ np.maximum(side * (problem_of(m).theta - at), 0)), 1e-20) ** 0.5
     # The truth meets this row exactly, so the limit allows for the round-off in a mean.
     return np.maximum(side * (points - at), 0) / root, root + 1e-15 / root
