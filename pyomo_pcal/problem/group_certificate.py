@@ -80,10 +80,6 @@ class GroupCertificate:
         slopes = np.vstack([self.slopes, (low + high) / 2, 0 * low])
         return replace(self, knots=self.knots.split(straddles), slopes=slopes)
 
-    def towards(self, other: GroupCertificate, step: float) -> GroupCertificate:
-        slopes, prices = (a + step * (b - a) for a, b in ((self.slopes, other.slopes), (self.prices, other.prices)))
-        return replace(self, slopes=slopes, prices=prices)
-
 
 def group_bound(problem: Problem, certificate: GroupCertificate) -> float:
     """What no feasible predictor can beat, whatever the certificate's numbers."""

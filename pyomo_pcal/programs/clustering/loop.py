@@ -1,4 +1,4 @@
-"""Solve on clusters, price every event with the duals, split the clusters that disagree, and repeat."""
+"""What the two searches on clusters share: the incumbent, the loop over rounds, and the way back to the events."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,23 +16,31 @@ INFEASIBLE = -1e-10
 
 
 class Loop(ABC):
-    """`best` holds the best predictor, which is for the clusters `solved`, and the best bound for all events."""
+    """Column generation, in which a cluster of events acts as one event. Each round has four steps.
+
+    1. Solve the model on the clusters, each with only its candidate signals.
+    2. Read prices from its duals.
+    3. Price all the events, which proves a bound for the whole problem.
+    4. Refine: split the clusters whose events choose differently, and make their choices candidates.
+
+    `best` holds the best bound and the best predictor. Until `finish`, that predictor is for the clusters `solved`.
+    """
 
     def __init__(self, problem: Problem, run: Run, blueprint: Blueprint) -> None:
         self.problem, self.run, self.blueprint = problem, run, blueprint
-        # Unless the user has chosen Ipopt: on clusters, a sequence of LPs is several times faster.
+        # On clusters a sequence of LPs is several times faster than Ipopt, which is used only if the user chose it.
         self.solver = run.linear_solver() if problem_class(problem) == "nlp" else run.solver("lp")
         self.best = Incumbent.of(problem, run, self.solver.name)
         self.solved = Clusters.whole(problem)
 
-    def close_gap(self, hopeless: float = -math.inf) -> None:
-        """Work until the gap is closed, time is up, a finer model cannot help, or the bound is below `hopeless`."""
+    def close_gap(self, stop_below: float = -math.inf) -> None:
+        """Work until the gap is closed, time is up, a finer model cannot help, or the bound is below `stop_below`."""
 
         def rounds() -> Iterator[None]:
-            while self._solve_and_price():
+            for _ in self._rounds():
                 yield
-                if self.best.bound < hopeless or not self._refine():
-                    return
+                if self.best.bound < stop_below:
+                    break
 
         self.best.close_gap(rounds())
 
@@ -46,19 +54,12 @@ class Loop(ABC):
         return best
 
     @abstractmethod
-    def _solve_and_price(self) -> bool:
-        """Solve the model on the present clusters, and bound all events by its duals. False if it gave none."""
+    def _rounds(self) -> Iterator[None]:
+        """Yield before each step 4, which the last round can then skip. End when a step fails or changes nothing."""
 
-    @abstractmethod
-    def _refine(self) -> bool:
-        """Choose the next model. False if the prices tell nothing new."""
-
-    def _keep(self, clusters: Clusters, predictor: Predictor, value: float) -> bool:
-        if is_better := value > self.best.value:
+    def _offer(self, clusters: Clusters, predictor: Predictor, value: float) -> bool:
+        """Keep this predictor for these clusters if it is the best so far, and say whether it is."""
+        is_better = value > self.best.value
+        if is_better:
             self.best.predictor, self.best.value, self.solved = predictor, value, clusters
         return is_better
-
-    def _damping(self, bound: float, gap: float) -> float:
-        """Coarse clusters' duals overshoot. How far to go towards them, until a quadratic bound rises by the gap."""
-        rise = bound - self.best.bound
-        return max(math.sqrt(gap / rise), 1e-3) if 0 < gap < rise else 1.0

@@ -1,9 +1,14 @@
-"""What each event would choose under given prices, a cache-sized block at a time."""
+"""Pricing: what each event would choose under given prices, and the bound that this proves.
+
+The profit of action a in event i is w_ia + s_a·θ_i + o_a: its utility, plus a line in θ that the prices give. The
+events are taken in blocks that fit the cache.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +20,20 @@ from ...problem.spaces.space import Space
 from ...problem.types import Floats, Indices, Mask
 
 _BLOCK = 65536  # entries priced at a time
-_HUGE = 1e300
-_PRIME = 65521
+_HUGE = 1e300  # stands for an infinite offset, which would make profits NaN
+_HASH_PRIME = 65521  # the largest below TIE_CODES
+
+
+class Lines(NamedTuple):
+    """For each action, what the prices add to its utility: slope·θ + offset."""
+
+    slopes: Floats
+    offsets: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class EventArrays:
-    """Some of an instance's events. `utility` is actions by events."""
+    """Some of a problem's events. `utility` is actions by events."""
 
     prior: Floats
     theta: Floats
@@ -41,8 +53,9 @@ class EventArrays:
             row[:] = source[chosen]
         return EventArrays(self.prior[chosen], self.theta[chosen], utility, self.space)
 
-    def profits(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Floats]]:
-        """w_ia + s_a·θ_i + offset_a, actions by events, for each block of events."""
+    def profits(self, lines: Lines) -> Iterator[tuple[slice, Floats]]:
+        """Each block of events, and its profits: actions by events."""
+        slopes, offsets = lines
         size = max(_BLOCK // len(slopes), 1)
         for start in range(0, len(self), size):
             block = slice(start, start + size)
@@ -51,30 +64,36 @@ class EventArrays:
             profits += offsets[:, None]
             yield block, profits
 
-    def choose(self, slopes: Floats, offsets: Floats, band: float | None = None) -> Choices:
+    def choose(self, lines: Lines, band: float | None = None) -> Choices:
         """Each event's most profitable action, and its ties: the other actions that come within `band`."""
-        small = np.min_scalar_type(len(slopes))
-        codes = np.array([pow(2, action, _PRIME) for action in range(len(slopes))], dtype=np.uint16)[:, None]
-        action, ties = np.empty(len(self), small), np.zeros(len(self), np.uint16)
-        total = ROUND_OFF * float(np.abs(slopes).max())  # What a steep slope can take from the utilities' digits.
-        for block, profits in self.profits(slopes, offsets):
+        action_count = len(lines.slopes)
+        small_integer = np.min_scalar_type(action_count)
+        # A set of actions is hashed to the sum of their codes. A collision only leaves two kinds of tie in one cluster.
+        codes = np.array([pow(2, action, _HASH_PRIME) for action in range(action_count)], dtype=np.uint16)[:, None]
+        action, ties = np.empty(len(self), small_integer), np.zeros(len(self), np.uint16)
+        # Adding a steep line rounds a utility's last digits away. The bound must allow for that.
+        total = ROUND_OFF * float(np.abs(lines.slopes).max())
+        for block, profits in self.profits(lines):
             best, action[block] = best_choices(profits)
             total += float(np.sum(self.prior[block] * best))
             if band is not None:
                 near: Mask = profits >= best - band
-                is_tied = near.sum(axis=0, dtype=small) > 1
+                is_tied = near.sum(axis=0, dtype=small_integer) > 1
                 ties[block] = np.maximum((near * codes).sum(axis=0, dtype=np.uint16), 1) * is_tied
         return Choices(action, ties, total)
 
-    def margins(self, slopes: Floats, offsets: Floats) -> Iterator[tuple[slice, Indices, Floats]]:
-        """For each block, the choices, and how far each action is behind the best or, if it is the best, ahead."""
-        for block, profits in self.profits(slopes, offsets):
+    def leads(self, lines: Lines) -> Iterator[tuple[slice, Indices, Floats]]:
+        """Each block of events, their choices, and their leads: actions by events.
+
+        An action's lead is the best profit less its own. The best action's is its lead over the second best.
+        """
+        for block, profits in self.profits(lines):
             best, action = best_choices(profits)
-            chosen = action * np.intp(len(best)) + np.arange(len(best))
-            margins = np.subtract(best, profits, out=profits)
-            margins.ravel()[chosen] = np.inf
-            margins.ravel()[chosen] = margins.min(axis=0)
-            yield block, action, margins
+            chosen = action * np.intp(len(best)) + np.arange(len(best))  # places in the flattened array
+            leads = np.subtract(best, profits, out=profits)
+            leads.ravel()[chosen] = np.inf
+            leads.ravel()[chosen] = leads.min(axis=0)
+            yield block, action, leads
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +107,9 @@ class Choices:
 
 def price_events(problem: Problem, prices: Certificate, band: float | None = None) -> Choices:
     constant, offsets = bound_terms(problem, prices)
-    choices = EventArrays.of(problem).choose(prices.slopes, np.minimum(offsets, _HUGE), band)
-    return replace(choices, total=constant + choices.total if offsets.max() < _HUGE else np.inf)
+    choices = EventArrays.of(problem).choose(Lines(prices.slopes, np.minimum(offsets, _HUGE)), band)
+    is_bounded = offsets.max() < _HUGE
+    return replace(choices, total=constant + choices.total if is_bounded else np.inf)
 
 
 def near_best(problem: Problem, prices: Certificate, band: float) -> Mask:
@@ -97,5 +117,5 @@ def near_best(problem: Problem, prices: Certificate, band: float) -> Mask:
     _, offsets = bound_terms(problem, prices)
     profits = problem.utility + problem.space.products(prices.slopes, problem.theta).T + offsets
     ranked = np.sort(profits, axis=1)
-    floor = np.minimum(ranked[:, -1] - band, ranked[:, -min(2, len(offsets))])
-    return (profits >= floor[:, None]) & (offsets > -np.inf)
+    best, second_best = ranked[:, -1], ranked[:, -min(2, len(offsets))]
+    return (profits >= np.minimum(best - band, second_best)[:, None]) & (offsets > -np.inf)

@@ -4,8 +4,8 @@ from ...problem.problem import Problem
 from ..common.incumbent import Incumbent
 from ..common.run import Run
 from ..reductions.constants import WithoutConstants
-from .favour import break_ties_in_clusters
 from .search import ClusterSearch
+from .ties import break_ties_in_clusters
 
 _FEWEST_EVENTS = 200
 _FEWEST_ENTRIES = 4000  # events × actions

@@ -18,10 +18,11 @@ from ..actrec.favour import break_ties
 from ..actrec.program import Program
 from ..common.incumbent import Incumbent
 from ..recovery.predictors import nearest_predictions
-from .relaxation import entries_in_use, group_prices, largest, straddle_gains
+from .duals import entries_in_use, group_prices, largest, straddle_gains
 
 _MOST_VARIABLES = 600_000
 _FEW_ATOMS = 24
+_EQUAL_VALUES = 1e-12  # of the scale
 
 
 def solve_on_grid(direct: Program, blueprint: Blueprint) -> Incumbent:
@@ -31,10 +32,10 @@ def solve_on_grid(direct: Program, blueprint: Blueprint) -> Incumbent:
         best.fall_back_on_truth(problem)
     elif not best.has_own_objective:
         best.prove(upper_bound(problem, slack_certificate(problem)))
-    winners: list[Program] = []
-    best.close_gap(_rounds(direct, blueprint, best, winners))
-    if winners:
-        break_ties(winners[-1], best)
+    search = _GridSearch(direct, blueprint, best)
+    best.close_gap(search.rounds())
+    if search.best_program:
+        break_ties(search.best_program, best)
     return best
 
 
@@ -44,70 +45,96 @@ def grid_signals(problem: Problem, subsets: Sequence[Indices], actions: Indices,
     Any event may send any of the points. The events of an atom also share one signal per action with a free
     prediction. That includes telling the truth.
     """
-    count, usable, intervals = len(problem.prior), problem.intervals.usable, problem.intervals
+    intervals, usable = problem.intervals, problem.intervals.usable
     distinct = np.unique(np.column_stack([actions, points]), axis=0)
     actions, points = distinct[:, 0].astype(int), distinct[:, 1]
+
     atoms = Atoms.of(problem.prior, subsets)
-    atom_of, action_of = np.divmod(np.arange(atoms.count * len(usable)), len(usable))
-    action_of = usable[action_of]
-    own: Mask = atoms.label[:, None] == atom_of
-    if atoms.count > _FEW_ATOMS:  # With many, only the truthful entries, which need no rows.
-        own &= intervals.contains(action_of, problem.theta[:, None], ROUND_OFF)
-    kept = own.any(axis=0)
+    free_atom, free_action = np.repeat(np.arange(atoms.count), len(usable)), np.tile(usable, atoms.count)
+    may_send_free: Mask = atoms.label[:, None] == free_atom
+    if atoms.count > _FEW_ATOMS:  # With many, keep only the truthful entries, which need no rows.
+        may_send_free &= intervals.contains(free_action, problem.theta[:, None], ROUND_OFF)
+    has_sender = may_send_free.any(axis=0)
+    free_action = free_action[has_sender]
     return Signals.of(
-        np.concatenate([actions, action_of[kept]]),
-        np.concatenate([points, intervals.low[action_of[kept]]]),
-        np.concatenate([points, intervals.high[action_of[kept]]]),
-        np.hstack([np.ones((count, len(points)), bool), own[:, kept]]),
+        np.concatenate([actions, free_action]),
+        np.concatenate([points, intervals.low[free_action]]),
+        np.concatenate([points, intervals.high[free_action]]),
+        np.hstack([np.ones((len(problem.prior), len(points)), bool), may_send_free[:, has_sender]]),
     )
 
 
-def _rounds(direct: Program, blueprint: Blueprint, best: Incumbent, winners: list[Program]) -> Iterator[None]:
-    problem, run, knots = direct.problem, best.run, Knots.at_ends(direct.problem)
-    relaxed: Program | None = None
-    while True:
-        accuracy = max(run.gap, min(best.gap / best.scale, 0.1) / 10) / 10
-        signals = _relaxed_signals(knots, len(problem.prior), deterministic=run.deterministic)
-        if len(signals.event) > _MOST_VARIABLES and relaxed:
-            best.reason = "a finer grid would be too large; ask for a wider gap"
-            return
-        previous, relaxed = relaxed, Program(blueprint.fill(problem, signals), run)
-        best.solver = relaxed.solver.name
-        relaxed.prove_by_simplex(best)
-        relaxed.continue_from(previous)
-        if not relax(relaxed, accuracy, best):
-            return
-        best.group_prices = group_prices(relaxed, knots)
-        if winners and best.is_optimal:
-            return
-        used, actions, points = _used_signals(relaxed)
-        if winners and best.predictor:
+class _GridSearch:
+    """Each round solves a relaxation for the bound and a restriction for the predictor, and then adds knots."""
+
+    def __init__(self, direct: Program, blueprint: Blueprint, best: Incumbent) -> None:
+        self.best_program: Program | None = None
+        """The restriction that gave the best predictor."""
+        self._problem, self._subsets = direct.problem, direct.record.subsets
+        self._blueprint, self._best, self._run = blueprint, best, best.run
+
+    def rounds(self) -> Iterator[None]:
+        problem, best, run = self._problem, self._best, self._run
+        knots = Knots.at_ends(problem)
+        relaxed: Program | None = None
+        while True:
+            # A hundredth of the present gap, but no finer than a tenth of the gap that was asked for.
+            accuracy = max(run.gap, min(best.gap / best.scale, 0.1) / 10) / 10
+            signals = _relaxed_signals(knots, len(problem.prior), deterministic=run.deterministic)
+            if relaxed and len(signals.event) > _MOST_VARIABLES:
+                best.reason = "a finer grid would be too large; ask for a wider gap"
+                return
+            previous, relaxed = relaxed, Program(self._blueprint.fill(problem, signals), run)
+            best.solver = relaxed.solver.name
+            relaxed.prove_by_simplex(best)
+            relaxed.continue_from(previous)
+            if not relax(relaxed, accuracy, best):
+                return
+            best.group_prices = group_prices(relaxed, knots)
+            if self.best_program and best.is_optimal:
+                return
+
+            used, actions, points = _used_signals(relaxed)
+            self._find_predictor(relaxed, actions, points, accuracy)
+            best.reason = "refining the grid no longer narrows it"
+            yield
+            if best.is_optimal:
+                return
+            if run.deterministic:  # Halving would need twice the MILPs for much the same grid.
+                knots = _quartered(knots, used[knots.is_straddle[used]])
+            else:
+                knots = knots.split(largest(straddle_gains(relaxed, relaxed.duals)))
+
+    def _find_predictor(self, relaxed: Program, actions: Indices, points: Floats, accuracy: float) -> None:
+        """On these points, and on those of the best predictor, so that the result is no worse."""
+        best = self._best
+        if self.best_program and best.predictor:
             actions = np.concatenate([actions, best.predictor.actions])
             points = np.concatenate([points, best.predictor.predictions])
-        signals = grid_signals(problem, direct.record.subsets, actions, points)
-        restricted = Program(blueprint.fill(problem, signals), run)
+        signals = grid_signals(self._problem, self._subsets, actions, points)
+        restricted = Program(self._blueprint.fill(self._problem, signals), self._run)
         restricted.continue_from(relaxed, basis=False)
         for _, found in attempts(restricted, accuracy):
-            if found and found[1] >= best.value - 1e-12 * best.scale:
-                winners[:], (best.predictor, best.value) = [restricted], found
-        best.reason = "refining the grid no longer narrows it"
-        yield
-        if best.is_optimal:
-            return
-        if run.deterministic:  # Into quarters: halving needs twice the MILPs for much the same grid.
-            coarse = used[knots.is_straddle[used]]
-            knots = knots.split(coarse)
-            knots = knots.split(np.append(coarse, np.arange(len(knots) - len(coarse), len(knots))))
-        else:
-            knots = knots.split(largest(straddle_gains(relaxed, relaxed.duals)))
+            # An equal value is enough to replace the truth, which has no model on which to break ties.
+            if found and found[1] >= best.value - _EQUAL_VALUES * best.scale:
+                best.predictor, best.value = found
+                self.best_program = restricted
+
+
+def _quartered(knots: Knots, straddles: Indices) -> Knots:
+    halved = knots.split(straddles)
+    upper_halves = np.arange(len(halved) - len(straddles), len(halved))
+    return halved.split(np.append(straddles, upper_halves))
 
 
 def _relaxed_signals(knots: Knots, event_count: int, *, deterministic: bool) -> Signals:
     """A straddle is a mixture. Under determinism it becomes a signal from which each group reads any prediction."""
     if not deterministic:
         return knots.signals(np.tile(~knots.is_truthful, (event_count, 1)))
-    is_alone = knots.is_knot & ~np.isin(knots.action, knots.action[knots.is_straddle])
-    return Signals.of(knots.action, knots.low, knots.high, np.tile(knots.is_straddle | is_alone, (event_count, 1)))
+    is_only_prediction = knots.is_knot & ~np.isin(knots.action, knots.action[knots.is_straddle])
+    return Signals.of(
+        knots.action, knots.low, knots.high, np.tile(knots.is_straddle | is_only_prediction, (event_count, 1))
+    )
 
 
 def _used_signals(program: Program) -> tuple[Indices, Indices, Floats]:

@@ -2,50 +2,77 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from ...problem.atoms import Atoms
 from ...problem.group_certificate import GroupCertificate, Profits
+from ...problem.knots import Knots
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
-from .totals import Totals
+from ..actrec.program import Program
+from .duals import certificate_in
+from .totals import TotalPrices, Totals
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class KnotPrices:
     problem: Problem
     atoms: Atoms
     totals: Totals
     certificate: GroupCertificate
-    worth: Floats
+    """The prices of the error budgets."""
+    total_prices: TotalPrices
+    """Those of the objective and the extensions' constraints."""
+
+    @classmethod
+    def zero(cls, problem: Problem, atoms: Atoms, knots: Knots, totals: Totals) -> KnotPrices:
+        """No constraint has a price."""
+        return cls(problem, atoms, totals, GroupCertificate.slack(problem, knots), totals.prices({}))
+
+    def read_from(self, program: Program, duals: Mapping[Any, float], *, of_phase_one: bool) -> KnotPrices:
+        """The prices in a relaxation's duals. A slope that it has no row for stays as here, or in phase I is 0."""
+        default = GroupCertificate.slack(self.problem, self.certificate.knots) if of_phase_one else self.certificate
+        total_prices = self.totals.prices(self.totals.duals_in(program, duals), with_objective=not of_phase_one)
+        return replace(self, certificate=certificate_in(program, duals, default), total_prices=total_prices)
+
+    def with_knots(self, straddles: Indices) -> KnotPrices:
+        """The same prices, once these straddles have been halved."""
+        return replace(self, certificate=self.certificate.split(straddles))
 
     @cached_property
     def choices(self) -> tuple[Indices, Floats]:
         """Each event's most profitable signal, and that profit."""
-        return self.best_for(self.problem, self.atoms.label)
+        return self.choices_of(self.problem, self.atoms.label)
 
     @cached_property
     def bound(self) -> float:
-        return float(self.worth[0] + self._profits.constant + self.problem.prior @ self.choices[1])
+        _, profits = self.choices
+        return float(self.total_prices.constant + self._profits.constant + self.problem.prior @ profits)
 
-    def best_for(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
-        return self._profits.best(self.totals.priced(events, self.atoms, atom, self.worth), atom)
+    @property
+    def budget_prices(self) -> Floats:
+        """What a unit of each error budget is worth, by scope."""
+        return self.certificate.prices * self.atoms.masses
+
+    @property
+    def worth_of_budgets(self) -> float:
+        """What all the error budgets together are worth at these prices."""
+        return float(self.budget_prices @ [budget.limit for budget in self.problem.error_budgets])
+
+    def choices_of(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
+        """As `choices`, for other events, such as clusters, that lie in these atoms."""
+        return self._profits.best(self._priced(events, atom), atom)
 
     def shortfalls(self, events: Problem, atom: Indices) -> Floats:
         """Events by signals: how much less each earns than the event's best."""
-        profits = self._profits.of_signals(self.totals.priced(events, self.atoms, atom, self.worth), atom)
+        profits = self._profits.of_signals(self._priced(events, atom), atom)
         return profits.max(axis=1, keepdims=True) - profits
 
-    def like(self, certificate: GroupCertificate, worth: Floats) -> Prices:
-        return replace(self, certificate=certificate, worth=worth)
-
-    def towards(self, other: Prices, step: float) -> Prices:
-        worth = self.worth + step * (other.worth - self.worth)
-        return self.like(self.certificate.towards(other.certificate, step), worth)
-
-    def split(self, straddles: Indices) -> Prices:
-        return self.like(self.certificate.split(straddles), self.worth)
+    def _priced(self, events: Problem, atom: Indices) -> Problem:
+        return self.totals.priced(events, self.atoms, atom, self.total_prices)
 
     @cached_property
     def _profits(self) -> Profits:

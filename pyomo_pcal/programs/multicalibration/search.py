@@ -1,263 +1,168 @@
-"""The loop of clustering, with groups and knots. A relaxation gives the bound, and its knots alone the predictor."""
+"""The search on clusters when there are groups, priced extensions or given predictions.
+
+Each round solves a relaxation, in which clusters may send straddles as well as knots. Its duals prove the bound. A
+restricted model, without the straddles, gives the predictor. So the gap has two parts:
+
+    bound − relaxation's value      the *pricing gap*, which finer clusters and more candidates close
+    relaxation's value − payoff     the *straddle gap*, which more knots close
+"""
 
 import math
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...problem.atoms import Atoms
-from ...problem.group_certificate import GroupCertificate
-from ...problem.knots import Knots
-from ...problem.predictor import Predictor
 from ...problem.problem import Problem
-from ...problem.signals import Signals, one_per_action
-from ...problem.types import Floats, Indices, Mask
-from ..actrec.attempts import attempts
+from ...problem.types import Indices, Mask
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
-from ..actrec.solver_point import Found
 from ..clustering.loop import INFEASIBLE, Loop
 from ..common.incumbent import Incumbent
 from ..common.run import Run
-from ..reductions.clusters import Clusters
-from .pools import Pools
-from .prices import Prices
-from .relaxation import certificate_in, entries_in_use, largest, straddle_gains
-from .steadying import hold_slopes_near, seek_feasibility
+from .duals import largest, straddle_gains
+from .knot_clusters import KnotClusters
+from .models import ROUGHEST_TANGENTS, ModelBuilder, Restricted
+from .prices import KnotPrices
+from .relaxation import Relaxation, solve_relaxation
+from .stabilisation import Stabiliser
+from .start import first_layout, prepare_first_round
 from .totals import Totals
 
-_FIRST_PULL = 1e-5
-_LEAST_PULL = 1e-10
-_MOST_ROUNDS_UNTRIED = 8
-_MOST_CUTTING_ROUNDS = 12
-_MOST_SLACK = 3e-7  # Unused knots make the LP so degenerate that the simplex method can stall on its last digits.
-_ROUGHEST = 1e-2  # share of a budget that tangents may miss
-_FIRST_SECONDS_PER_ENTRY = 5e-5  # to build a model, until that has been timed
-_MOST_FIRST_ENTRIES = 10_000
-_SMALL_GROUP = 12
-_HURRY = 40  # Time is short if the first model could not be built so many times.
-_KEPT_BAND = 10  # A candidate stays while it is within so many gaps of the best.
-
-
-@dataclass(frozen=True, eq=False)
-class _Round:
-    program: Program
-    prices: Prices
-    value: float
-    """The relaxation's; −∞ if it is infeasible, and the prices then tell how to make it feasible."""
-    used: Mask
-    """Clusters by signals."""
-    gains: Floats
-    """What each straddle is worth."""
+_MOST_ROUNDS_WITHOUT_PREDICTOR = 8
+# A candidate is dropped if its profit is more than so many pricing gaps below its cluster's best. On 10⁵ events that
+# makes the largest model two to three times smaller, and the solve up to twice as fast.
+_KEPT_GAPS = 10
 
 
 class KnotSearch(Loop):
     def __init__(self, problem: Problem, run: Run, blueprint: Blueprint, totals: Totals) -> None:
         super().__init__(problem, run, blueprint)
-        atoms = Atoms.of(problem.prior, problem.group_members)
-        knots = _first_knots(problem) if run.predictions is None else Knots.fixed(problem, run.predictions)
-        self.pools = Pools.first(problem, atoms, knots, direct=run.direct)
-        self.prices = Prices(problem, atoms, totals, GroupCertificate.slack(problem, knots), totals.worth({}))
+        self.models = ModelBuilder(run, blueprint, self.solver, self.best)
+        self.layout = first_layout(problem, run)
+        """The clusters, knots and candidates of the next model."""
+        self.prices = KnotPrices.zero(problem, self.layout.atoms, self.layout.knots, totals)
         """Those of the best bound."""
-        self.winner: tuple[Program, Pools] | None = None
-        """The model that gave the best predictor."""
-        self._last: _Round | None = None
-        self._restricted: Program | None = None
-        self._stopgap: tuple[Clusters, Predictor, float] | None = None
-        """A hurried predictor. It is kept aside, since ties cannot be broken without a `winner`."""
-        self._pull, self._seconds_per_entry = _FIRST_PULL, _FIRST_SECONDS_PER_ENTRY
-        self._tried_at, self._rounds_untried, self._fell_short = time.monotonic(), 0, False
-        self._next_gap = math.inf
-        """What the next relaxation should resolve, which sets how closely its tangents follow the cones."""
         self.best.prove(self.prices.bound)
+        self.best_model: Restricted | None = None
+        """The one that gave the best predictor."""
 
-    def _solve_and_price(self) -> bool:
-        best, earlier = self.best, self._last
-        if not earlier:
-            self._begin()
-        self._last = last = self._relax(earlier.program if earlier else None)
-        if last is None:
-            return False
-        if last.value == -math.inf:
-            best.stop, best.reason = "infeasible" if last.prices.bound < INFEASIBLE else "failed", _NO_ROOM
-            return best.stop == "failed"
-        self._guide = self._price(last)
-        self._rounds_untried += 1
-        is_due = self._rounds_untried >= _MOST_ROUNDS_UNTRIED or self.run.time_left < 3 * (
-            time.monotonic() - self._tried_at
-        )
-        is_near = self._unresolved(last) + 0.75 * last.gains.sum() <= best.aim
-        if (is_near or is_due) and best.gap > best.aim:
-            self._find_predictor(self._knots_for(last.used), last.program)
-        self._fell_short = is_near
-        return True
-
-    def _begin(self) -> None:
-        """Thin a first model that is large. If time may run out, find a predictor by one LP."""
-        entries, run = self.pools.allowed.sum(), self.run
-        is_hurried = run.time_left < _HURRY * self._seconds_per_entry * entries
-        is_large = entries > _MOST_FIRST_ENTRIES
-        if is_hurried and not is_large:  # Split by the events' best actions, which the first clusters ignore.
-            finer = self.pools.split(self.prices, 0.0)
-            self.pools = finer if finer.allowed.sum() <= _MOST_FIRST_ENTRIES else self.pools
-        if (is_hurried or is_large) and not run.direct:
-            self.pools = self.pools.thinned(self.prices)
-        if is_hurried:  # No norm's error is above the largest, whose rows need no tangents. Extensions may read it.
-            quick = replace(self.pools, problem=self.problem.with_norm(math.inf))
-            quick = self.pools if run.extensions else quick
-            if found := self.solve_restricted(quick, quick.allowed, None)[1]:
-                self._stopgap = quick.clusters, *found
+        self._stabiliser = Stabiliser()
+        self._pricing_gap = math.inf
+        self._heuristic: Restricted | None = None
+        self._last_restricted: Restricted | None = None
+        self._rounds_without_predictor = 0
+        self._last_predictor_time = time.monotonic()
 
     def finish(self) -> Incumbent:
-        if self._stopgap and not self.best.is_optimal:
-            self._keep(*self._stopgap)
+        # The heuristic's predictor is held back until now, since ties cannot be broken on its model.
+        if self._heuristic and self._heuristic.found and not self.best.is_optimal:
+            self._offer(self._heuristic.layout.clusters, *self._heuristic.found)
         return super().finish()
 
-    def _relax(self, start: Program | None) -> _Round | None:
-        best, pools = self.best, self.pools
-        if not (program := self._program(pools, pools.knots.signals(pools.allowed), start, for_bound=True)):
+    def solve_restricted(self, layout: KnotClusters, allowed: Mask, start: Program | None = None) -> Restricted | None:
+        """Look for a predictor on these entries, as accurately as the gap calls for. None if there is no time."""
+        accuracy = self._tangent_accuracy(max(self._pricing_gap, self.best.aim) / 2)
+        return self.models.solve_restricted(layout, allowed, start, min(accuracy, ROUGHEST_TANGENTS))
+
+    def _rounds(self) -> Iterator[None]:
+        self.layout, self._heuristic = prepare_first_round(self.layout, self.prices, self.models, self.run)
+        program, gap_to_resolve, is_stalled = None, math.inf, False
+        while relaxation := self._solve_relaxation(program, gap_to_resolve):
+            program, prices = relaxation.program, self._read_prices(relaxation)
+            if not relaxation.is_feasible:
+                self.best.reason = "the constraints leave no room for round-off"
+                self.best.stop = "infeasible" if prices.bound < INFEASIBLE else "failed"
+                if self.best.stop == "infeasible":
+                    return
+                yield
+                if not self._refine_towards_feasibility(prices):
+                    return
+                continue
+
+            self._price_events(prices, relaxation)
+            # The gains only estimate the straddle gap, so it is worth trying a little early.
+            looks_closed = self._pricing_gap + 0.75 * relaxation.straddle_gains.sum() <= self.best.aim
+            seeks_predictor = looks_closed or is_stalled or self._is_predictor_due()
+            if seeks_predictor and self.best.gap > self.best.aim:
+                self._find_predictor(relaxation)
+            else:
+                self._rounds_without_predictor += 1
+            yield
+
+            # The gap is still open. If it looked closed, then the estimates have missed something.
+            coarse, straddle_gap = self._coarse_straddles(relaxation, were_understated=looks_closed)
+            gap_to_resolve = max(self._pricing_gap + straddle_gap, self.best.aim)
+            has_new_tangents = program.refine(min(self._tangent_accuracy(gap_to_resolve), ROUGHEST_TANGENTS))
+            has_new_penalty = looks_closed and self._stabiliser.weaken()
+            has_new_layout = self._refine_layout(relaxation, prices, coarse, straddle_gap)
+            is_stalled = not (has_new_tangents or has_new_penalty or has_new_layout)
+            self.best.reason = "a finer model no longer narrows it"
+            if is_stalled and seeks_predictor:  # Otherwise the next round gets a predictor from this model first.
+                return
+
+    def _solve_relaxation(self, start: Program | None, gap_to_resolve: float) -> Relaxation | None:
+        """None if time is up or the solver fails, and `best` then says why."""
+        layout = self.layout
+        program = self.models.build(layout, layout.knots.signals(layout.allowed), start, for_bound=True)
+        if program is None:
             return None
-        is_complete = pools.clusters.allowed.sum(axis=1).min() >= np.count_nonzero(~pools.knots.is_truthful)
-        hold_slopes_near(program, self.prices.certificate, 0.0 if is_complete else self._pull)
-        outcome = program.optimise(slack=(slack := min(self.run.gap / 100, _MOST_SLACK)))
-        for _ in range(_MOST_CUTTING_ROUNDS):
-            if outcome.stop != "optimal" or not program.refine(self._accuracy(self._next_gap)):
-                break
-            outcome = program.optimise(slack=slack)
-        if is_infeasible := outcome.stop == "infeasible":
-            seek_feasibility(program)
-            outcome = program.optimise()
-        best.note(outcome)
-        if outcome.stop != "optimal":
-            return None
-        known = GroupCertificate.slack(self.problem, pools.knots) if is_infeasible else self.prices.certificate
-        totals = self.prices.totals
-        worth = totals.worth(totals.duals_in(program, outcome.duals), of_objective=not is_infeasible)
-        prices = self.prices.like(certificate_in(program, outcome.duals, known), worth)
-        used, signals, is_used = np.zeros_like(pools.allowed), program.signals, entries_in_use(program)
-        used[signals.event[is_used], signals.signal[is_used]] = True
-        value = -math.inf if is_infeasible else program.model._steadied.goal() + program.net.constant
-        return _Round(program, prices, value, used, straddle_gains(program, outcome.duals))
+        penalty = self._stabiliser.add_to(program, layout, self.prices.certificate)
+        return solve_relaxation(program, layout, penalty, self.best, self._tangent_accuracy(gap_to_resolve))
 
-    def _price(self, last: _Round) -> Prices:
-        """Improve the bound, and return the prices to split clusters by."""
-        best, guide = self.best, last.prices
-        if (step := self._damping(guide.bound, self._unresolved(last))) < 1:
-            guide = self.prices.towards(guide, step)
-        for prices in (guide, last.prices):
-            if prices.bound < best.bound:
-                best.bound, self.prices = prices.bound, prices
-        return guide
+    def _read_prices(self, relaxation: Relaxation) -> KnotPrices:
+        return self.prices.read_from(relaxation.program, relaxation.duals, of_phase_one=not relaxation.is_feasible)
 
-    def _refine(self) -> bool:
-        best, pools, last = self.best, self.pools, self._last
-        assert last is not None
-        if last.value == -math.inf:
-            self.pools = pools.split(last.prices, 0.0).with_candidates(last.prices)
-            return self.pools.allowed.sum() > pools.allowed.sum()
-        unresolved, spared = self._unresolved(last), best.aim / (50 if self._fell_short else 5)
-        straddles, gains = self._coarse_straddles(last)
-        self._next_gap = max(unresolved + gains, best.aim) / (1 + 2 * self._fell_short)
-        is_changed = last.program.refine(min(self._accuracy(self._next_gap), _ROUGHEST))
-        if self._fell_short and self._pull:  # It may be holding the slopes back from a better bound.
-            self._pull, is_changed = self._pull / 100 if self._pull > _LEAST_PULL else 0.0, True
-        if self.prices is last.prices and not self.run.direct:
-            band = _KEPT_BAND * max(unresolved, best.aim)
-            pools = pools.keeping(last.used | (last.prices.shortfalls(pools.pooled, pools.atom) < band))
-        pools, latest = pools.split(self._guide, spared), last.prices
-        if gains > unresolved:
-            pools, self.prices, latest = (
-                pools.with_knots(straddles),
-                self.prices.split(straddles),
-                latest.split(straddles),
-            )
-        before, self.pools = self.pools, pools.with_candidates(self.prices, latest)
-        best.reason = "a finer model no longer narrows it"
-        if is_changed or not np.array_equal(before.allowed, self.pools.allowed):
-            return True
-        if not self._rounds_untried or best.gap <= best.aim:
-            return False
-        self._rounds_untried = _MOST_ROUNDS_UNTRIED  # This model has yet to give a predictor, so one is due.
-        return True
+    def _price_events(self, prices: KnotPrices, relaxation: Relaxation) -> None:
+        if prices.bound < self.best.bound:
+            self.best.bound, self.prices = prices.bound, prices
+        self._pricing_gap = abs(self.best.bound - relaxation.value)
 
-    def _coarse_straddles(self, last: _Round) -> tuple[Indices, float]:
-        """Those to halve, and how much of the gap all the straddles account for."""
-        best, gains = self.best, float(last.gains.sum())
-        coarse = largest(last.gains, min(best.aim / 3, gains / 2))
-        if not (self._fell_short and self._restricted and (unexplained := last.value - best.value - gains) > 0):
-            return coarse, gains
-        # These overstate, some wildly. So the largest may not be the cause, but a rest that is small cannot be.
-        most = straddle_gains(last.program, self._restricted.duals, self._restricted)
-        return np.union1d(coarse, largest(most, min(unexplained, most.sum()) / 2, 1.0)), gains + unexplained
+    def _is_predictor_due(self) -> bool:
+        """Until there is a predictor the gap is infinite, so progress cannot be judged and time could run out."""
+        is_time_short = self.run.time_left < 3 * (time.monotonic() - self._last_predictor_time)
+        return is_time_short or self._rounds_without_predictor + 1 >= _MOST_ROUNDS_WITHOUT_PREDICTOR
 
-    def _knots_for(self, used: Mask) -> Mask:
-        """The entries that a predictor may want, when the relaxation has used these."""
-        knots, wanted = self.pools.knots, used.copy()
-        for straddle in np.flatnonzero(knots.is_straddle & used.any(axis=0)):
-            wanted[np.ix_(used[:, straddle], knots.sides[:, straddle])] = True
-        return np.asarray(wanted | self.pools.allowed & (wanted.any(axis=0) | knots.is_truthful))
+    def _find_predictor(self, relaxation: Relaxation) -> None:
+        restricted = self.solve_restricted(self.layout, self.layout.entries_near(relaxation.used), relaxation.program)
+        if restricted and restricted.found and self._offer(self.layout.clusters, *restricted.found):
+            self.best_model = restricted
+        self._last_restricted = restricted
+        self._rounds_without_predictor, self._last_predictor_time = 0, time.monotonic()
 
-    def _find_predictor(self, allowed: Mask, start: Program | None) -> None:
-        program, found = self.solve_restricted(self.pools, allowed, start)
-        if program and found and self._keep(self.pools.clusters, *found):
-            self.winner = program, self.pools
-        self._restricted = program if program and len(program.signals.action) == len(self.pools.knots) else None
-        self._tried_at, self._rounds_untried = time.monotonic(), 0
+    def _coarse_straddles(self, relaxation: Relaxation, *, were_understated: bool) -> tuple[Indices, float]:
+        """The straddles to halve, and an estimate of the straddle gap."""
+        best, restricted = self.best, self._last_restricted
+        estimate = float(relaxation.straddle_gains.sum())
+        coarse = largest(relaxation.straddle_gains, rest=min(best.aim / 3, estimate / 2))
+        unexplained = relaxation.value - best.value - estimate
+        if not (were_understated and unexplained > 0 and restricted and restricted.is_on_knots):
+            return coarse, estimate
+        # The restricted model's duals overstate the gains, some wildly. So the largest may not be the cause, but those
+        # that are small even so cannot be. Without this, a quarter of small random problems end with an open gap.
+        overstated = straddle_gains(relaxation.program, restricted.program.duals, restricted.program)
+        suspects = largest(overstated, rest=min(unexplained, overstated.sum()) / 2, share=1.0)
+        return np.union1d(coarse, suspects), estimate + unexplained
 
-    def solve_restricted(
-        self, pools: Pools, allowed: Mask, start: Program | None
-    ) -> tuple[Program | None, Found | None]:
-        """The model on these entries, without straddles, and its predictor for the clusters."""
-        signals = pools.knots.signals(allowed & ~pools.knots.is_straddle)
-        if not self.problem.has_group_limits and self.run.predictions is None:
-            by_action = allowed @ np.eye(len(self.problem.actions), dtype=bool)[pools.knots.action]
-            signals, start = one_per_action(pools.pooled, by_action), None
-        if not (program := self._program(pools, signals, start)):
-            return None, None
-        gap = max(self._unresolved(self._last), self.best.aim) if self._last else math.inf
-        accuracy = min(self._accuracy(gap / 2), _ROUGHEST)
-        if program.has_cones:  # The tangents need then be no finer than that.
-            program.model.allowance.set_value(1 - accuracy)
-        else:
-            accuracy = min(accuracy, 1e-8)
-        return program, next((found for _, found in attempts(program, accuracy) if found), None)
+    def _refine_layout(self, relaxation: Relaxation, prices: KnotPrices, coarse: Indices, straddle_gap: float) -> bool:
+        """Drop candidates, split clusters, halve the coarse straddles and add candidates. False if nothing changes."""
+        layout = before = self.layout
+        if prices is self.prices and not self.run.direct:  # Only after a better bound, so that it cannot cycle.
+            band = _KEPT_GAPS * max(self._pricing_gap, self.best.aim)
+            layout = layout.keeping(relaxation.used | (layout.shortfalls(prices) < band))
+        layout = layout.split(prices, ignored_loss=self.best.aim / 5)
+        if straddle_gap > self._pricing_gap:
+            layout = layout.with_knots(coarse)
+            self.prices, prices = self.prices.with_knots(coarse), prices.with_knots(coarse)
+        self.layout = layout.with_candidates(self.prices, prices)
+        return not np.array_equal(before.allowed, self.layout.allowed)
 
-    def _program(
-        self, pools: Pools, signals: Signals, start: Program | None, *, for_bound: bool = False
-    ) -> Program | None:
-        """None if there is no time to build and solve it."""
-        began, best = time.monotonic(), self.best
-        if self.run.time_left < 2 * self._seconds_per_entry * len(signals.event):
-            best.stop = "time_limit"
-            return None
-        model = self.blueprint.fill(pools.pooled, signals)
-        program = Program(model, self.run, self.solver, is_changed=self.run.predictions is not None)
-        if for_bound:
-            program.prove_by_simplex(best)
-        if start:
-            program.continue_from(start)
-        elif not program.maximises_payoff and not best.has_own_objective:
-            best.has_own_objective, best.scale, best.round_off = True, program.scale, program.net.round_off
-        self._seconds_per_entry = (time.monotonic() - began) / max(len(signals.event), 1000)
-        return program
+    def _refine_towards_feasibility(self, prices: KnotPrices) -> bool:
+        """By the prices of phase I. False if they call for no new entry."""
+        before = self.layout
+        self.layout = before.split(prices, ignored_loss=0.0).with_candidates(prices)
+        return bool(self.layout.allowed.sum() > before.allowed.sum())
 
-    def _unresolved(self, last: _Round) -> float:
-        """How far the relaxation on these clusters and candidates is from the bound."""
-        return abs(self.best.bound - last.value)
-
-    def _accuracy(self, gap: float) -> float:
-        """The share of every budget that is worth a fifth of this gap."""
-        budgets = np.array([limit.limit for limit in self.problem.error_budgets])
-        worth = float((self.prices.certificate.prices * self.prices.atoms.masses) @ budgets)
-        return gap / 5 / max(worth, 1e-3 * self.best.scale)
-
-
-def _first_knots(problem: Problem) -> Knots:
-    """In a small group with no budget, an event may share a signal only at its theta, which halving would miss."""
-    groups = zip(problem.group_members, problem.error_budgets[1:], strict=True)
-    strict = [problem.theta[members] for members, budget in groups if not budget.limit and len(members) <= _SMALL_GROUP]
-    return Knots.at_ends(problem, np.unique(np.concatenate([[], *strict]))[: 2 * _SMALL_GROUP])
-
-
-_NO_ROOM = "the constraints leave no room for round-off"
+    def _tangent_accuracy(self, gap: float) -> float:
+        """The share of every budget that tangents may miss, so that they account for at most a fifth of this gap."""
+        return gap / 5 / max(self.prices.worth_of_budgets, 1e-3 * self.best.scale)

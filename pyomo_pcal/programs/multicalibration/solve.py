@@ -14,13 +14,14 @@ from ..clustering.solve import why_direct
 from ..common.incumbent import Incumbent
 from ..common.run import Run
 from ..reductions.constants import WithoutConstants
-from .relaxation import group_prices
+from .duals import group_prices
 from .search import KnotSearch
 from .ties import break_ties_on_knots
 from .totals import Totals
 
 _FEW_FIXED_ENTRIES = 10_000  # events × predictions
-_FINISHING = 4  # What follows the search takes about so many times as long as setting it up: passes over the events.
+# Setting the search up and finishing it are both passes over the events. Finishing takes about so many times as long.
+_FINISHING_TIME = 4
 
 
 def why_not_on_knots(problem: Problem, run: Run) -> str | None:
@@ -28,27 +29,27 @@ def why_not_on_knots(problem: Problem, run: Run) -> str | None:
         return "a straddle or a cluster is not deterministic"
     if run.predictions is not None and len(problem.prior) * len(run.predictions) <= _FEW_FIXED_ENTRIES:
         return "the direct model is quick enough on so few events and predictions"
-    return None if problem.has_group_limits and run.predictions is None else why_direct(problem, run)
+    if problem.has_group_limits and run.predictions is None:
+        return None
+    return why_direct(problem, run)
 
 
 def solve_on_knots(problem: Problem, run: Run, blueprint: Blueprint, totals: Totals) -> Incumbent:
-    began, hurried = time.monotonic(), copy.copy(run)
+    began = time.monotonic()
+    search_run = copy.copy(run)  # It gets an earlier deadline, to leave time for finishing.
     reduction = None if run.extensions else WithoutConstants.apply(problem)  # Extensions may use the payoff.
-    search = KnotSearch(reduction.problem if reduction else problem, hurried, blueprint, totals)
-    hurried.deadline -= min(_FINISHING * (time.monotonic() - began), run.time_left / 2)
+    search = KnotSearch(reduction.problem if reduction else problem, search_run, blueprint, totals)
+    search_run.deadline -= min(_FINISHING_TIME * (time.monotonic() - began), run.time_left / 2)
     search.close_gap()
     break_ties_on_knots(search)
-    best, prices = search.finish(), search.prices
-    best.run, best.group_prices = run, (prices.certificate.prices * prices.atoms.masses)[1:]
+
+    best = search.finish()
+    best.run, best.group_prices = run, search.prices.budget_prices[1:]
     if reduction:
         reduction.invert(best)
-    if (
-        problem.group_members
-        and best.predictor
-        and not (totals.has_rows or best.has_own_objective)
-        and run.predictions is None
-    ):
-        best.details["group_certificate"] = prices.certificate.record(problem)
+    is_certificate_enough = not (totals.has_rows or best.has_own_objective) and run.predictions is None
+    if problem.group_members and best.predictor and is_certificate_enough:
+        best.details["group_certificate"] = search.prices.certificate.record(problem)
     return best
 
 

@@ -1,38 +1,44 @@
-"""Choose among the principal's optima on knots, with ever finer clusters where the choice depends on theta."""
+"""The clusters on which ties are broken after the search on knots."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ...problem.measures import measure
 from ..actrec.favour import break_ties
 from ..actrec.least_error import has_free_budget
-from ..clustering.favour import gain_in_tie
+from ..clustering.tie_breaking import Optimum, TieBreaker
+from .knot_clusters import KnotClusters
 from .search import KnotSearch
 
-_MOST_ROUNDS = 8
 _MOST_CLUSTERS = 5000
 
 
 def break_ties_on_knots(search: KnotSearch) -> None:
-    if not search.winner:
+    if search.best_model is None:
         return
-    (program, pools), best, run = search.winner, search.best, search.run
-    # Among several budgets one is nearly always free, and the least sum of their errors is not worth more rounds.
-    seeks_less = run.least_error and not search.problem.has_group_limits and has_free_budget(program, best)
-    least = best.least_value
+    program, layout, _ = search.best_model
+    best, run = search.best, search.run
+    # Among several budgets one is nearly always free, and the least sum of their errors is not worth finer clusters.
+    seeks_less_error = run.least_error and not search.problem.has_group_limits and has_free_budget(program, best)
+    least_value = best.least_value
     break_ties(program, best)
-    for _ in range(_MOST_ROUNDS if run.favour_agent or seeks_less else 0):
-        assert best.predictor is not None
-        finer = pools.sliced(best.predictor)
-        if not len(pools.clusters) < len(finer.clusters) <= _MOST_CLUSTERS:
+    if best.predictor and (run.favour_agent or seeks_less_error):
+        breaker = TieBreaker(search, measure(layout.pooled, best.predictor), least_value)
+        breaker.improve(_ever_finer_optima(search, layout))
+
+
+def _ever_finer_optima(search: KnotSearch, layout: KnotClusters) -> Iterator[Optimum]:
+    """Each is on clusters that are sliced by theta where the search's best predictor changes its signal."""
+    while search.best.predictor:
+        finer = layout.sliced(search.best.predictor)
+        if not len(layout.clusters) < len(finer.clusters) <= _MOST_CLUSTERS:
             return
-        refined, found = search.solve_restricted(finer, finer.allowed, None)
-        if not (refined and found):
+        layout = finer
+        restricted = search.solve_restricted(layout, layout.allowed)
+        if restricted is None or restricted.found is None:
             return
-        break_ties(refined, trial := replace(best, predictor=found[0], value=found[1]))
+        predictor, value = restricted.found
+        trial = replace(search.best, predictor=predictor, value=value)
+        break_ties(restricted.program, trial)
         assert trial.predictor is not None
-        gain = gain_in_tie(search, measure(pools.pooled, best.predictor), measure(finer.pooled, trial.predictor))
-        if gain < 0 or trial.value < least:
-            return
-        best.predictor, best.value, search.solved, pools = trial.predictor, trial.value, finer.clusters, finer
-        if gain <= 1:
-            return
+        yield Optimum(layout.clusters, layout.pooled, trial.predictor, trial.value)

@@ -1,11 +1,15 @@
-"""Extensions that use only totals. Their duals give each total a price, and so each event a new utility."""
+"""Extensions that use only *totals*: the two payoffs, and the rate of each action overall and in each group.
+
+Each total is a sum over the events. So the duals of such an extension give each total a price, and the prices give each
+event a new utility. The events can then be priced one by one, as if there were no extension.
+"""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.environ import Objective, Var, maximize
@@ -26,14 +30,22 @@ _ABOUT_NO_EVENT = (
     *("ACTIONS", "OUTCOMES", "GROUPS", "budget", "norm", "group_budget", "agent_utility"),
     *("prediction_low", "prediction_high", "principal_utility", "principal_outcome_utility"),
 )
-_RUINOUS = -1e30  # in units of the stake
+_FORBIDDEN = -1e30  # the utility of an action that gives the agent −∞, in units of the stake
+_UNUSED = -1  # the column of a total that no extension mentions
+
+
+class TotalPrices(NamedTuple):
+    """Wherever the extensions' constraints hold, the objective is at most `constant` plus the priced totals."""
+
+    constant: float
+    payoff: float
+    agent_payoff: float
+    rates: Floats
+    """Actions by scopes."""
 
 
 class Totals:
-    """The extensions, on a model that has the totals as variables and knows of no event.
-
-    A `worth` is a constant and then a price for each total: the payoff, the agent's, and the rates by action and group.
-    """
+    """The extensions, on a model that has the totals as variables and knows of no event."""
 
     def __init__(self, model: Any) -> None:
         self._matrix = matrix = Matrix(model)
@@ -43,8 +55,9 @@ class Totals:
             for total in (model.action_rate[action], *(model.group_action_rate[g, action] for g in model.GROUPS))
         ]
         column_of = {id(variable): column for column, variable in enumerate(matrix.variables)}
-        self._columns = [column_of.get(id(total), -1) for total in (model.payoff, model.agent_payoff, *rates)]
-        self.involves_agent = self._columns[1] >= 0
+        self._columns = [column_of.get(id(total), _UNUSED) for total in (model.payoff, model.agent_payoff, *rates)]
+        self._action_count = len(model.ACTIONS)
+        self.involves_agent = id(model.agent_payoff) in column_of
         self.has_rows = bool(matrix.constraints)
 
     @classmethod
@@ -58,7 +71,8 @@ class Totals:
         except InputError:  # If the extension is at fault, the full model will say so.
             return None
         matrix = totals._matrix
-        return None if matrix.curves or matrix.objective_curve or matrix.whole.any() else totals
+        is_linear = not (matrix.curves or matrix.objective_curve)
+        return totals if is_linear and not matrix.whole.any() else None
 
     def duals_in(self, program: Program, duals: Mapping[Any, float]) -> dict[Any, float]:
         """From a full model's duals, for a maximum, to those of the same rows here."""
@@ -67,30 +81,30 @@ class Totals:
             raise SolveError("the extension adds other constraints each time that it is run; use the direct model")
         return {row: -self._matrix.sense * duals.get(rows[row.name], 0.0) for row in self._matrix.constraints}
 
-    def worth(self, duals: Mapping[Any, float], *, of_objective: bool = True) -> Floats:
-        """Under any duals, the objective as maximised is at most the constant plus the priced totals.
+    def prices(self, duals: Mapping[Any, float], *, with_objective: bool = True) -> TotalPrices:
+        """From any duals, by weak duality and for the objective as maximised.
 
-        Without `of_objective` that is said of 0, so a negative bound proves that nothing is feasible.
+        Without the objective they bound 0 in its place, so a negative bound proves that nothing is feasible.
         """
         matrix = copy.copy(self._matrix)
-        if not of_objective:
-            matrix.cost, matrix.constant = 0 * matrix.cost, 0.0
-        least, reduced = lagrangian(matrix, duals, lambda row: False)
-        return -np.append(least, np.append(reduced, 0.0)[self._columns])
+        if not with_objective:
+            matrix.cost, matrix.constant = np.zeros_like(matrix.cost), 0.0
+        least, reduced_costs = lagrangian(matrix, duals, lambda row: False)
+        prices = -np.append(reduced_costs, 0.0)[self._columns]  # An unused total reads the appended 0.
+        return TotalPrices(-least, prices.item(0), prices.item(1), prices[2:].reshape(self._action_count, -1))
 
-    def priced(self, events: Problem, atoms: Atoms, atom: Indices, worth: Floats) -> Problem:
+    def priced(self, events: Problem, atoms: Atoms, atom: Indices, prices: TotalPrices) -> Problem:
         """The events, which lie in these atoms, with the utilities that the prices give them."""
-        (_, of_payoff, of_agent), rates = worth[:3], worth[3:].reshape(len(events.actions), -1)
-        if of_payoff == 1 and not rates.any() and not self.involves_agent:
+        if prices.payoff == 1 and not prices.rates.any() and not self.involves_agent:
             return events
-        utility = atoms.add_up(rates / np.where(atoms.masses > 0, atoms.masses, 1)).take(atom, axis=1)
+        per_unit_of_mass = prices.rates / np.where(atoms.masses > 0, atoms.masses, 1)
+        utility = atoms.add_up(per_unit_of_mass).take(atom, axis=1)
         for action in events.intervals.usable:
-            utility[action] += of_payoff * events.utility[:, action]
+            utility[action] += prices.payoff * events.utility[:, action]
             if self.involves_agent and events.has_agent_utility:
-                his = events.agent_utility(slice(None), action)
-                utility[action] += np.where(
-                    np.isinf(his), _RUINOUS * events.stake, of_agent * np.nan_to_num(his, neginf=0)
-                )
+                agent_utility = events.agent_utility(slice(None), action)
+                finite_part = prices.agent_payoff * np.nan_to_num(agent_utility, neginf=0)
+                utility[action] += np.where(np.isinf(agent_utility), _FORBIDDEN * events.stake, finite_part)
         return replace(events, utility=utility.T)
 
 
@@ -98,7 +112,7 @@ def _totals_model() -> Any:
     model = file_model()
     for name in [name for name in model.component_map() if name not in _ABOUT_NO_EVENT]:
         model.del_component(name)
-    # Held at 0, they add nothing to the constant of a worth.
+    # They are held at 0, so that the Lagrangian leaves them out of its constant and their reduced costs are prices.
     model.payoff, model.agent_payoff = Var(bounds=(0, 0)), Var(bounds=(0, 0))
     model.action_rate = Var(model.ACTIONS, bounds=(0, 0))
     model.group_action_rate = Var(model.GROUPS, model.ACTIONS, bounds=(0, 0))

@@ -8,8 +8,8 @@ from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.measures import malformed, measure
 from pyomo_pcal.problem.predictor import Predictor
 from pyomo_pcal.programs.clustering.least_bound import least_bound
-from pyomo_pcal.programs.clustering.pricing import EventArrays, price_events
-from pyomo_pcal.programs.clustering.sampling import Sample, totals
+from pyomo_pcal.programs.clustering.pricing import EventArrays, Lines, price_events
+from pyomo_pcal.programs.clustering.sampling import EventSample, action_totals
 from pyomo_pcal.programs.clustering.warm_start import guess_prices
 from pyomo_pcal.programs.reductions.clusters import Clusters
 
@@ -62,12 +62,14 @@ def test_pricing(actions):
     assert (choices.action == profits.argmax(axis=1)).all()
     assert ((choices.ties > 0) == (leads <= 0.01)).all()
     assert choices.total == pytest.approx(upper_bound(compiled(instance), prices))
-    margins = np.hstack([block for _, _, block in EventArrays.of(compiled(instance)).margins(prices.slopes, offsets)])
-    assert margins == pytest.approx(np.maximum(profits.max(axis=1) - profits.T, leads))
+    blocks = EventArrays.of(compiled(instance)).leads(Lines(prices.slopes, offsets))
+    assert np.hstack([block for _, _, block in blocks]) == pytest.approx(
+        np.maximum(profits.max(axis=1) - profits.T, leads)
+    )
 
 
 def whole(instance):
-    return Sample(EventArrays.of(compiled(instance)), np.zeros((2, len(instance.actions))))
+    return EventSample.whole(EventArrays.of(compiled(instance)))
 
 
 @pytest.mark.parametrize("actions", [2, 8])
@@ -82,11 +84,12 @@ def test_the_least_bound_is_the_optimum(norm, budget, actions):
     )
 
 
-def test_a_thinned_sample_keeps_the_totals_and_the_closest_calls():
+def test_a_draw_of_close_calls_keeps_the_totals_and_the_closest_calls():
     instance, slopes = random_instance(0, 50_000, 4), np.linspace(-0.2, 0.2, 4)
-    sample, chosen, action = whole(instance).thinned((slopes, -slopes / 2), 1e-7, 2000, np.random.default_rng(0))
-    kept = totals(sample.events.prior, sample.events.theta, action[chosen], 4)
-    assert kept + sample.held == pytest.approx(totals(instance.prior, instance.theta, action, 4))
+    lines = Lines(slopes, -slopes / 2)
+    sample, chosen, action = whole(instance).draw_close_calls(lines, 1e-7, 2000, np.random.default_rng(0))
+    kept = action_totals(sample.events.prior, sample.events.theta, action[chosen], 4)
+    assert kept + sample.correction == pytest.approx(action_totals(instance.prior, instance.theta, action, 4))
     leads = np.diff(np.sort(instance.utility + np.outer(instance.theta - 0.5, slopes))[:, -2:]).ravel()
     assert 1000 < len(chosen) < 4000
     assert np.isin(np.argsort(leads)[:50], chosen).mean() > 0.9

@@ -7,7 +7,7 @@ from helpers import SOLVERS, assert_feasible, assert_optimal, random_instance
 import pyomo_pcal as pcal
 from pyomo_pcal.dispatch.request import make_run
 from pyomo_pcal.problem.compiling import compiled
-from pyomo_pcal.programs.clustering import favour, search
+from pyomo_pcal.programs.clustering import search, ties
 from pyomo_pcal.programs.clustering import solve as clustered
 from pyomo_pcal.programs.clustering import warm_start as guess
 
@@ -26,7 +26,7 @@ def idle_events(rng):
 
 
 def odd_actions(rng):
-    """One action each: best at a single point, dominated, open at 1, and ruinous unless the outcome is sure."""
+    """One action each: best at a single point, dominated, open at 1, and worth −∞ unless the outcome is sure."""
     agent = [[0, 0], [-0.25, 0.25], [-2, -2], [-0.5, 0.5], [-np.inf, 10]]
     return {"agent_utility": agent, "theta": rng.integers(0, 11, EVENTS) / 10}
 
@@ -180,17 +180,17 @@ def test_favours_the_agent(family, norm):
 
 @pytest.mark.parametrize("family", ["exact ties", "odd actions"])
 def test_favours_the_agent_among_too_many_kinds_of_tie(monkeypatch, family):
-    monkeypatch.setattr(favour, "_MOST_PER_ACTION", 0)
+    monkeypatch.setattr(ties, "_MOST_CLUSTERS_PER_ACTION", 0)
     solution, direct = assert_agrees(member(family, 1), favour="agent")
     assert solution.agent_payoff == pytest.approx(direct.agent_payoff, abs=1e-4)
 
 
 def test_no_time_gives_the_truth_and_a_true_gap():
     instance = member("ordinary", 2)
-    hurried = pcal.solve(instance, time_limit=1e-9)
-    assert hurried.status == "time_limit"
-    assert_feasible(instance, hurried)
-    assert hurried.payoff < pcal.solve(instance).payoff < hurried.upper_bound < np.inf
+    stopped = pcal.solve(instance, time_limit=1e-9)
+    assert stopped.status == "time_limit"
+    assert_feasible(instance, stopped)
+    assert stopped.payoff < pcal.solve(instance).payoff < stopped.upper_bound < np.inf
 
 
 @pytest.mark.usefixtures("no_guess")

@@ -5,7 +5,7 @@ from pyomo.environ import value
 
 import pyomo_pcal as pcal
 from pyomo_pcal.programs.actrec.extensions import Blueprint
-from pyomo_pcal.programs.multicalibration import search
+from pyomo_pcal.programs.multicalibration import search, start
 
 
 def in_columns(seed, events, levels=(2, 3), **changes):
@@ -50,14 +50,16 @@ def test_many_events_need_a_small_model_and_few_signals(sizes):
 def test_time_for_one_lp_gives_far_more_than_the_truth(norm, monkeypatch):
     instance = in_columns(2, 5000, norm=norm)
     truth, best = pcal.solve(instance, time_limit=1e-9), pcal.solve(instance, gap=1e-2)
-    monkeypatch.setattr(search, "_HURRY", 1e9)
-    monkeypatch.setattr(search.KnotSearch, "_relax", lambda self, start: setattr(self.best, "stop", "time_limit"))
-    hurried = pcal.solve(instance, time_limit=600)
-    assert_feasible(instance, hurried)
-    assert hurried.status == "time_limit"
-    assert hurried.upper_bound >= best.payoff
-    assert len(hurried.masses) < 60
-    assert hurried.payoff - truth.payoff > (best.payoff - truth.payoff) / 2
+    monkeypatch.setattr(start, "_AMPLE_TIME", 1e9)
+    monkeypatch.setattr(
+        search.KnotSearch, "_solve_relaxation", lambda self, *_: setattr(self.best, "stop", "time_limit")
+    )
+    timed = pcal.solve(instance, time_limit=600)
+    assert_feasible(instance, timed)
+    assert timed.status == "time_limit"
+    assert timed.upper_bound >= best.payoff
+    assert len(timed.masses) < 60
+    assert timed.payoff - truth.payoff > (best.payoff - truth.payoff) / 2
 
 
 @pytest.mark.parametrize("norm", [1, np.inf])
@@ -72,7 +74,7 @@ def test_no_time_at_all_still_gives_few_signals(norm):
 def test_a_thin_first_model_reaches_the_same_optimum(margin, monkeypatch):
     instance = in_columns(7, 60, levels=[2, 2])
     whole = pcal.solve(instance, gap=1e-4, margin=margin)
-    monkeypatch.setattr(search, "_MOST_FIRST_ENTRIES", 0)
+    monkeypatch.setattr(start, "_MOST_FIRST_ENTRIES", 0)
     thin = pcal.solve(instance, gap=1e-4, margin=margin)
     assert_optimal(instance, thin, gap=1e-4)
     assert thin.payoff == pytest.approx(whole.payoff, abs=1e-4)
@@ -128,21 +130,21 @@ def test_too_many_groups_are_refused():
         random_instance(0, groups={at: [0] for at in range(10_001)}, group_budget=0.1)
 
 
-def test_ties_are_broken_even_if_the_hurried_predictor_is_optimal(monkeypatch):
+def test_ties_are_broken_even_if_the_heuristics_predictor_is_optimal(monkeypatch):
     instance = in_columns(8, 60, levels=[2], principal_event_utility=np.tile([0, 1, 1], (60, 1)), norm=np.inf)
-    calm = pcal.solve(instance, favour="agent")
-    monkeypatch.setattr(search, "_HURRY", 1e9)
-    hurried = pcal.solve(instance, favour="agent", time_limit=600)
-    assert_optimal(instance, hurried, gap=1e-4)
-    assert hurried.agent_payoff == pytest.approx(calm.agent_payoff, abs=1e-3)
+    untimed = pcal.solve(instance, favour="agent")
+    monkeypatch.setattr(start, "_AMPLE_TIME", 1e9)
+    timed = pcal.solve(instance, favour="agent", time_limit=600)
+    assert_optimal(instance, timed, gap=1e-4)
+    assert timed.agent_payoff == pytest.approx(untimed.agent_payoff, abs=1e-3)
 
 
-def test_a_hurried_solve_shows_an_extension_the_true_norm(monkeypatch):
+def test_the_primal_heuristic_shows_an_extension_the_true_norm(monkeypatch):
     def cap_by_norm(model):
         @model.Constraint()
         def cap(m):
             return m.action_rate[1] <= (0.3 if value(m.norm) == 2 else 1)
 
-    monkeypatch.setattr(search, "_HURRY", 1e9)
+    monkeypatch.setattr(start, "_AMPLE_TIME", 1e9)
     instance = in_columns(8, 60, levels=[2], principal_event_utility=np.tile([0, 1, 0], (60, 1)), norm=2)
     assert pcal.solve(instance, extend=cap_by_norm, time_limit=600).payoff == pytest.approx(0.3, abs=1e-4)
