@@ -94,12 +94,13 @@ def evaluate_sample(
     served, events = _as_served(solution, sample.score, events)
     predictions, actions, position = distinct_signals(served.predictions, served.actions)
     signal_of_entry = position[served.signal]
+    without_groups = replace(sample, groups=())  # Taking a group's rows need not copy their labels.
 
     def share_out(by_event: Floats) -> Floats:
         return np.bincount(signal_of_entry, by_event[served.event] * served.probability, len(predictions)).astype(float)
 
     def performance(rows: Indices | slice) -> Performance:
-        by_event = RowTotals.of(sample.take(rows), events[rows], served.event_count)
+        by_event = RowTotals.of(without_groups.take(rows), events[rows], served.event_count)
         return Performance.of(predictions, actions, by_event.map(share_out))
 
     on_all_rows = performance(slice(None))
