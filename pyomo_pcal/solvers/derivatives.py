@@ -1,14 +1,14 @@
 """The callbacks that Ipopt needs, from a model's matrix and its symbolic derivatives."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.expr.numvalue import is_constant
 from pyomo.environ import value
 
 from .gradients import gradient, has_external_function
-from .matrix import Curve, Matrix, Vector
+from .matrix import Matrix, NonlinearPart, Vector
 
 _OBJECTIVE = -1  # Its place among the rows: its weight is appended to their multipliers.
 
@@ -21,38 +21,45 @@ class Callbacks:
 
     def __init__(self, matrix: Matrix, undefined: type[Exception]) -> None:
         self._matrix, self._undefined = matrix, undefined
-        curves = matrix.curves | ({_OBJECTIVE: matrix.objective_curve} if matrix.objective_curve else {})
-        self._curved = {c: v for curve in curves.values() for c, v in zip(curve.columns, curve.variables, strict=True)}
-        slopes = {row: gradient(curve.expression, curve.variables) for row, curve in curves.items()}
+        parts = dict(matrix.nonlinear_rows)
+        if matrix.nonlinear_objective:
+            parts[_OBJECTIVE] = matrix.nonlinear_objective
+        self._nonlinear_variables = {
+            column: variable
+            for part in parts.values()
+            for column, variable in zip(part.columns, part.variables, strict=True)
+        }
+        slopes = {row: gradient(part.expression, part.variables) for row, part in parts.items()}
         self._objective_slopes = slopes.get(_OBJECTIVE, [])
-        self._row_slopes = [slope for row in matrix.curves for slope in slopes[row]]
+        self._row_slopes = [slope for row in matrix.nonlinear_rows for slope in slopes[row]]
         self._jacobian = _Pattern(
-            [*matrix.row, *(row for row, curve in matrix.curves.items() for _ in curve.columns)],
-            [*matrix.column, *(column for curve in matrix.curves.values() for column in curve.columns)],
+            [*matrix.row, *(row for row, part in matrix.nonlinear_rows.items() for _ in part.columns)],
+            [*matrix.column, *(column for part in matrix.nonlinear_rows.values() for column in part.columns)],
         )
-        self.has_hessian = not any(has_external_function(curve.expression) for curve in curves.values())
+        self.has_hessian = not any(has_external_function(part.expression) for part in parts.values())
         """An ExternalFunction is asked only for its gradient."""
-        bent = curves if self.has_hessian else {}
-        bends = [(row, *bend) for row, curve in bent.items() for bend in _second_derivatives(curve, slopes[row])]
-        self._bend_rows = np.array([bend[0] for bend in bends], dtype=int)
-        self._hessian = _Pattern([bend[1] for bend in bends], [bend[2] for bend in bends])
-        self._bends = [bend[3] for bend in bends]
+        entries: list[_HessianEntry] = []
+        if self.has_hessian:
+            entries = [entry for row, part in parts.items() for entry in _hessian_entries(row, part, slopes[row])]
+        self._hessian = _Pattern([entry.first for entry in entries], [entry.second for entry in entries])
+        self._hessian_sources = np.array([entry.source for entry in entries], dtype=int)
+        self._hessian_expressions = [entry.expression for entry in entries]
 
     def objective(self, point: Vector) -> float:
-        curve = self._matrix.objective_curve
-        curved = self._evaluate([curve.expression], point)[0] if curve else 0.0
-        return float(self._matrix.sense * (self._matrix.cost @ point + curved))
+        nonlinear = self._matrix.nonlinear_objective
+        nonlinear_value = self._evaluate([nonlinear.expression], point)[0] if nonlinear else 0.0
+        return float(self._matrix.sense * (self._matrix.cost @ point + nonlinear_value))
 
     def gradient(self, point: Vector) -> Vector:
         slopes = self._matrix.cost.copy()
-        if curve := self._matrix.objective_curve:
-            slopes[curve.columns] += self._evaluate(self._objective_slopes, point)
+        if nonlinear := self._matrix.nonlinear_objective:
+            slopes[nonlinear.columns] += self._evaluate(self._objective_slopes, point)
         return self._matrix.sense * slopes
 
     def constraints(self, point: Vector) -> Vector:
-        curves = self._matrix.curves
+        parts = self._matrix.nonlinear_rows
         activity = self._matrix.times(point)
-        activity[list(curves)] += self._evaluate([curve.expression for curve in curves.values()], point)
+        activity[list(parts)] += self._evaluate([nonlinear.expression for nonlinear in parts.values()], point)
         return activity
 
     def jacobianstructure(self) -> tuple[Any, Any]:
@@ -66,10 +73,10 @@ class Callbacks:
 
     def hessian(self, point: Vector, multipliers: Vector, objective_weight: float) -> Vector:
         weights = np.append(multipliers, self._matrix.sense * objective_weight)
-        return self._hessian.add_up(weights[self._bend_rows] * self._evaluate(self._bends, point))
+        return self._hessian.add_up(weights[self._hessian_sources] * self._evaluate(self._hessian_expressions, point))
 
     def _evaluate(self, expressions: list[Any], point: Vector) -> Vector:
-        for column, variable in self._curved.items():
+        for column, variable in self._nonlinear_variables.items():
             variable.set_value(point.item(column), skip_validation=True)
         try:
             values = np.array([e() if callable(e) else e for e in expressions], dtype=float)
@@ -80,13 +87,22 @@ class Callbacks:
         return values
 
 
-def _second_derivatives(curve: Curve, slopes: list[Any]) -> list[tuple[int, int, Any]]:
+class _HessianEntry(NamedTuple):
+    source: int
+    """The constraint's row, or _OBJECTIVE."""
+    first: int
+    second: int
+    """The columns of the two variables."""
+    expression: Any
+
+
+def _hessian_entries(source: int, part: NonlinearPart, slopes: list[Any]) -> list[_HessianEntry]:
     """The nonzero entries of the Hessian's lower triangle."""
     return [
-        (first, second, bend)
-        for first, slope in zip(curve.columns, slopes, strict=True)
-        for second, bend in zip(curve.columns, gradient(slope, curve.variables), strict=True)
-        if second <= first and not (is_constant(bend) and value(bend) == 0)
+        _HessianEntry(source, first, second, derivative)
+        for first, slope in zip(part.columns, slopes, strict=True)
+        for second, derivative in zip(part.columns, gradient(slope, part.variables), strict=True)
+        if second <= first and not (is_constant(derivative) and value(derivative) == 0)
     ]
 
 

@@ -9,10 +9,10 @@ from pyomo.environ import ConcreteModel, ConstraintList, Expression, Objective, 
 from pyomo.repn import generate_standard_repn
 
 from .gradients import gradient
-from .matrix import Curve, Matrix, Vector
+from .matrix import Matrix, NonlinearPart, Vector
 
 # A variable with no bound cannot pay for its reduced cost, so one that is round-off is forgiven.
-_ROUND_OFF = 1e-7
+_REDUCED_COST_NOISE = 1e-7
 
 
 def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any], bool]) -> float:
@@ -27,29 +27,31 @@ def dual_bound(model: Any, duals: Mapping[Any, float], is_convex: Callable[[Any]
 
 def lagrangian(matrix: Matrix, duals: Mapping[Any, float], is_convex: Callable[[Any], bool]) -> tuple[float, Vector]:
     """The bound of `dual_bound` and the reduced costs, both for the objective as minimised."""
-    sense, point = matrix.sense, matrix.point()
+    sense = matrix.sense
+    point = matrix.point()
     # Work with the minimisation, in which a row's lower bound has a positive multiplier.
     multipliers = sense * np.array([duals.get(row, 0.0) for row in matrix.constraints])
     sides = np.where(multipliers > 0, matrix.lower, matrix.upper)
     multipliers[np.isinf(sides)] = 0
-    reduced, total = sense * matrix.cost, sense * matrix.constant
+    reduced = sense * matrix.cost
+    total = sense * matrix.constant
 
-    if curve := matrix.objective_curve:
-        if not (is_convex(None) or _is_convex_quadratic(sense * curve.expression)):
+    if nonlinear := matrix.nonlinear_objective:
+        if not (is_convex(None) or _is_convex_quadratic(sense * nonlinear.expression)):
             return -math.inf, reduced
-        total += _add_tangent(curve, sense, point, reduced)
-    for row, curve in matrix.curves.items():
+        total += _add_tangent(nonlinear, sense, point, reduced)
+    for row, nonlinear in matrix.nonlinear_rows.items():
         weight = -multipliers[row].item()
-        if weight and (is_convex(matrix.constraints[row]) or _is_convex_quadratic(weight * curve.expression)):
-            total += _add_tangent(curve, weight, point, reduced)
+        if weight and (is_convex(matrix.constraints[row]) or _is_convex_quadratic(weight * nonlinear.expression)):
+            total += _add_tangent(nonlinear, weight, point, reduced)
         else:
             multipliers[row] = 0
 
-    pulls = matrix.entry * multipliers[matrix.row]
-    size = np.abs(reduced).max(initial=0.0) + np.bincount(matrix.column, np.abs(pulls), len(point))
-    reduced = reduced - np.bincount(matrix.column, pulls, len(point))
-    corner = np.where(reduced > 0, matrix.floor, matrix.ceiling)
-    best = np.where(np.isinf(corner) & (np.abs(reduced) <= _ROUND_OFF * size), point, corner)
+    priced_entries = matrix.entry * multipliers[matrix.row]
+    size = np.abs(reduced).max(initial=0.0) + np.bincount(matrix.column, np.abs(priced_entries), len(point))
+    reduced = reduced - np.bincount(matrix.column, priced_entries, len(point))
+    corner = np.where(reduced > 0, matrix.column_lower, matrix.column_upper)
+    best = np.where(np.isinf(corner) & (np.abs(reduced) <= _REDUCED_COST_NOISE * size), point, corner)
     used = multipliers != 0
     return float(total + multipliers[used] @ sides[used] + reduced @ best), reduced
 
@@ -57,7 +59,8 @@ def lagrangian(matrix: Matrix, duals: Mapping[Any, float], is_convex: Callable[[
 def dual_program(matrix: Matrix) -> Any:
     """The dual of a linear minimisation, as a minimisation. `multiplier[k]` is the dual of the k-th row."""
     dual = ConcreteModel()
-    dual.price, dual.balance = VarList(bounds=(0, None)), ConstraintList()
+    dual.price = VarList(bounds=(0, None))
+    dual.balance = ConstraintList()
     earnings: list[Any] = []
 
     def multiplier(lower: float, upper: float) -> Any:
@@ -67,22 +70,23 @@ def dual_program(matrix: Matrix) -> Any:
         return sum(price for price, _ in sides)
 
     of_rows = list(map(multiplier, matrix.lower.tolist(), matrix.upper.tolist()))
-    pulls = [[term] for term in map(multiplier, matrix.floor.tolist(), matrix.ceiling.tolist())]
+    column_terms = [[term] for term in map(multiplier, matrix.column_lower.tolist(), matrix.column_upper.tolist())]
     for row, column, entry in zip(matrix.row.tolist(), matrix.column.tolist(), matrix.entry.tolist(), strict=True):
-        pulls[column].append(entry * of_rows[row])
-    for terms, cost in zip(pulls, matrix.cost.tolist(), strict=True):
-        if (balance := sum(terms) == cost) is not True:
+        column_terms[column].append(entry * of_rows[row])
+    for terms, cost in zip(column_terms, matrix.cost.tolist(), strict=True):
+        balance = sum(terms) == cost
+        if balance is not True:  # As it is for 0 == 0, which Pyomo refuses as a row.
             dual.balance.add(balance)
     dual.multiplier = Expression(range(len(of_rows)), initialize=dict(enumerate(of_rows)))
     dual.objective = Objective(expr=-sum(earnings))
     return dual
 
 
-def _add_tangent(curve: Curve, weight: float, point: Vector, slopes: Vector) -> float:
+def _add_tangent(nonlinear: NonlinearPart, weight: float, point: Vector, slopes: Vector) -> float:
     """Add weight × the tangent's slopes to `slopes`, and return weight × its intercept."""
-    tangent = np.array([value(slope) for slope in gradient(curve.expression, curve.variables)])
-    slopes[curve.columns] += weight * tangent
-    return weight * float(value(curve.expression) - tangent @ point[curve.columns])
+    tangent = np.array([value(slope) for slope in gradient(nonlinear.expression, nonlinear.variables)])
+    slopes[nonlinear.columns] += weight * tangent
+    return weight * float(value(nonlinear.expression) - tangent @ point[nonlinear.columns])
 
 
 def _is_convex_quadratic(expression: Any) -> bool:

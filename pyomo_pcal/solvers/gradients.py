@@ -85,12 +85,20 @@ def _partial(node: Any, place: int) -> Any:
         return -node / node.arg(1) if place else 1 / node.arg(1)
     if isinstance(node, expr.PowExpression):
         base, power = node.args
-        power = expr.value(power) if expr.is_fixed(power) else power  # Lest x¹ get the curvature 0·x⁻¹.
+        if expr.is_fixed(power):  # Otherwise x¹'s second derivative is 0·x⁻¹, which fails at 0.
+            power = expr.value(power)
         return node * log(base) if place else power * base ** (power - 1)
     if isinstance(node, expr.Expr_ifExpression):
-        return Expr_if(node.arg(0), 2 - place, place - 1) if place else None
+        return _branch_partial(node.arg(0), place)
     if isinstance(node, expr.UnaryFunctionExpression) and node.getname() in _SLOPES:
         return _SLOPES[node.getname()](node.arg(0))
     if isinstance(node, expr.ExternalFunctionExpression) and (function := external_function(node)) is not None:
         return ExternalFunction(lambda *at: function.evaluate_fgh(at, fgh=1)[1][place])(*node.args)
     raise InputError(f"{quote(node.getname())} has no derivative, so ipopt cannot take it")
+
+
+def _branch_partial(condition: Any, place: int) -> Any:
+    """Of Expr_if(condition, then, else): 1 in the branch that is taken, 0 in the other, and none in the condition."""
+    if place == 0:
+        return None
+    return Expr_if(condition, 1, 0) if place == 1 else Expr_if(condition, 0, 1)

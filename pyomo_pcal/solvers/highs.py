@@ -30,7 +30,7 @@ DEFAULTS = {
     "mip_rel_gap": 0.0,
 }
 _MOST_NEW_ROWS = 700  # for a basis to be worth a try
-_LIFT = 1024.0
+_ROW_SCALE = 1024.0  # a power of 2, which rounds nothing
 
 
 class HighsSolver(Solver):
@@ -49,44 +49,65 @@ class HighsSolver(Solver):
         else:
             self._matrix = Matrix(model)
             self._basis = _matched(self._start, [*self._matrix.variables, *self._matrix.constraints])
-        slack, lifts = max(self._slack, DEFAULTS["primal_feasibility_tolerance"]), _lifts(self._matrix)
-        settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": slack} | self.options
-        tries: list[tuple[dict[str, Any], Vector | None]] = [] if lifts is None else [({}, lifts)]
-        if self._basis and not self._matrix.whole.any():  # A stale basis can be worse than none, so it gets few steps.
-            brief: dict[str, Any] = {"simplex_iteration_limit": 2500 + len(self._matrix.constraints) // 2}
-            is_new = sum(id(row) not in self._basis for row in self._matrix.constraints) > _MOST_NEW_ROWS
-            tries = [(brief, lifts), (brief | {"solver": "ipm"}, lifts), *tries][is_new:]
-        for method, factors in (*tries, ({}, None)):
-            if (outcome := self._run(self._matrix, method | settings, deadline, factors)).stop != "failed":
+        matrix = self._matrix
+        feasibility = max(self._slack, DEFAULTS["primal_feasibility_tolerance"])
+        settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": feasibility} | self.options
+        for method, row_scales in self._methods(matrix):
+            outcome = self._run(matrix, method | settings, deadline, row_scales)
+            if outcome.stop != "failed":
                 break
-        has_given_up = outcome.stop == "failed" and not (outcome.has_point or self.options)
-        if has_given_up or outcome.stop in ("infeasible", "unbounded"):  # Presolve errs on tiny coefficients.
-            outcome = self._run(self._matrix, settings | {"presolve": "off"}, deadline)
+        if self.distrusts_presolve(outcome):
+            outcome = self.solve_without_presolve(matrix, settings, deadline)
         return outcome
 
+    def distrusts_presolve(self, outcome: Outcome) -> bool:
+        """HiGHS calls the model infeasible or unbounded, or has given up though no option of a user's told it to."""
+        has_given_up = outcome.stop == "failed" and not outcome.has_point and not self.options
+        return has_given_up or outcome.stop in ("infeasible", "unbounded")
+
+    def solve_without_presolve(self, matrix: Matrix, settings: Mapping[str, Any], deadline: float) -> Outcome:
+        """The first of the fallbacks that `programs/actrec/fallbacks.py` lists."""
+        return self._run(matrix, {**settings, "presolve": "off"}, deadline)
+
+    def _methods(self, matrix: Matrix) -> list[tuple[dict[str, Any], Vector | None]]:
+        """The settings and row scaling to try in turn. The last is HiGHS's own way, on the rows as they are."""
+        methods: list[tuple[dict[str, Any], Vector | None]] = []
+        row_scales = _row_scales(matrix)
+        if self._basis and not matrix.is_integer.any():
+            # A stale basis can be worse than none, so it gets few steps before the interior-point method takes over.
+            few_steps: dict[str, Any] = {"simplex_iteration_limit": 2500 + len(matrix.constraints) // 2}
+            new_rows = sum(id(row) not in self._basis for row in matrix.constraints)
+            if new_rows <= _MOST_NEW_ROWS:
+                methods.append((few_steps, row_scales))
+            methods.append((few_steps | {"solver": "ipm"}, row_scales))
+        if row_scales is not None:
+            methods.append(({}, row_scales))
+        return [*methods, ({}, None)]
+
     def _run(
-        self, matrix: Matrix, settings: Mapping[str, Any], deadline: float, lifts: Vector | None = None
+        self, matrix: Matrix, settings: Mapping[str, Any], deadline: float, row_scales: Vector | None = None
     ) -> Outcome:
-        lifts = np.ones(len(matrix.constraints)) if lifts is None else lifts
-        highs, time_left = highspy.Highs(), max(deadline - time.monotonic(), 0.0)
-        quiet: dict[str, Any] = {"output_flag": self.tee or "log_file" in settings, "log_to_console": False}
-        quiet |= {"log_file": os.devnull} if self.tee else {}  # Some versions call back only if they write a log.
-        for key, value in {
-            **quiet,
-            **settings,
-            "time_limit": min(time_left, settings.get("time_limit", np.inf)),
-        }.items():
+        if row_scales is None:
+            row_scales = np.ones(len(matrix.constraints))
+        logging: dict[str, Any] = {"output_flag": self.tee or "log_file" in settings, "log_to_console": False}
+        if self.tee:  # Some versions call back only if they write a log.
+            logging["log_file"] = os.devnull
+        time_left = max(deadline - time.monotonic(), 0.0)
+        time_limit = min(time_left, settings.get("time_limit", np.inf))
+        highs = highspy.Highs()
+        for key, value in {**logging, **settings, "time_limit": time_limit}.items():
             highs.setOptionValue(key, value)
         if self.tee:
             highs.cbLogging.subscribe(lambda event: print(event.message, end="", file=sys.stderr, flush=True))
-        if _pass_model(highs, matrix, lifts) == HighsStatus.kError:
+        if _pass_model(highs, matrix, row_scales) == HighsStatus.kError:
             return Outcome("failed", message="a coefficient is too large")
         self._start_from_basis(highs, matrix)
         _run_interruptibly(highs)
-        return self._read(highs, matrix, lifts)
+        return self._read(highs, matrix, row_scales)
 
     def _start_from_basis(self, highs: highspy.Highs, matrix: Matrix) -> None:
-        known, self._basis = self._basis, {}
+        known = self._basis
+        self._basis = {}  # If this run fails, the next starts afresh.
         if known:
             basis = highspy.HighsBasis()
             basis.col_status = [known.get(id(variable), HighsBasisStatus.kNonbasic) for variable in matrix.variables]
@@ -94,10 +115,11 @@ class HighsSolver(Solver):
             basis.alien = basis.valid = True  # HiGHS then mends a basis that has too few or too many columns.
             highs.setBasis(basis)
 
-    def _read(self, highs: highspy.Highs, matrix: Matrix, lifts: Vector) -> Outcome:
+    def _read(self, highs: highspy.Highs, matrix: Matrix, row_scales: Vector) -> Outcome:
         status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-        stop, message = _STOPS.get(status.name, "failed"), highs.modelStatusToString(status).lower()
-        is_milp = matrix.whole.any()
+        stop = _STOPS.get(status.name, "failed")
+        message = highs.modelStatusToString(status).lower()
+        is_milp = matrix.is_integer.any()
         bound = info.mip_dual_bound if is_milp else None
         is_feasible = stop != "unbounded" and info.primal_solution_status == highspy.kSolutionStatusFeasible
         if stop != "optimal" and not is_feasible:
@@ -105,12 +127,11 @@ class HighsSolver(Solver):
         matrix.load(np.array(solution.col_value))
         final: Basis = ()
         if stop == "optimal" and not is_milp and (basis := highs.getBasis()).valid:
-            items, statuses = (*matrix.variables, *matrix.constraints), (*basis.col_status, *basis.row_status)
-            self._basis, final = (
-                dict(zip(map(id, items), statuses, strict=True)),
-                list(zip(items, statuses, strict=True)),
-            )
-        row_duals = (solution.row_dual * lifts).tolist()
+            items = (*matrix.variables, *matrix.constraints)
+            statuses = (*basis.col_status, *basis.row_status)
+            self._basis = dict(zip(map(id, items), statuses, strict=True))
+            final = list(zip(items, statuses, strict=True))
+        row_duals = (solution.row_dual * row_scales).tolist()
         duals = dict(zip(matrix.constraints, row_duals, strict=True)) if solution.dual_valid else {}
         return Outcome(stop, True, duals, bound, message, basis=final)
 
@@ -129,21 +150,26 @@ def _matched(basis: Basis, items: list[Any]) -> dict[int, HighsBasisStatus]:
     return {id(item): status for item in items if (status := known.get(key(item))) is not None} if known else {}
 
 
-def _lifts(matrix: Matrix) -> Vector | None:
+def _row_scales(matrix: Matrix) -> Vector | None:
     """A factor for each row, if any needs one. HiGHS drops tiny entries, which matter where the dual is large."""
-    sizes, count = np.abs(matrix.entry), len(matrix.constraints)
+    sizes = np.abs(matrix.entry)
+    count = len(matrix.constraints)
     has_tiny = np.bincount(matrix.row, (sizes > 0) & (sizes <= DEFAULTS["small_matrix_value"]), count) > 0
-    is_lifted = has_tiny & (np.bincount(matrix.row, sizes > 1, count) == 0)
-    return np.where(is_lifted, _LIFT, 1.0) if is_lifted.any() and not matrix.whole.any() else None
+    is_scaled = has_tiny & (np.bincount(matrix.row, sizes > 1, count) == 0)
+    return np.where(is_scaled, _ROW_SCALE, 1.0) if is_scaled.any() and not matrix.is_integer.any() else None
 
 
-def _pass_model(highs: highspy.Highs, matrix: Matrix, lifts: Vector) -> HighsStatus:
-    rows, by_row, minimise = len(matrix.constraints), int(highspy.MatrixFormat.kRowwise), 1
+def _pass_model(highs: highspy.Highs, matrix: Matrix, row_scales: Vector) -> HighsStatus:
+    rows = len(matrix.constraints)
+    by_row = int(highspy.MatrixFormat.kRowwise)
+    minimise = int(highspy.ObjSense.kMinimize)
     starts = np.searchsorted(matrix.row, np.arange(rows + 1)).astype(np.int32)
     return highs.passModel(
         len(matrix.variables), rows, len(matrix.entry), by_row, minimise, matrix.constant,
-        matrix.cost, matrix.floor, matrix.ceiling, matrix.lower * lifts, matrix.upper * lifts,
-        starts, matrix.column.astype(np.int32), matrix.entry * lifts[matrix.row], matrix.whole.astype(np.int32),
+        matrix.cost, matrix.column_lower, matrix.column_upper,
+        matrix.lower * row_scales, matrix.upper * row_scales,
+        starts, matrix.column.astype(np.int32), matrix.entry * row_scales[matrix.row],
+        matrix.is_integer.astype(np.int32),
     )  # fmt: skip
 
 
@@ -156,7 +182,8 @@ def _run_interruptibly(highs: highspy.Highs) -> None:
         finally:
             done.set()
 
-    done, highs.HandleUserInterrupt = threading.Event(), True
+    done = threading.Event()
+    highs.HandleUserInterrupt = True
     worker = threading.Thread(target=work, daemon=True)
     worker.start()
     try:
@@ -170,7 +197,8 @@ def _run_interruptibly(highs: highspy.Highs) -> None:
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options in the types that HiGHS wants. It would ignore a wrong one silently."""
-    highs, checked = highspy.Highs(), {}
+    highs = highspy.Highs()
+    checked = {}
     for key, value in options.items():
         highs.setOptionValue("output_flag", False)
         if highs.getOptionType(key)[0] != HighsStatus.kOk:

@@ -56,7 +56,7 @@ class InterfacedSolver(Solver):
 
     def _solve_for_duals(self, matrix: Matrix, time_left: float) -> dict[Any, float]:
         """For an interface that returns none, such as SCIP's: they are the solution of a second LP."""
-        if matrix.curves or matrix.objective_curve or not matrix.constraints or time_left <= 0:
+        if matrix.nonlinear_rows or matrix.nonlinear_objective or not matrix.constraints or time_left <= 0:
             return {}
         dual = dual_program(matrix)
         if not self._attempt(dual, time_left, None).has_point:

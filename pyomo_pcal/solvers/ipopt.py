@@ -33,6 +33,8 @@ _STOPS: dict[int, Stop] = {
     -5: "time_limit",
     5: "time_limit",
 }
+_ITERATION_LIMIT_STATUS = -1
+_FIRST_ERROR_STATUS = -10  # From here down, Ipopt could not start or has crashed, and leaves no point.
 _DEFAULTS = {
     "sb": "yes",
     "option_file_name": "",  # A stray ipopt.opt must not change the result.
@@ -78,12 +80,13 @@ class IpoptSolver(Solver):
         deadline = time.monotonic() + time_limit
         check_components(model)
         matrix = Matrix(model)
-        if matrix.whole.any():
+        if matrix.is_integer.any():
             raise InputError("ipopt cannot solve a model with integer variables; use highs")
         with _without_settled_rows(matrix, self.options.get("constr_viol_tol", 1e-9)) as settled:
-            for broken in (row for row, holds in settled.items() if not holds):
-                return Outcome("infeasible", message=f"{broken.name} does not hold, and its variables are all fixed")
-            if np.array_equal(matrix.floor, matrix.ceiling):
+            broken = [row for row, holds in settled.items() if not holds]
+            if broken:
+                return Outcome("infeasible", message=f"{broken[0].name} does not hold, and its variables are all fixed")
+            if np.array_equal(matrix.column_lower, matrix.column_upper):
                 outcome = Outcome("optimal", True, message="every variable is fixed")
             else:
                 outcome = self._try_variations(matrix, deadline)
@@ -92,9 +95,8 @@ class IpoptSolver(Solver):
     def _try_variations(self, matrix: Matrix, deadline: float) -> Outcome:
         start = matrix.point()
         for variation in _VARIATIONS:
-            outcome = self._run(
-                matrix, start, _DEFAULTS | variation | {"print_level": 5 * self.tee} | self.options, deadline
-            )
+            options = _DEFAULTS | variation | {"print_level": 5 if self.tee else 0} | self.options
+            outcome = self._run(matrix, start, options, deadline)
             is_users_limit = outcome.is_out_of_iterations and "max_iter" in self.options
             if outcome.stop in ("optimal", "time_limit") or is_users_limit:
                 break
@@ -109,8 +111,8 @@ class IpoptSolver(Solver):
             n=len(matrix.variables),
             m=len(matrix.constraints),
             problem_obj=callbacks,
-            lb=matrix.floor,
-            ub=matrix.ceiling,
+            lb=matrix.column_lower,
+            ub=matrix.column_upper,
             cl=matrix.lower,
             cu=matrix.upper,
         )
@@ -118,21 +120,25 @@ class IpoptSolver(Solver):
             problem.add_option(key, value)
         with SOLVER_LOCK, capture_output(sys.stderr, capture_fd=True) if options["print_level"] else nullcontext():
             point, info = problem.solve(start)
-        stop, message = _STOPS.get(info["status"], "failed"), info["status_msg"].decode().partition(". ")[0]
-        if stop in ("infeasible", "unbounded") or info["status"] <= -10 or not np.isfinite(point).all():
+        stop = _STOPS.get(info["status"], "failed")
+        message = info["status_msg"].decode().partition(". ")[0]
+        if stop in ("infeasible", "unbounded") or info["status"] <= _FIRST_ERROR_STATUS or not np.isfinite(point).all():
             return Outcome(stop, message=message)
         matrix.load(point)
         duals = dict(zip(matrix.constraints, (-matrix.sense * info["mult_g"]).tolist(), strict=True))
-        return Outcome(stop, True, duals, message=message, is_out_of_iterations=info["status"] == -1)
+        return Outcome(
+            stop, True, duals, message=message, is_out_of_iterations=info["status"] == _ITERATION_LIMIT_STATUS
+        )
 
 
 @contextmanager
 def _without_settled_rows(matrix: Matrix, tolerance: float) -> Iterator[dict[Any, bool]]:
     """Whether each row without a free variable holds. Ipopt refuses these, or counts them against its freedom."""
-    is_free = matrix.floor != matrix.ceiling
+    is_free = matrix.column_lower != matrix.column_upper
     is_open = np.bincount(matrix.row, is_free[matrix.column] & (matrix.entry != 0), len(matrix.constraints)) > 0
-    is_open[list(matrix.curves)] |= np.array([is_free[curve.columns].any() for curve in matrix.curves.values()], bool)
-    matrix.load(np.where(is_free, matrix.point(), matrix.floor))
+    for number, part in matrix.nonlinear_rows.items():
+        is_open[number] |= is_free[part.columns].any()
+    matrix.load(np.where(is_free, matrix.point(), matrix.column_lower))
     settled = {row: bool(row.slack() >= -tolerance) for row in compress(matrix.constraints, ~is_open)}
     for row in settled:
         row.deactivate()

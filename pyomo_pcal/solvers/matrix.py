@@ -21,7 +21,7 @@ _NUMBERS = (float, int, type(None))
 
 
 @dataclass(frozen=True)
-class Curve:
+class NonlinearPart:
     """The nonlinear part of a row or of the objective."""
 
     expression: Any
@@ -36,11 +36,13 @@ class _Row(NamedTuple):
     entries: list[float]
     lower: float
     upper: float
-    curve: Curve | None
+    nonlinear: NonlinearPart | None
 
 
 class Matrix:
-    """lower ≤ A·x + curves[row] ≤ upper, with the objective cost·x + constant + objective_curve.
+    """lower ≤ A·x + nonlinear_rows[row] ≤ upper, with the objective cost·x + constant + nonlinear_objective.
+
+    Also column_lower ≤ x ≤ column_upper.
 
     A is held as `row`, `column` and `entry`, by rows. Only active constraints count. A fixed variable is either a
     constant or a column with equal bounds.
@@ -62,17 +64,17 @@ class Matrix:
         self.column = np.fromiter(chain.from_iterable(row.columns for row in rows), int, len(self.row))
         self.entry = np.fromiter(chain.from_iterable(row.entries for row in rows), float, len(self.row))
         self.lower, self.upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
-        self.curves = {number: row.curve for number, row in enumerate(rows) if row.curve}
+        self.nonlinear_rows = {number: row.nonlinear for number, row in enumerate(rows) if row.nonlinear}
 
         objective = active_objective(self.model)
         self.sense = int(objective.sense)
         """1 to minimise, −1 to maximise."""
-        columns, costs, self.constant, self.objective_curve = self._split(objective.expr)
+        columns, costs, self.constant, self.nonlinear_objective = self._split(objective.expr)
         self.cost = np.zeros(len(self.variables))
         self.cost[columns] = costs
         box = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], float).reshape(-1, 2)
-        self.floor, self.ceiling = np.where(np.isnan(box), [-np.inf, np.inf], box).T.copy()
-        self.whole = np.array([not v.fixed and v.is_integer() for v in self.variables], dtype=bool)
+        self.column_lower, self.column_upper = np.where(np.isnan(box), [-np.inf, np.inf], box).T.copy()
+        self.is_integer = np.array([not v.fixed and v.is_integer() for v in self.variables], dtype=bool)
 
     def times(self, point: Vector) -> Vector:
         """A·x"""
@@ -81,7 +83,7 @@ class Matrix:
     def point(self) -> Vector:
         """The variables' values, with the allowed value nearest 0 for one that has none."""
         values = np.array([variable.value for variable in self.variables], dtype=float)
-        return np.where(np.isnan(values), np.clip(0.0, self.floor, self.ceiling), values)
+        return np.where(np.isnan(values), np.clip(0.0, self.column_lower, self.column_upper), values)
 
     def load(self, point: Vector) -> None:
         for variable, level in zip(self.variables, point.tolist(), strict=True):
@@ -93,10 +95,11 @@ class Matrix:
             return known
         lower, body, upper = constraint.to_bounded_expression()
         plain = self._plain_sum(body)
-        columns, entries, constant, curve = (*plain, 0.0, None) if plain else self._split(body)
+        columns, entries, constant, nonlinear = (*plain, 0.0, None) if plain else self._split(body)
         source = constraint.expr if plain and type(lower) in _NUMBERS and type(upper) in _NUMBERS else None
-        lower, upper = -math.inf if lower is None else value(lower), math.inf if upper is None else value(upper)
-        return _Row(source, columns, entries, lower - constant, upper - constant, curve)
+        lower = -math.inf if lower is None else value(lower)
+        upper = math.inf if upper is None else value(upper)
+        return _Row(source, columns, entries, lower - constant, upper - constant, nonlinear)
 
     def _plain_sum(self, expression: Any) -> tuple[list[int], list[float]] | None:
         """The terms of a sum of numbers times distinct variables: several times faster to read than any other."""
@@ -110,12 +113,13 @@ class Matrix:
         columns = self._columns(variables)
         return (columns, list(entries)) if len(set(columns)) == len(columns) else None
 
-    def _split(self, expression: Any) -> tuple[list[int], list[float], float, Curve | None]:
-        parts, curve = generate_standard_repn(expression, quadratic=False), None
+    def _split(self, expression: Any) -> tuple[list[int], list[float], float, NonlinearPart | None]:
+        parts = generate_standard_repn(expression, quadratic=False)
+        nonlinear = None
         if parts.nonlinear_expr is not None:
             variables = list(identify_variables(parts.nonlinear_expr, include_fixed=False))
-            curve = Curve(parts.nonlinear_expr, variables, self._columns(variables))
-        return self._columns(parts.linear_vars), list(parts.linear_coefs), float(parts.constant), curve
+            nonlinear = NonlinearPart(parts.nonlinear_expr, variables, self._columns(variables))
+        return self._columns(parts.linear_vars), list(parts.linear_coefs), float(parts.constant), nonlinear
 
     def _columns(self, variables: Sequence[Any]) -> list[int]:
         column_of = self._column_of

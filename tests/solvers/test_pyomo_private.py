@@ -29,5 +29,5 @@ def test_each_use_has_a_fallback():
     assert private.last_log(bare) == ""
     assert private.external_function(bare) is None
     assert private.options_in(bare, "a=1 b=x=y") == {"a": "1", "b": "x=y"}
-    private.overwrite(bare, {"a": 1.0})
+    private.overwrite(SimpleNamespace(mutable=False, is_indexed=lambda: True), {"a": 1.0})
     assert vars(bare) == {"ctype": Param}

@@ -10,10 +10,10 @@ from pyomo.environ import ConstraintList, value
 
 from ...solvers.base import Outcome
 from ..common.sums import weighted_sum
-from .program import Program
+from .fallbacks import fall_back
+from .program import MOST_SOLVES, Program
 from .solver_point import Found, feasible_point, is_allowed, planned_predictor
 
-MOST_SOLVES = 60
 _MOST_MILPS = 1000
 _MOST_TIGHTENING = 0.02
 
@@ -25,9 +25,9 @@ def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found
         found = feasible_point(program) if outcome.has_point else None
         yield outcome, found
         if outcome.stop != "optimal":
-            is_worth_another = program.switch_to_lps()
+            is_worth_another = fall_back("round", program)
         elif program.allows_repair:
-            is_worth_another = program.refine() or program.switch_to_lps()
+            is_worth_another = program.refine() or fall_back("round", program)
         elif found:
             is_worth_another = not program.is_integer and program.refine(accuracy)
         else:

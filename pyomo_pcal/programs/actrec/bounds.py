@@ -13,8 +13,7 @@ from ...solvers.base import Outcome
 from ...solvers.duality import dual_bound
 from ...solvers.relaxation import relaxation_bound
 from ..common.incumbent import Incumbent
-from .attempts import MOST_SOLVES
-from .program import Program
+from .program import MOST_SOLVES, Program
 from .record import OVERALL
 
 _GOLDEN = (math.sqrt(5) - 1) / 2

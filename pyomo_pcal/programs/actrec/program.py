@@ -13,6 +13,8 @@ from ..common.run import Run
 from .filled import FilledModel
 from .tangents import Tangents
 
+MOST_SOLVES = 60  # of one model, while tangents are added to it
+
 
 class Program(FilledModel):
     def __init__(self, model: Any, run: Run, solver: Solver | None = None, *, is_changed: bool = False) -> None:
@@ -59,12 +61,9 @@ class Program(FilledModel):
         """Add tangents where the LP's point is outside a cone. False when none is called for."""
         return self.tangents is not None and self.tangents.refine(accuracy)
 
-    def switch_to_lps(self) -> bool:
-        """Give up on an Ipopt that the user did not ask for. False if there is nothing to switch to."""
-        if self.tangents or self.is_nonlinear or not self.run.is_automatic("nlp") or self.run.time_left <= 0:
-            return False
+    def switch_to_lps(self) -> None:
+        """Use the LP solver from now on, with tangents in place of the cones."""
         self._use(self.run.solver("lp"))
-        return self.tangents is not None
 
     def prove_by_simplex(self, best: Incumbent) -> None:
         """Swap Ipopt for HiGHS, for the bound alone: an interior point's duals can be too rough to prove it."""

@@ -1,6 +1,7 @@
 """Solve a P-ActRec model that has one signal per action."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from pyomo.environ import value
@@ -10,7 +11,8 @@ from ..common.incumbent import Incumbent
 from ..recovery.repair import repaired
 from ..recovery.unmixing import unmixed
 from .attempts import attempts
-from .bounds import certify, prove, relax
+from .bounds import certify, prove
+from .fallbacks import Search, fall_back
 from .favour import break_ties
 from .program import Program
 from .solver_point import is_allowed
@@ -21,16 +23,14 @@ _TINY_BUDGET = 1e-7
 def solve_program(program: Program) -> Incumbent:
     """The model can be solved again afterwards, at another budget."""
     best = program.new_incumbent()
-    snapshots: list[Callable[[], None]] = []
-    best.close_gap(_rounds(program, best, snapshots))
-    if not best.is_optimal and _may_replace_ipopt(program):
-        program.set_budget(program.problem.budget)
-        with program.on_simplex():
-            best.close_gap(_rounds(program, best, snapshots))
-    for restore in snapshots:
-        restore()
+    search = Search(program, best, run=partial(_close_gap, program, best))
+    search.run()
     if not best.is_optimal:
-        _salvage(program, best)
+        fall_back("search", search)
+    if not best.is_optimal:
+        if program.is_nonlinear and best.stop == "optimal":
+            best.reason = "the extension is not known to be convex; if it is, set model.is_convex = True"
+        fall_back("end", search)
     if best.predictor and program.allows_repair and program.solver.nonlinear:
         best.predictor = unmixed(program.problem, best.predictor)
     if program.is_extended or program.is_integer:
@@ -39,6 +39,14 @@ def solve_program(program: Program) -> Incumbent:
         _flatten_slopes(program, best)
     break_ties(program, best)
     return best
+
+
+def _close_gap(program: Program, best: Incumbent) -> None:
+    """Afterwards a model that a user has changed holds its best point, and not its last."""
+    snapshots: list[Callable[[], None]] = []
+    best.close_gap(_rounds(program, best, snapshots))
+    for restore in snapshots:
+        restore()
 
 
 def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None]]) -> Iterator[None]:
@@ -61,12 +69,6 @@ def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None
             return
 
 
-def _may_replace_ipopt(program: Program) -> bool:
-    """An interior point cannot resolve a tiny budget, or a cone's apex. A user's options may be meant to stop it."""
-    solver = program.solver
-    return solver.name == "ipopt" and not (solver.options or program.is_extended) and program.run.time_left > 0
-
-
 def _offer_rounded_down(program: Program, best: Incumbent) -> None:
     """An integer point just over budget, with whole events told the truth: worth having if time runs out."""
     problem, signals = program.problem, program.signals
@@ -75,20 +77,6 @@ def _offer_rounded_down(program: Program, best: Incumbent) -> None:
     predictor = repaired(problem, event, signals.entry_action[sent], problem.prior[event], whole=True)
     if is_allowed(program, predictor):
         best.offer(predictor, payoff(problem, predictor))
-
-
-def _salvage(program: Program, best: Incumbent) -> None:
-    """What can still be had when the gap is open."""
-    problem = program.problem
-    if program.is_nonlinear and best.stop == "optimal":
-        best.reason = "the extension is not known to be convex; if it is, set model.is_convex = True"
-    elif best.predictor and program.is_extended and program.solver.nonlinear and not program.is_nonlinear:
-        copy = Program(program.model.clone(), program.run, program.solver, is_changed=True)  # Ours keeps its point.
-        copy.set_budget(problem.budget)
-        copy.prove_by_simplex(best)
-        relax(copy, program.run.gap / 10, best)
-    if not program.is_changed:
-        best.fall_back_on_truth(problem)
 
 
 def _flatten_slopes(program: Program, best: Incumbent) -> None:

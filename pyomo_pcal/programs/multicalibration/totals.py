@@ -71,8 +71,8 @@ class Totals:
         except InputError:  # If the extension is at fault, the full model will say so.
             return None
         matrix = totals._matrix
-        is_linear = not (matrix.curves or matrix.objective_curve)
-        return totals if is_linear and not matrix.whole.any() else None
+        is_linear = not (matrix.nonlinear_rows or matrix.nonlinear_objective)
+        return totals if is_linear and not matrix.is_integer.any() else None
 
     def duals_in(self, program: Program, duals: Mapping[Any, float]) -> dict[Any, float]:
         """From a full model's duals, for a maximum, to those of the same rows here."""
