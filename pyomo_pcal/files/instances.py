@@ -54,16 +54,16 @@ def write(instance: Instance, path: FilePath) -> None:
 def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any) -> tuple[Instance, list[Path]]:
     """The instance, and every file that was read. A keyword of the Instance that is not None wins."""
     path = as_path(path)
-    check = {"group_budget": lambda value: checks.budget(value, "group_budget")}
-    overrides = {n: (check.get(n) or getattr(checks, n))(value) for n, value in overrides.items() if value is not None}
+    overrides = {name: _checked_override(name, value) for name, value in overrides.items() if value is not None}
     blueprint = _blueprint(extend)
     extension = blueprint.declarations if blueprint else {}
     if is_npz(path):
         keywords = read_instance_keywords(path)
         with _located(lambda name, key: shown(path)):
-            for name in keywords.get("extra", {}).keys() - extension.keys():
+            undeclared = [name for name in keywords.get("extra", {}) if name not in extension]
+            if undeclared:
                 raise InputError(
-                    f"holds an extension's {quote(name)}; pass the extension's file with {option('extend')}"
+                    f"holds an extension's {quote(undeclared[0])}; pass the extension's file with {option('extend')}"
                 )
             return _checked(Instance(**keywords | overrides), blueprint), [path]
 
@@ -96,6 +96,13 @@ def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, A
             players = {name: value for name, value in keywords.items() if not name.startswith("group")}
             instance_from_keywords({"events": [0], "prior": [1], "theta": [0], "budget": 0} | players)
     return keywords, contents.files
+
+
+def _checked_override(name: str, value: Any) -> Any:
+    """Checked before the file is read, so that a mistake in it is not blamed on the file."""
+    if name == "group_budget":
+        return checks.budget(value, name)
+    return getattr(checks, name)(value)
 
 
 def _blueprint(extend: Extend) -> Blueprint | None:

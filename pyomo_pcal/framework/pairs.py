@@ -79,20 +79,25 @@ def columns_of(problem: Problem, plan: BiEventPlan) -> Columns:
     """The plan's pairs and means, once they are known to use up each event's mass. Their actions are left at 0."""
     if not isinstance(plan, BiEventPlan):
         raise InputError(f"expected a BiEventPlan, not {quote(type(plan).__name__)}; split_in_pairs makes one")
-    theta, last = problem.theta, max(plan.first.max(), plan.second.max())
+    theta = problem.theta
+    last = max(plan.first.max(), plan.second.max())
     if last >= len(theta):
         raise InputError(f"there is no event number {last}; the instance has {len(theta)}")
     in_order = theta[plan.first] <= theta[plan.second]
     first, second = np.where(in_order, [plan.first, plan.second], [plan.second, plan.first])
     columns = Columns.of(theta, first, second, plan.true_means, 0)
-    for at in np.flatnonzero(np.abs(columns.mean - plan.true_means) > SLACK):
+    out_of_range = np.flatnonzero(np.abs(columns.mean - plan.true_means) > SLACK)
+    if len(out_of_range):
+        at = int(out_of_range[0])
         raise InputError(
             f"entry {at} has the true mean {plan.true_means[at]:.12g}, which is not between its events' thetas, "
             f"{theta[first[at]]:.12g} and {theta[second[at]]:.12g}"
         )
     event, _, joint = columns.entries(theta, plan.masses)
     drawn = np.bincount(event, joint, len(theta))
-    for event_at in np.flatnonzero(np.abs(drawn - problem.prior) > SLACK).tolist():
+    misdrawn = np.flatnonzero(np.abs(drawn - problem.prior) > SLACK)
+    if len(misdrawn):
+        event_at = int(misdrawn[0])
         raise InputError(
             f"the plan draws a mass of {drawn[event_at]:.12g} from event {quote(problem.events[event_at])}, "
             f"whose prior is {problem.prior[event_at]:.12g}"

@@ -66,17 +66,24 @@ def generate(instance: Instance, calibrated: Predictor | Solution, plan: Plan) -
     problem = binary_problem(instance)
     first = checked_predictor(problem, calibrated)
     masses, means = signal_means(problem, first)
-    for at in np.flatnonzero(np.abs(means - first.predictions) > 2 * SLACK):
+    miscalibrated = np.flatnonzero(np.abs(means - first.predictions) > 2 * SLACK)
+    if len(miscalibrated):
+        at = int(miscalibrated[0])
         raise InputError(
             f"the first step must be perfectly calibrated, but its prediction {first.predictions[at]:.12g} "
             f"has the true mean {means[at]:.12g}"
         )
     levels, level = _levels(first.predictions)
     source = np.searchsorted((levels[1:] + levels[:-1]) / 2, plan.true_means)
-    for at in np.flatnonzero((np.abs(levels[source] - plan.true_means) > 2 * SLACK) & (plan.masses > 0)):
+    never_said = np.flatnonzero((np.abs(levels[source] - plan.true_means) > 2 * SLACK) & (plan.masses > 0))
+    if len(never_said):
+        at = int(never_said[0])
         raise InputError(f"the plan shifts {plan.true_means[at]:.12g}, which the calibrated predictor never says")
-    supplied, drawn = np.bincount(level, masses), np.bincount(source, plan.masses, len(levels))
-    for at in np.flatnonzero(np.abs(supplied - drawn) > SLACK):
+    supplied = np.bincount(level, masses)
+    drawn = np.bincount(source, plan.masses, len(levels))
+    misdrawn = np.flatnonzero(np.abs(supplied - drawn) > SLACK)
+    if len(misdrawn):
+        at = int(misdrawn[0])
         raise InputError(
             f"the plan shifts a mass of {drawn[at]:.12g} from {levels[at]:.12g}, "
             f"where the calibrated predictor has {supplied[at]:.12g}"
@@ -93,7 +100,8 @@ def calibrated_predictor(instance: Instance, predictions: ArrayLike, masses: Arr
     """
     problem = binary_problem(instance)
     wanted = Plan(true_means=predictions, predictions=predictions, masses=masses)
-    means, weights = wanted.true_means[wanted.masses > 0], wanted.masses[wanted.masses > 0]
+    means = wanted.true_means[wanted.masses > 0]
+    weights = wanted.masses[wanted.masses > 0]
     joint = martingale_coupling(problem.prior, problem.theta, weights, means)
     if np.abs(problem.theta @ joint - weights * means).max() > SLACK:
         raise InputError("these predictions and masses are not a mean-preserving contraction of the prior")

@@ -52,7 +52,9 @@ def from_entries(
 def check_obedience(problem: Problem, predictions: Floats, actions: Indices) -> None:
     if np.any(actions >= len(problem.actions)):
         raise InputError(f"there is no action number {actions.max()}; the instance has {len(problem.actions)}")
-    for at in np.flatnonzero(~problem.predictable.contains(actions, predictions, SLACK)):
+    disobeyed = np.flatnonzero(~problem.predictable.contains(actions, predictions, SLACK))
+    if len(disobeyed):
+        at = int(disobeyed[0])
         action = quote(problem.actions[actions[at]])
         raise InputError(f"the agent would not take {action} at the prediction {predictions[at]:.15g}")
 

@@ -26,9 +26,11 @@ def round_to_grid(plan: BiEventPlan, grid: Grid) -> BiEventPlan:
     columns = replace(columns_of(problem, plan), action=_actions(problem, plan))
     if (error := plan.error(problem.norm)) > problem.budget + SLACK:
         raise InputError(f"the plan's error {error:.10g} is over the budget {problem.budget:.10g}")
-    columns, masses = columns[plan.masses > 0], plan.masses[plan.masses > 0]
+    columns = columns[plan.masses > 0]
+    masses = plan.masses[plan.masses > 0]
     near, far = _targets(grid, columns)
-    kept = masses * np.isfinite(far) / (1 + 2 * grid.delta * shares_budget(problem))
+    divisor = 1 + 2 * grid.delta if shares_budget(problem) else 1
+    kept = np.where(np.isfinite(far), masses, 0.0) / divisor
 
     theta = problem.theta
     inner, outer = (Columns.of(theta, columns.first, columns.second, to, columns.action) for to in (near, far))
@@ -39,7 +41,8 @@ def round_to_grid(plan: BiEventPlan, grid: Grid) -> BiEventPlan:
     truth = Columns.alone(theta, np.arange(len(theta)), truthful_actions(problem))
 
     masses = np.concatenate([kept * (1 - outer_share), kept * outer_share, told])
-    rounded, intervals = Columns.joined([inner, outer, truth])[masses > 0], problem.predictable
+    rounded = Columns.joined([inner, outer, truth])[masses > 0]
+    intervals = problem.predictable
     predictions = np.clip(rounded.mean, intervals.low[rounded.action], intervals.high[rounded.action])
     return plan_of(rounded, predictions, masses[masses > 0])
 

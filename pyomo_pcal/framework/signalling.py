@@ -34,7 +34,8 @@ class Scheme:
 def to_scheme(instance: Instance, predictor: Predictor | Solution) -> Scheme:
     """Return the direct scheme with the same outcome: signal a recommends action a, with the bias Σ x·(p − θ)."""
     problem = binary_problem(instance)
-    given, count = checked_predictor(problem, predictor), len(problem.actions)
+    given = checked_predictor(problem, predictor)
+    count = len(problem.actions)
     action = given.actions[given.signal]
     probabilities = np.zeros((given.event_count, count))
     np.add.at(probabilities, (given.event, action), given.probability)
@@ -48,10 +49,14 @@ def from_scheme(instance: Instance, scheme: Scheme) -> Predictor:
     blank = np.zeros(len(scheme.biases))
     given = checked_predictor(problem, Predictor.from_matrix(blank, blank, scheme.probabilities))
     masses, means = signal_means(problem, given)
-    for signal in np.flatnonzero((masses == 0) & (np.abs(scheme.biases) > SLACK)):
+    biased_unsent = np.flatnonzero((masses == 0) & (np.abs(scheme.biases) > SLACK))
+    if len(biased_unsent):
+        signal = int(biased_unsent[0])
         raise InputError(f"signal {signal} is never sent, so its bias must be 0")
     beliefs = means + scheme.biases / np.where(masses > 0, masses, np.inf)
-    for signal in np.flatnonzero((beliefs < -SLACK) | (beliefs > 1 + SLACK)):
+    impossible = np.flatnonzero((beliefs < -SLACK) | (beliefs > 1 + SLACK))
+    if len(impossible):
+        signal = int(impossible[0])
         raise InputError(f"the bias at signal {signal} gives the belief {beliefs[signal]:.12g}, outside [0, 1]")
     joint = joint_masses(problem, given)
     return from_entries(problem, np.clip(beliefs, 0, 1), scheme.actions, given.event, given.signal, joint)

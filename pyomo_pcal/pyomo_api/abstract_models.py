@@ -46,7 +46,8 @@ def filled_model(problem: Problem, method: str, extend: Extend, deterministic: b
 
 def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Blueprint | None]:
     register()  # Whoever has our models wants our solvers in SolverFactory.
-    extensions, blueprint = load_extensions(extend), None
+    extensions = load_extensions(extend)
+    blueprint = None
     check_method(method, extensions=extensions, determinism=deterministic)
     if method == "actrec":
         blueprint = Blueprint(extensions, named=True, deterministic=deterministic, default=_finite_signals)
@@ -60,7 +61,9 @@ def _finite_signals(problem: Problem) -> Signals:
     subsets = [problem.group_members[scope - 1] for scope in problem.limited_scopes]
     if not subsets:
         return one_per_action(problem)
-    usable, intervals, step = problem.intervals.usable, problem.intervals, problem.delta or DEFAULT_DELTA
+    usable = problem.intervals.usable
+    intervals = problem.intervals
+    step = problem.delta or DEFAULT_DELTA
     ends = zip(intervals.low[usable], intervals.high[usable], strict=True)
     grids = [np.linspace(low, high, math.ceil((high - low) / step) + 1) for low, high in ends]
     return grid_signals(problem, subsets, np.repeat(usable, list(map(len, grids))), np.concatenate(grids))

@@ -40,7 +40,8 @@ def _is_on(constraint: Any) -> bool:
 
 def _lift_group_budgets(model: Any) -> None:
     """Drop each group's budget whose row is off, with its block, which at most norms holds the budget too."""
-    rows, problem = model.group_calibration, problem_of(model)
+    rows = model.group_calibration
+    problem = problem_of(model)
     budgets = [budget.limit for budget in problem.error_budgets]
     for scope, (group, _) in enumerate(problem.scopes[1:], 1):
         is_on = rows[group].active if group in rows else rows.active

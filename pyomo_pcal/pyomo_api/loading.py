@@ -36,9 +36,13 @@ def derive_errors(model: Any) -> None:
 
 def _levels(model: Any, error: Error, probability: Floats, predictions: Floats) -> dict[str, Floats]:
     """By the name of the variable. Each block has only some of them."""
-    problem, signals = problem_of(model), record_of(model).signals
-    entry, signal, count = signals.terms.entry, signals.terms.signal, len(predictions)
-    joint, theta = error.weight * probability[entry], problem.theta[signals.event[entry]]
+    problem = problem_of(model)
+    signals = record_of(model).signals
+    entry = signals.terms.entry
+    signal = signals.terms.signal
+    count = len(predictions)
+    joint = error.weight * probability[entry]
+    theta = problem.theta[signals.event[entry]]
     unit = (1 if error.limit is None else value(error.limit)) * value(model.allowance)
     mass = np.bincount(signal, joint, count).astype(float)
     bias = sums_by(signal, joint, predictions[signal] - theta, count) / (unit or np.inf)

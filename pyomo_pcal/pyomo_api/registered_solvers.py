@@ -81,7 +81,8 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
 
 def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
     """The results are about the model. `pcal_solution` is about its instance, for which a grid proves nothing."""
-    method, is_actrec = name.removeprefix("pcal_").replace("_", "-"), origin_of(model).method == "actrec"
+    method = name.removeprefix("pcal_").replace("_", "-")
+    is_actrec = origin_of(model).method == "actrec"
     is_exact = is_actrec and record_of(model).signals.is_per_action
     check_components(model)
     if is_untouched(model):

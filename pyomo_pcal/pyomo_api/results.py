@@ -22,14 +22,16 @@ _CONDITIONS = {
 def results_of(name: str, model: Any, outcome: Outcome, *, is_approximate: bool = False) -> Any:
     """With the point that the model holds, if the outcome has one, and the bounds in the objective's own sign."""
     results = SolverResults()
-    results.solver.name, results.solver.message = name, outcome.message
+    results.solver.name = name
+    results.solver.message = outcome.message
     condition = TerminationCondition.maxIterations if outcome.is_out_of_iterations else _CONDITIONS[outcome.stop]
     results.solver.termination_condition = TerminationCondition.feasible if is_approximate else condition
     results.solver.status = SolverStatus.ok if outcome.stop == "optimal" else SolverStatus.warning
     objective = next(model.component_data_objects(Objective, active=True), None)
     if objective is not None:
         results.problem.sense = objective.sense
-        proven, reached = ("lower_bound", "upper_bound")[:: int(objective.sense)]
+        proven = "lower_bound" if objective.is_minimizing() else "upper_bound"
+        reached = "upper_bound" if objective.is_minimizing() else "lower_bound"
         if outcome.bound is not None:
             setattr(results.problem, proven, outcome.bound)
         if outcome.has_point and (outcome.bound is not None or outcome.stop == "optimal"):
@@ -40,7 +42,8 @@ def results_of(name: str, model: Any, outcome: Outcome, *, is_approximate: bool 
 
 
 def _attach_point(results: Any, model: Any, objective: Any, duals: Mapping[Any, float]) -> None:
-    point, symbols = results.solution.add(), SymbolMap()
+    point = results.solution.add()
+    symbols = SymbolMap()
     is_optimal = results.solver.termination_condition == TerminationCondition.optimal
     point.status = SolutionStatus.optimal if is_optimal else SolutionStatus.other
     if objective is not None:

@@ -69,10 +69,12 @@ class Solver(ABC):
         `start` may come from another model, whose components are then matched by name. `slack` is how far
         a row may be broken, for a caller who wants only the duals. Only HiGHS uses these two.
         """
-        self._start, self._slack = start, slack
+        self._start = start
+        self._slack = slack
         if time_limit <= 0:
             return Outcome("time_limit")
-        objective, deadline = active_objective(model), time.monotonic() + time_limit
+        objective = active_objective(model)
+        deadline = time.monotonic() + time_limit
         # Kept between solves: on meeting a new objective, a persistent solver forgets its basis.
         if self._scaled is None or not self._scaled.stands_for(objective):
             self._scaled = _ScaledMinimisation(objective)
@@ -131,7 +133,9 @@ class _ScaledMinimisation:
     """Stands in for an objective while a solver runs."""
 
     def __init__(self, objective: Any, weight: int = 1) -> None:
-        self.original, self.expression, self.sense = objective, objective.expr, objective.sense
+        self.original = objective
+        self.expression = objective.expr
+        self.sense = objective.sense
         parts = generate_standard_repn(objective.expr)
         size = max(map(abs, (*parts.linear_coefs, *parts.quadratic_coefs)), default=0)
         if parts.nonlinear_expr is not None or size == 0:

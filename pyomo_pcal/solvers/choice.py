@@ -83,7 +83,9 @@ def _wrap(name: str, backend: Any, options: Mapping[str, Any]) -> InterfacedSolv
 
 def _try_out(solver: InterfacedSolver) -> None:
     """Learn from tiny problems whether the solver runs, what it can solve, and the sign of its duals."""
-    name, options, family = quote(solver.name), solver.options, solver.dialect.family
+    name = quote(solver.name)
+    options = solver.options
+    family = solver.dialect.family
     dual, message = _trial(solver, lambda x: 2 * x, 1.5)
     complaints = [line for line in solver.log.splitlines() if any(word in line for word in _COMPLAINTS)]
     said = printable(complaints[0].strip()[:100] if complaints else message)

@@ -80,7 +80,8 @@ def make_config(settings: Mapping[str, Any] | None = None, **overrides: Any) -> 
             if named is not None:
                 solver, options = named, (options if solver in (None, named) else {})
             options = options | (given or {})
-        config[kind].solver, config[kind].options = solver, options
+        config[kind].solver = solver
+        config[kind].options = options
     config.solver = config.options = None
     return config
 

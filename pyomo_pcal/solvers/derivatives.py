@@ -20,7 +20,8 @@ class Callbacks:
     """
 
     def __init__(self, matrix: Matrix, undefined: type[Exception]) -> None:
-        self._matrix, self._undefined = matrix, undefined
+        self._matrix = matrix
+        self._undefined = undefined
         parts = dict(matrix.nonlinear_rows)
         if matrix.nonlinear_objective:
             parts[_OBJECTIVE] = matrix.nonlinear_objective

@@ -116,7 +116,9 @@ class HighsSolver(Solver):
             highs.setBasis(basis)
 
     def _read(self, highs: highspy.Highs, matrix: Matrix, row_scales: Vector) -> Outcome:
-        status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+        status = highs.getModelStatus()
+        info = highs.getInfo()
+        solution = highs.getSolution()
         stop = _STOPS.get(status.name, "failed")
         message = highs.modelStatusToString(status).lower()
         is_milp = matrix.is_integer.any()

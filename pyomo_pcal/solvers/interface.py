@@ -27,7 +27,8 @@ class InterfacedSolver(Solver):
 
     def __init__(self, name: str, backend: Any, options: Mapping[str, Any]) -> None:
         super().__init__(name, options, tee=False)
-        self.backend, self.dialect = backend, dialect_of(backend)
+        self.backend = backend
+        self.dialect = dialect_of(backend)
 
     @property
     def log(self) -> str:
@@ -77,7 +78,8 @@ class InterfacedSolver(Solver):
 @contextmanager
 def tidily(tee: bool = False) -> Iterator[None]:
     """A log goes to standard error, other remarks go nowhere, and no temporary file outlives a Ctrl-C."""
-    outer, log = TempfileManager.push(), sys.stderr if tee else io.StringIO()
+    outer = TempfileManager.push()
+    log = sys.stderr if tee else io.StringIO()
     try:
         with SOLVER_LOCK, redirect_stdout(log), redirect_stderr(log), LoggingIntercept(module="pyomo"):
             yield

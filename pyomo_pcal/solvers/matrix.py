@@ -63,7 +63,8 @@ class Matrix:
         self.row = np.repeat(np.arange(len(rows)), np.array([len(row.columns) for row in rows], dtype=int))
         self.column = np.fromiter(chain.from_iterable(row.columns for row in rows), int, len(self.row))
         self.entry = np.fromiter(chain.from_iterable(row.entries for row in rows), float, len(self.row))
-        self.lower, self.upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
+        self.lower = np.array([row.lower for row in rows])
+        self.upper = np.array([row.upper for row in rows])
         self.nonlinear_rows = {number: row.nonlinear for number, row in enumerate(rows) if row.nonlinear}
 
         objective = active_objective(self.model)

@@ -75,7 +75,8 @@ def options_in(solver: Any, text: str) -> dict[str, Any]:
 
 def label_by_symbols(results: Any, point: Any, symbols: Any) -> None:
     """Let `load_from` find a point's components. A Pyomo that ignores this looks them up by the same names."""
-    point._cuid, results._smap = False, symbols
+    point._cuid = False
+    results._smap = symbols
 
 
 def external_function(call: Any) -> Any:

@@ -13,7 +13,8 @@ def relaxation_bound(model: Any, time_limit: float) -> float:
     before = [(v, v.value, v.domain, v.lower, v.upper) for v in model.component_data_objects(Var)]
     try:
         for variable, *_ in before:
-            variable.bounds, variable.domain = variable.bounds, Reals
+            variable.bounds = variable.bounds  # Keeps those that only its domain gave, as 0 and 1 of Binary.
+            variable.domain = Reals
         return dual_bound(model, HighsSolver({}, False).solve(model, time_limit=time_limit).duals, lambda row: False)
     finally:
         for variable, level, *declared in before:

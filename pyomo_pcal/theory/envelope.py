@@ -89,7 +89,8 @@ class Envelope:
     @cached_property
     def slope(self) -> float:
         """α: the steepest slope, up or down."""
-        rises, runs = np.abs(np.diff(self.values)), np.diff(self.knots)
+        rises = np.abs(np.diff(self.values))
+        runs = np.diff(self.knots)
         steepest = np.argmax((rises - self._round_off) / runs)  # Between knots that nearly meet, a slope is noise.
         return float(f"{rises[steepest] / runs[steepest]:.13g}") if rises[steepest] > self._round_off else 0.0
 

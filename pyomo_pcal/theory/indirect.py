@@ -40,7 +40,8 @@ def from_indirect_utility(
     for name in keywords:
         if name == "actions" or name.startswith(("agent_", "principal_", "prediction_")):
             raise InputError(f"{name} cannot be given: the function stands for both players")
-    grid, thetas = np.arange(resolution + 1) / resolution, np.unique(as_floats("theta", theta))
+    grid = np.arange(resolution + 1) / resolution
+    thetas = np.unique(as_floats("theta", theta))
     if len(thetas) <= resolution:
         grid = np.union1d(grid, thetas[(thetas >= 0) & (thetas <= 1)])
     values = sampled(utility, grid, "utility")

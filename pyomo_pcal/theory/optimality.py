@@ -59,7 +59,8 @@ class OptimalityTest:
 
 def apply_test(problem: Problem, predictor: Predictor, envelope: Envelope, tolerance: float) -> OptimalityTest:
     """Hold a well-formed predictor against Γ. The conditions together may cost `tolerance` in payoff."""
-    measures, convex = measure(problem, predictor), envelope.convex_hull()
+    measures = measure(problem, predictor)
+    convex = envelope.convex_hull()
     broken = next(iter(violations(problem, predictor, measures)), "")
     checks = [
         Check("feasible", "the agent obeys, and the ECE is within budget", broken),
@@ -81,9 +82,11 @@ def _bulge(envelope: Envelope, convex: Envelope, tolerance: float) -> str:
 
 
 def _dip(problem: Problem, envelope: Envelope, tolerance: float) -> str:
-    usable, intervals = problem.intervals.usable, problem.intervals
+    usable = problem.intervals.usable
+    intervals = problem.intervals
     lowest = np.clip(envelope.knots[envelope.values.argmin()], intervals.low[usable], intervals.high[usable])
-    values, heights = action_values(problem)[usable], envelope(lowest)
+    values = action_values(problem)[usable]
+    heights = envelope(lowest)
     at = (values - heights).argmax()
     if values[at] - heights[at] <= tolerance:
         return ""
@@ -95,14 +98,24 @@ def _losses(
     problem: Problem, predictor: Predictor, measures: Measures, envelope: Envelope
 ) -> dict[str, tuple[float, str]]:
     """Each condition's part of the gap, and the place that adds most to it."""
-    slope, masses, predictions, means = envelope.slope, measures.masses, predictor.predictions, measures.true_means
-    values, heights, at_means = action_values(problem)[predictor.actions], envelope(predictions), envelope(means)
-    rises, full_rises = heights - at_means, slope * np.abs(predictions - means)
+    slope = envelope.slope
+    masses = measures.masses
+    predictions = predictor.predictions
+    means = measures.true_means
+    values = action_values(problem)[predictor.actions]
+    heights = envelope(predictions)
+    at_means = envelope(means)
+    rises = heights - at_means
+    full_rises = slope * np.abs(predictions - means)
     joint = problem.prior[predictor.event] * predictor.probability
     at_thetas = np.bincount(predictor.signal, joint * envelope(problem.theta[predictor.event]), len(masses))
 
-    missed, wasted, pooled = masses * (heights - values), masses * (full_rises - rises), at_thetas - masses * at_means
-    a, b, c = missed.argmax(), wasted.argmax(), pooled.argmax()
+    missed = masses * (heights - values)
+    wasted = masses * (full_rises - rises)
+    pooled = at_thetas - masses * at_means
+    a = missed.argmax()
+    b = wasted.argmax()
+    c = pooled.argmax()
     return {
         "i": (
             slope * (problem.budget - measures.ece),

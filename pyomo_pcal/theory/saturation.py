@@ -10,12 +10,14 @@ from .envelope import action_values
 
 def least_error_favourite(problem: Problem) -> Predictor:
     """That predictor, whatever the budget. It needs only the nearest favourite on either side of the mean."""
-    usable, intervals = problem.intervals.usable, problem.predictable
+    usable = problem.intervals.usable
+    intervals = problem.predictable
     values = action_values(problem)[usable]
     favourites = usable[values >= values.max() - problem.negligible]
     mean = float(problem.prior @ problem.theta)
     nearest = np.clip(mean, intervals.low[favourites], intervals.high[favourites])
-    below, above = np.flatnonzero(nearest <= mean), np.flatnonzero(nearest >= mean)
+    below = np.flatnonzero(nearest <= mean)
+    above = np.flatnonzero(nearest >= mean)
     lower = below[nearest[below].argmax()] if len(below) else nearest.argmin()
     upper = above[nearest[above].argmin()] if len(above) else lower
 
@@ -24,7 +26,8 @@ def least_error_favourite(problem: Problem) -> Predictor:
     share = np.ones(len(events))
     if nearest[lower] < nearest[upper]:
         share = _lower_share(problem.prior[events], problem.theta[events], nearest[lower], nearest[upper])
-    chosen, signal = [lower, upper], np.repeat([0, 1], len(events))
+    chosen = [lower, upper]
+    signal = np.repeat([0, 1], len(events))
     weight = np.concatenate([share, 1 - share])
     return assemble(problem, nearest[chosen], favourites[chosen], np.tile(events, 2), signal, weight)
 
@@ -39,7 +42,8 @@ def _lower_share(prior: Floats, theta: Floats, low: float, high: float) -> Float
     start = np.interp(low * size, ones_within, starts)
     if ones_within[0] > low * size:
         # Otherwise each event takes the nearer prediction, as far as neither mean is then pushed past its own.
-        under, over = ones - low * mass, high * (1 - mass) - (ones[-1] - ones)
+        under = ones - low * mass
+        over = high * (1 - mass) - (ones[-1] - ones)
         least = np.interp(0, under[under.argmin() :], mass[under.argmin() :])
         most = np.interp(0, -over[: over.argmin() + 1], mass[: over.argmin() + 1])
         size = np.clip(prior[theta <= (low + high) / 2].sum(), least, most)

@@ -62,12 +62,13 @@ class Structure:
 def confidence(solution: Solution) -> Floats:
     """Per signal: its key in `CONFIDENCE`. Reports, plots and the structure all go by this."""
     shifts = solution.predictions - solution.true_means
-    return np.sign(shifts) * (np.abs(shifts) > _CALIBRATED)
+    return np.where(np.abs(shifts) > _CALIBRATED, np.sign(shifts), 0.0)
 
 
 def outer_intervals(solution: Solution) -> tuple[float, float]:
     """The highest under-confident prediction, or 0, and the lowest over-confident one, or 1."""
-    predictions, signs = solution.predictions, confidence(solution)
+    predictions = solution.predictions
+    signs = confidence(solution)
     return float(predictions[signs < 0].max(initial=0)), float(predictions[signs > 0].min(initial=1))
 
 
@@ -75,17 +76,17 @@ def describe(problem: Problem, solution: Solution, envelope: Envelope, tolerance
     low, high = outer_intervals(solution)
     crossed = f"{short(low)} is under-confident, yet {short(high)} is over-confident" if low > high else ""
     faults = [check.fault for check in apply_test(problem, solution.predictor, envelope, tolerance).checks]
-    bent = _bent(envelope, low, high, tolerance)
+    too_flat = _why_not_steepest_at_ends(envelope, low, high, tolerance)
     checks = (
         Check("intervals", "under-confident, calibrated and over-confident predictions come in that order", crossed),
         Check("envelope", "the predictions lie on a convex Gamma that proves them optimal", max(faults, key=bool)),
-        Check("tails", "Gamma has the slopes -alpha and alpha on the outer intervals", bent),
+        Check("tails", "Gamma has the slopes -alpha and alpha on the outer intervals", too_flat),
         *_support_checks(problem, solution),
     )
     return Structure(solution, low, high, envelope, checks)
 
 
-def _bent(envelope: Envelope, low: float, high: float, tolerance: float) -> str:
+def _why_not_steepest_at_ends(envelope: Envelope, low: float, high: float, tolerance: float) -> str:
     for inner, end in ((low, 0), (high, 1)):
         if envelope.slope * abs(end - inner) - (envelope(end) - envelope(inner)) > tolerance:
             return f"it is flatter between {short(inner)} and {end}"
@@ -93,11 +94,12 @@ def _bent(envelope: Envelope, low: float, high: float, tolerance: float) -> str:
 
 
 def _support_checks(problem: Problem, solution: Solution) -> Iterator[Check]:
-    count, most = len(solution.predictions), np.count_nonzero(problem.prior) + 2
-    yield Check("predictions", f"at most n + 2 = {most:,} predictions", f"there are {count:,}" * bool(count > most))
+    count = len(solution.predictions)
+    most = np.count_nonzero(problem.prior) + 2
+    yield Check("predictions", f"at most n + 2 = {most:,} predictions", f"there are {count:,}" if count > most else "")
     sent = np.bincount(solution.predictor.event)
     busiest = f"event {quote(problem.events[int(sent.argmax())])} has {sent.max()}"
-    yield Check("per_event", "at most 4 predictions per event", busiest * bool(sent.max() > 4))
+    yield Check("per_event", "at most 4 predictions per event", busiest if sent.max() > 4 else "")
     run = max(equal_runs(solution.true_means, SAME_MEAN), key=len)
     crowded = f"{len(run)} have the true mean {short(solution.true_means[run[0]])}"
-    yield Check("per_true_mean", "at most 2 predictions per true mean", crowded * (len(run) > 2))
+    yield Check("per_true_mean", "at most 2 predictions per true mean", crowded if len(run) > 2 else "")

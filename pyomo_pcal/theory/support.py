@@ -73,11 +73,13 @@ def reduced(problem: Problem, predictor: Predictor) -> Predictor:
 
 def _distinct(problem: Problem, predictor: Predictor) -> list[_Signal]:
     """One signal per prediction, in order, each with the action that the principal prefers there."""
-    joint, values = problem.prior[predictor.event] * predictor.probability, action_values(problem)
+    joint = problem.prior[predictor.event] * predictor.probability
+    values = action_values(problem)
     signals = []
     for run in equal_runs(predictor.predictions, _SAME_PREDICTION):
         best = run[values[predictor.actions[run]].argmax()]
-        prediction, action = predictor.predictions.item(best), predictor.actions.item(best)
+        prediction = predictor.predictions.item(best)
+        action = predictor.actions.item(best)
         entries = np.isin(predictor.signal, run) & (joint > 0)
         if entries.any():
             signals.append(_Signal(prediction, action, values[action], predictor.event[entries], joint[entries]))
@@ -95,7 +97,8 @@ def _contracted(signals: list[_Signal], tolerance: float) -> list[_Signal]:
             if share * left.value + (1 - share) * right.value > middle.value + tolerance:
                 break
             poured = min(left.mass / share, right.mass / (1 - share))
-            from_left, from_right = poured * share / left.mass, poured * (1 - share) / right.mass
+            from_left = poured * share / left.mass
+            from_right = poured * (1 - share) / right.mass
             from_left, from_right = (1.0 if part > 1 - 1e-12 else part for part in (from_left, from_right))
             middle = middle.joined_by(left.scaled(from_left), right.scaled(from_right))
             kept[-3:] = [s for s in (left.scaled(1 - from_left), middle, right.scaled(1 - from_right)) if s.mass > 0]

@@ -61,7 +61,8 @@ class BudgetChooser:
 
     def _obstacle(self) -> str | None:
         """Why the breakpoints cannot be had, if they cannot."""
-        problem, run = compiled(self.problems.instance), self.run
+        problem = compiled(self.problems.instance)
+        run = self.run
         if problem.norm != 1:
             return "only the l1 norm has piecewise linear curves"
         if run.deterministic:

@@ -74,11 +74,11 @@ class Sweep:
         return next((row for row in known if row.agent_payoff >= best - self.agent_tolerance), None)
 
     def safe_budget(self, loss: float) -> float:
-        """The budget up to which the agent always stays within `loss` of his payoff at budget 0; it may be ∞."""
+        """The budget up to which the agent always stays within `loss` of the payoff at budget 0; it may be ∞."""
         return self.safe_ranges(loss)[0][1]
 
     def safe_ranges(self, loss: float) -> list[tuple[float, float]]:
-        """Every range of budgets in which he does, since his payoff can fall and then recover.
+        """Every range of budgets in which the agent stays within `loss`, since that payoff can fall and then recover.
 
         On a grid, a range is a run of its budgets: nothing is known between them.
         """

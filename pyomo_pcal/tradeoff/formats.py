@@ -22,7 +22,8 @@ def _columns(sweep: Sweep) -> list[str]:
 
 def sweep_csv(sweep: Sweep) -> str:
     """Numbers and fixed words only, so nothing in it can be taken for a formula. A missing figure is empty."""
-    text, columns = io.StringIO(), [name for name in _columns(sweep) if name != "message"]
+    text = io.StringIO()
+    columns = [name for name in _columns(sweep) if name != "message"]
     lines = [[_cell(getattr(row, name)) for name in columns] for row in sweep.rows]
     csv.writer(text, lineterminator="\n").writerows([columns, *lines])
     return text.getvalue()

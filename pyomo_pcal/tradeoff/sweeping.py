@@ -76,11 +76,13 @@ def sweep(
     asked = changed(instance, budget=1.0, group_budget=group_budget, norm=norm)
     if all_budgets and group_budget is not None:
         raise InputError("all_budgets moves the groups' budgets, and group_budget fixes them; give one or the other")
-    if all_budgets := bool(all_budgets and asked.groups):
+    all_budgets = bool(all_budgets and asked.groups)
+    if all_budgets:
         asked = changed(asked, group_budget=0.0)  # Every group can bind, whatever the instance says.
-    for name in keywords.keys() - set(_KEYWORDS):
+    unknown = [name for name in keywords if name not in _KEYWORDS]
+    if unknown:
         known = (*_KEYWORDS, *inspect.signature(sweep).parameters)
-        raise InputError(f"sweep has no keyword {quote(name)}{suggest(name, known)}")
+        raise InputError(f"sweep has no keyword {quote(unknown[0])}{suggest(unknown[0], known)}")
     chooser = BudgetChooser(Problems(asked, margin, all_budgets), keywords, progress)
     problem = as_solved(asked, margin)  # Checks the margin, and warns of what it drops.
     plan = _plan(chooser, budgets, points, max_budget)
@@ -97,7 +99,7 @@ def sweep(
         has_agent=asked.agent_utility is not None,
         exact=found is not None,
         complete=plan.complete,
-        basis=plan.basis + "; each is every group's budget too" * all_budgets,
+        basis=f"{plan.basis}; each is every group's budget too" if all_budgets else plan.basis,
         agent_tolerance=agent_tolerance(problem, 1e-6),
     )
 
@@ -142,4 +144,5 @@ def _warn_once_each(rows: list[Row]) -> None:
         where[row.message].append(row.budget)
     for message, budgets in where.items():
         if message:
-            warn(f"at budget {budgets[0]:.6g}{f' and {len(budgets) - 1} more' * (len(budgets) > 1)}: {message}")
+            others = f" and {len(budgets) - 1} more" if len(budgets) > 1 else ""
+            warn(f"at budget {budgets[0]:.6g}{others}: {message}")

@@ -44,7 +44,9 @@ def table_statement(cursor: Cursor) -> Iterator[Statement]:
 
 
 def _table_header(cursor: Cursor) -> tuple[int | None, dict[str, list[str]], list[tuple[str, list[str], list[str]]]]:
-    width, sets, params = None, {}, []
+    width = None
+    sets = {}
+    params = []
     while cursor.peek() not in (":", ":="):
         name = cursor.word("':='")
         if not cursor.skip("="):
@@ -148,7 +150,8 @@ def _column(source: Source, at: int, labels: list[str], token: str) -> int:
 
 def _read_table(path: Path, kind: str) -> Rows:
     """The rows under the header. The header's cells are the source's first tokens."""
-    source, width = Source(path, []), 0
+    source = Source(path, [])
+    width = 0
     for line, cells in _split(path, kind):
         if not any(cells):
             continue

@@ -57,7 +57,8 @@ class Commands:
             raise cursor.error(_REFUSED.get(command, f"unknown command {cited(command)}{hint}"))
 
     def _include(self, cursor: Cursor) -> Iterator[Statement]:
-        name, path = cited(cursor.peek()), _named_file(cursor)
+        name = cited(cursor.peek())
+        path = _named_file(cursor)
         require_file(cursor, path)
         real = os.path.realpath(path)
         if real in self._open:

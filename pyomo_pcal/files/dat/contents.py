@@ -19,7 +19,9 @@ class Contents:
 
     def __init__(self, path: Path, schema: Schema, open_sets: Collection[str] = ()) -> None:
         """Read a file. An index set of `open_sets`, or one that the schema lacks, need not be given."""
-        self.path, self.schema, self._open_sets = path, schema, open_sets
+        self.path = path
+        self.schema = schema
+        self._open_sets = open_sets
         self.data: dict[str, dict[Any, Any]] = {}
         self.defaults: dict[str, Any] = {}
         # For each name, the keys (or members) that each statement gave, and their positions.
@@ -52,12 +54,14 @@ class Contents:
         return statements[0].source.place(statements[0].at) if statements else shown(self.path)
 
     def _add_set(self, statement: SetStatement) -> None:
-        declaration, source = statement.declaration, statement.source
+        declaration = statement.declaration
+        source = statement.source
         if not declaration.takes(len(statement.subscript)):
             raise source.error(statement.at, f"{described(declaration)}, but here it has {len(statement.subscript)}")
         columns = [[_unwrapped(token)] for token in statement.subscript]
         (key,) = self._keys(statement, columns, [statement.at])
-        label, members = _label(declaration, key), _members(statement)
+        label = _label(declaration, key)
+        members = _members(statement)
         if len(set(members)) < len(members) and not statement.repeats:
             second = _first_repeat(members)
             raise source.error(statement.places[second], f"{label} names {_cited_key(members[second])} twice")
@@ -71,7 +75,9 @@ class Contents:
         self._given.setdefault(declaration.name, []).append((statement, keys, places))
 
     def _add_param(self, statement: ParamStatement) -> None:
-        declaration, source, name = statement.declaration, statement.source, statement.declaration.name
+        declaration = statement.declaration
+        source = statement.source
+        name = statement.declaration.name
         places: Sequence[int] = statement.places
         keys = self._keys(statement, statement.keys, places) if places else []
         tokens = list(map(source.tokens.__getitem__, places))
@@ -88,13 +94,15 @@ class Contents:
         self._given.setdefault(name, []).append((statement, keys, places))
         if len(entries) < before + len(keys):
             at = _first_repeat([*list(entries)[:before], *keys]) - before
-            label, first = _label(declaration, keys[at]), self.place(name, keys[at])
+            label = _label(declaration, keys[at])
+            first = self.place(name, keys[at])
             raise source.error(places[at], f"{label} is given twice; the first is at {first}")
         if statement.default is not None:
             self._add_default(statement, statement.default)
 
     def _add_default(self, statement: Statement, at: int) -> None:
-        declaration, source = statement.declaration, statement.source
+        declaration = statement.declaration
+        source = statement.source
         (value,) = values_of([source.tokens[at]], declaration.kind)
         if value is None:
             raise _not_a_number(source, at, f"the default of {declaration.name}")
@@ -124,10 +132,12 @@ class Contents:
             return [list(map(name_of, column)) for column in columns]
         if len(columns) > 1:
             parts = [list(map(name_of, column)) for column in columns]
-            known, keys = set(members), _joined(parts)
+            known = set(members)
+            keys = _joined(parts)
             found: list[Any] = [key if key in known else None for key in keys]
         else:
-            keys, lookup = columns[0], self._lookup(axis, members)
+            keys = columns[0]
+            lookup = self._lookup(axis, members)
             meaning = {token: lookup.get(name_of(token), lookup.get(text_of(token))) for token in set(keys)}
             found = list(map(meaning.__getitem__, keys))
             parts = [found]

@@ -16,7 +16,11 @@ class Cursor:
     """Walks through one statement."""
 
     def __init__(self, source: Source, start: int, end: int, schema: Schema) -> None:
-        self.source, self.start, self.at, self.end, self.schema = source, start, start + 1, end, schema
+        self.source = source
+        self.start = start
+        self.at = start + 1
+        self.end = end
+        self.schema = schema
         self._breaks = [at for at in range(self.at, end) if source.tokens[at] in _BREAKS] + [end]
 
     def peek(self, ahead: int = 0) -> str:
@@ -40,7 +44,8 @@ class Cursor:
 
     def words(self) -> range:
         """The positions from here to the next punctuation."""
-        start, self.at = self.at, self._breaks[bisect_left(self._breaks, self.at)]
+        start = self.at
+        self.at = self._breaks[bisect_left(self._breaks, self.at)]
         return range(start, self.at)
 
     def labels(self) -> list[str]:
@@ -55,7 +60,8 @@ class Cursor:
         """What is between a pair of brackets of any kind."""
         if self.peek() not in BRACKETS:
             raise self.unexpected("a bracket")
-        closing, parts = BRACKETS[self.peek()], []
+        closing = BRACKETS[self.peek()]
+        parts = []
         self.at += 1
         while not self.skip(closing):
             if not self.skip(","):
@@ -73,7 +79,8 @@ class Cursor:
 
     def declaration(self, token: str, is_set: bool | None) -> Declaration:
         """What a name in this statement stands for; `is_set` is None where either kind will do."""
-        name, noun = text_of(token), {True: "set", False: "parameter", None: "name"}[is_set]
+        name = text_of(token)
+        noun = {True: "set", False: "parameter", None: "name"}[is_set]
         at = self.source.find([token], self.start, self.end)
         if name not in self.schema:
             hint = (

@@ -38,7 +38,8 @@ def keywords_of(contents: Contents) -> dict[str, Any]:
 
 def _extra(contents: Contents, declaration: Declaration) -> Any:
     name = declaration.name
-    entries, default = contents.data[name], contents.defaults.get(name)
+    entries = contents.data[name]
+    default = contents.defaults.get(name)
     if not declaration.axes:
         return entries.get(None, default)
     if default is None:

@@ -93,7 +93,7 @@ class Rows(NamedTuple):
 def described(declaration: Declaration) -> str:
     if not declaration.axes:
         return f"{declaration.name} has no index"
-    parts = f"{declaration.dimension} part{'s' * (declaration.dimension > 1)}"
+    parts = f"{declaration.dimension} parts" if declaration.dimension > 1 else "1 part"
     return f"a key of {declaration.name} has {parts} ({', '.join(axis.name for axis in declaration.axes)})"
 
 

@@ -39,11 +39,11 @@ def _add_members(cursor: Cursor, statement: SetStatement) -> None:
             if cursor.at == at:
                 raise cursor.unexpected("a member")
             stars = template.count("*")
-            whole = len(waiting) - len(waiting) % stars
-            columns = [[cursor.source.tokens[at] for at in waiting[star:whole:stars]] for star in range(stars)]
-            statement.members += zip(*filled(template, columns, whole // stars), strict=True)
-            statement.places += waiting[:whole:stars]
-            del waiting[:whole]
+            complete = len(waiting) - len(waiting) % stars
+            columns = [[cursor.source.tokens[at] for at in waiting[star:complete:stars]] for star in range(stars)]
+            statement.members += zip(*filled(template, columns, complete // stars), strict=True)
+            statement.places += waiting[:complete:stars]
+            del waiting[:complete]
     if waiting:
         raise cursor.source.error(waiting[0], f"the last member of {statement.declaration.name} is incomplete")
 
@@ -73,14 +73,19 @@ def param_statement(cursor: Cursor) -> Iterator[Statement]:
 
 
 def _add_list(cursor: Cursor, statement: ParamStatement, template: Sequence[str]) -> None:
-    stars, name = template.count("*"), statement.declaration.name
+    stars = template.count("*")
+    name = statement.declaration.name
     if not statement.declaration.takes(len(template)):
         raise cursor.source.error(cursor.at, f"{described(statement.declaration)}, but here it has {len(template)}")
-    rows = cursor.rows(stars + 1, f"a key{f' of {stars} parts' * (stars > 1)}, then its {name}")
+    rows = cursor.rows(stars + 1, f"{_a_key(stars)}, then its {name}")
     places = rows.places(stars)
     if not stars and len(places) > 1:
         raise cursor.source.error(places[1], f"{name} takes one value here, not {len(places)}")
     statement.add(filled(template, [rows.column(star) for star in range(stars)], len(places)), places)
+
+
+def _a_key(parts: int) -> str:
+    return f"a key of {parts} parts" if parts > 1 else "a key"
 
 
 def _add_matrix(cursor: Cursor, statement: ParamStatement, template: Sequence[str]) -> None:
@@ -105,7 +110,7 @@ def _param_table(cursor: Cursor) -> Iterator[Statement]:
     if not params:
         raise cursor.error("the table names no parameter before its ':='")
     parts = params[0].dimension
-    layout = f"a key{f' of {parts} parts' * (parts > 1)}, then {', '.join(param.name for param in params)}"
+    layout = f"{_a_key(parts)}, then {', '.join(param.name for param in params)}"
     rows = cursor.rows(parts + len(params), layout)
     if index:
         yield rows.as_set(index, range(parts))

@@ -44,7 +44,9 @@ class Source:
 
     @cached_property
     def lines(self) -> list[int]:
-        lines, line, counted = [], 1, 0
+        lines = []
+        line = 1
+        counted = 0
         for match in _TOKEN.finditer(self.text):
             if match[1]:
                 line += self.text.count("\n", counted, match.start())
@@ -69,7 +71,8 @@ class Source:
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """Where each statement starts, and where its semicolon is."""
-        start, count = 0, len(self.tokens)
+        start = 0
+        count = len(self.tokens)
         while start < count:
             end = self.find([";"], start, count)
             if end > start:

@@ -6,6 +6,7 @@ if it is integer; otherwise the budgets are tightened a little.
 
 from collections.abc import Iterator
 
+import numpy as np
 from pyomo.environ import ConstraintList, value
 
 from ...solvers.base import Outcome
@@ -38,12 +39,13 @@ def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found
 
 def _exclude(program: Program) -> bool:
     """Forbid the current choice of one signal per event, if it is over budget."""
-    model, chosen = program.model, program.probabilities()
+    model = program.model
+    chosen = program.probabilities()
     if not program.run.deterministic or is_allowed(program, planned_predictor(program, chosen)):
         return False
     if model.component("_excluded") is None:
         model._excluded = ConstraintList()
-    live = chosen * (program.problem.prior[program.signals.event] > 0)
+    live = np.where(program.problem.prior[program.signals.event] > 0, chosen, 0.0)
     model._excluded.add(weighted_sum(live, program.record.probabilities) <= live.sum() - 1)
     program.refine()
     return True

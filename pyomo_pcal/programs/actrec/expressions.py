@@ -81,7 +81,8 @@ def _offer_predictions(m: Any) -> None:
 
 def agent_coefficients(m: Any) -> Floats:
     """What each entry's probability is worth to the agent; it may be −∞."""
-    problem, signals = problem_of(m), record_of(m).signals
+    problem = problem_of(m)
+    signals = record_of(m).signals
     if not problem.has_agent_utility:
         raise InputError("the agent's payoff needs agent_utility, but this agent is given by intervals")
     prior = problem.prior[signals.event]

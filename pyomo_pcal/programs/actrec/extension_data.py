@@ -35,13 +35,15 @@ def check_domains(blueprint: Blueprint, extra: Mapping[str, Any]) -> None:
     for name, entries in in_pyomos_form(extra).items():
         param = blueprint.declarations[name]
         if param.ctype is Param and param.domain.ctype is RangeSet and param.domain.is_constructed():
-            for key in (key for key, entry in entries.items() if entry not in param.domain):
-                raise _refusal(name, key, entries[key], f"it is not in {param.domain.name}")
+            for key, entry in entries.items():
+                if entry not in param.domain:
+                    raise _refusal(name, key, entry, f"it is not in {param.domain.name}")
 
 
 def _blame_entry(blueprint: Blueprint, problem: Problem, name: str) -> None:
     """The shortest start of the entries that fails ends in the bad one."""
-    given, is_set = problem.source.extra[name], blueprint.declarations[name].ctype is Set
+    given = problem.source.extra[name]
+    is_set = blueprint.declarations[name].ctype is Set
     is_list = is_set and not isinstance(given, Mapping)
     entries = {member: member for member in given} if is_list else in_pyomos_form({name: given})[name]
     keys = list(entries)
@@ -51,7 +53,8 @@ def _blame_entry(blueprint: Blueprint, problem: Problem, name: str) -> None:
         return _failure(blueprint, problem, name, start)
 
     if count := bisect_left(range(len(keys)), True, key=lambda count: failure(count) is not None):
-        key, cause = keys[count - 1], str(failure(count)).strip().rpartition("\n")[2].strip()
+        key = keys[count - 1]
+        cause = str(failure(count)).strip().rpartition("\n")[2].strip()
         raise _refusal(name, key, entries[key], cause, is_member=is_list)
 
 
@@ -62,11 +65,13 @@ def _refusal(name: str, key: Any, entry: Any, cause: str, *, is_member: bool = F
 
 def _failure(blueprint: Blueprint, problem: Problem, last: str, entries: Any) -> Exception | None:
     """What goes wrong in filling just the data of the model, as far as `last`, which gets `entries`."""
-    model, is_past = blueprint.model.clone(), False
+    model = blueprint.model.clone()
+    is_past = False
     for name, component in list(model.component_map().items()):
         if is_past or component.ctype not in (Set, RangeSet, Param, BuildAction):
             model.del_component(name)
-        is_past |= name == last
+        if name == last:
+            is_past = True
     data = in_pyomos_form({**problem.source.extra, last: entries})
     try:
         with SOLVER_LOCK, LoggingIntercept(module="pyomo"), redirect_stdout(io.StringIO()):

@@ -35,7 +35,9 @@ _ADVICE = {
 
 
 def load_extensions(extend: Extend) -> tuple[Callable[[Any], object], ...]:
-    listed = [] if extend is None else list(extend) if isinstance(extend, list | tuple) else [extend]
+    if extend is None:
+        return ()
+    listed = list(extend) if isinstance(extend, list | tuple) else [extend]
     return tuple(item if callable(item) else _load_file(item) for item in listed)
 
 
@@ -70,7 +72,8 @@ def _blaming(files: set[str]) -> Iterator[None]:
         text = " ".join(str(error.msg if isinstance(error, SyntaxError) else error).split())[:240]
         cause = text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
         for sign, advice in _ADVICE.items():
-            cause = advice if sign in str(error) else cause
+            if sign in str(error):
+                cause = advice
         raise InputError(printable(f"{place}: {cause}")) from error
 
 
@@ -174,9 +177,13 @@ def _check_error_use(m: Any, users: list[Any]) -> None:
     biases = {id(v) for error in record_of(m).errors.values() if error.limit is None for v in error.block.over.values()}
     for user in users:
         if user.ctype is Objective:
-            expression, wants_less, wants_more = user.expr, user.is_minimizing(), not user.is_minimizing()
+            expression = user.expr
+            wants_less = user.is_minimizing()
+            wants_more = not user.is_minimizing()
         else:
-            expression, wants_less, wants_more = user.body, user.has_ub(), user.has_lb()
+            expression = user.body
+            wants_less = user.has_ub()
+            wants_more = user.has_lb()
         parts = generate_standard_repn(expression, quadratic=False)
         for weight, variable in zip(parts.linear_coefs, parts.linear_vars, strict=True):
             if id(variable) in biases and (wants_more if weight > 0 else wants_less):

@@ -56,7 +56,8 @@ def _ipopt_was_our_choice(program: Program) -> bool:
 
 def _ipopt_left_a_gap(search: Search) -> bool:
     """On the plain problem, with time left. Not if the user gave it options, which may be meant to stop it."""
-    program, solver = search.program, search.program.solver
+    program = search.program
+    solver = search.program.solver
     return solver.name == "ipopt" and not solver.options and not program.is_extended and program.run.time_left > 0
 
 

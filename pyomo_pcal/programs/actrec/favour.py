@@ -31,7 +31,8 @@ def break_ties(program: Program, best: Incumbent) -> None:
 def favour_agent(program: Program, best: Incumbent) -> None:
     if best.predictor is None:
         return
-    second, loss = SecondObjective(program, best), -finite_agent_payoff(program.model)
+    second = SecondObjective(program, best)
+    loss = -finite_agent_payoff(program.model)
     before: Any = measure(program.problem, best.predictor).agent_payoff
     with program.on_simplex(), second.in_place():
         second.forbid_minus_infinity()
@@ -41,4 +42,4 @@ def favour_agent(program: Program, best: Incumbent) -> None:
                     second.accept(found)
                 return
     if before > -np.inf:  # Otherwise every optimum gives the agent −∞, and there is nothing to choose.
-        warn("could not break ties in the agent's favour; his payoff is that of one optimum")
+        warn("could not break ties in the agent's favour; the agent's payoff is that of one optimum")

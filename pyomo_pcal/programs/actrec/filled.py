@@ -21,10 +21,13 @@ class FilledModel:
         """`is_changed` says that a user's code has had the model, and may have done no more than fix a variable."""
         if is_changed:
             check_components(model)
-        self.model, self.record, self.is_changed = model, record_of(model), is_changed
+        self.model = model
+        self.record = record_of(model)
+        self.is_changed = is_changed
         self.problem: Problem = problem_of(model)
         self.signals = self.record.signals
-        self.rows, self.objective = added_rows(model), active_objective(model)
+        self.rows = added_rows(model)
+        self.objective = active_objective(model)
         self.maximises_payoff = self.objective.expr is model.payoff and not self.objective.is_minimizing()
         self.is_extended = is_changed or len(self.record.errors) > 1
         self.is_integer = any(variable.is_integer() for variable in model.component_data_objects(Var))

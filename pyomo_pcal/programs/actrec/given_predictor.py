@@ -56,7 +56,8 @@ def _pin(program: FilledModel, probability: Any) -> list[str]:
     for entry, chance, matters in zip(program.record.probabilities, probability.tolist(), possible, strict=True):
         low, high = (entry.value, entry.value) if entry.fixed else entry.bounds
         # Any chance at all of −∞ makes the agent's payoff −∞, so an upper bound of 0 is exact.
-        if matters and not low - ROW_SLACK <= chance <= high + ROW_SLACK * (high > 0):
+        slack_above = ROW_SLACK if high > 0 else 0.0
+        if matters and not low - ROW_SLACK <= chance <= high + slack_above:
             faults.append(f"the extension does not allow {quote(entry.name)} to be {chance:.10g}")
         entry.fix(chance, skip_validation=True)
     return faults

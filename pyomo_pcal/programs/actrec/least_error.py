@@ -27,14 +27,15 @@ from .second_objective import SecondObjective
 NO_ERROR = 1e-12
 _ACCURACY = 1e-6  # of one error, as a share of it
 _ROUGH_ACCURACY = 1e-2  # where each solve is dear: for several errors, or integer variables
-_SPENT = 0.97
+_SPENT = 0.97  # the share of a budget from which it counts as spent
 _MOST_STEPS = 30
 _LEAST_MILP_SECONDS = 2.0
 
 
 def has_free_budget(program: Program, best: Incumbent) -> bool:
     """Whether some budget has no price in the last solve, or is far from spent. Otherwise it binds in every optimum."""
-    problem, predictor = program.problem, best.predictor
+    problem = program.problem
+    predictor = best.predictor
     return predictor is not None and any(
         program.record.rows.worth_of_biases(error.block, program.duals) <= best.aim
         or error_among(problem, predictor, error.members) < _SPENT * budget
@@ -47,10 +48,14 @@ def lessen_error(program: Program, best: Incumbent, least: float) -> None:
     search = _ErrorSearch(program, best, least)
     if search.is_done or program.run.time_left <= 0:
         return
-    with program.on_simplex(), _briefly(program) if program.is_integer else nullcontext(), search.second.in_place():
+    time_limit = _briefly(program) if program.is_integer else nullcontext()
+    with program.on_simplex(), time_limit, search.second.in_place():
         search.keep_agent()
         if search.least_mean_gap() and not search.is_done and program.problem.norm > 1:
-            search.least_largest_gap() if math.isinf(program.problem.norm) else search.least_power_mean()
+            if math.isinf(program.problem.norm):
+                search.least_largest_gap()
+            else:
+                search.least_power_mean()
 
 
 def _budgets(program: Program) -> list[tuple[Error, float]]:
@@ -72,7 +77,8 @@ def _budgets(program: Program) -> list[tuple[Error, float]]:
 @contextmanager
 def _briefly(program: Program) -> Iterator[None]:
     """A MILP over a floor can be far harder than the one without, so it gets only as long as that took."""
-    run, deadline = program.run, program.run.deadline
+    run = program.run
+    deadline = program.run.deadline
     now = time.monotonic()
     run.deadline = min(deadline, now + max(now - program.created, _LEAST_MILP_SECONDS))
     try:
@@ -85,7 +91,9 @@ class _ErrorSearch:
     """`errors` are the incumbent's, as shares of their budgets."""
 
     def __init__(self, program: Program, best: Incumbent, least: float) -> None:
-        self.program, self.least, self.second = program, least, SecondObjective(program, best)
+        self.program = program
+        self.least = least
+        self.second = SecondObjective(program, best)
         self.budgets = _budgets(program)
         self.limits = np.array([budget for _, budget in self.budgets])
         self.cells = [
@@ -101,7 +109,8 @@ class _ErrorSearch:
         return bool(np.all(self.errors * self.limits <= NO_ERROR))
 
     def keep_agent(self) -> None:
-        problem, predictor = self.program.problem, self.second.best.predictor
+        problem = self.program.problem
+        predictor = self.second.best.predictor
         earned = measure(problem, predictor).agent_payoff if predictor and self.program.run.favour_agent else None
         if earned is not None and earned > -math.inf:
             self.second.forbid_minus_infinity()
@@ -114,8 +123,10 @@ class _ErrorSearch:
         return self._minimise(sum(size(block, cell) / units.item(at) for at, block, cell in self.cells))
 
     def least_power_mean(self) -> None:
-        program, allowance = self.program, self.program.model.allowance
-        loads, headroom = sum(block.load[cell] for _, block, cell in self.cells), 2 ** (1 / program.problem.norm)
+        program = self.program
+        allowance = self.program.model.allowance
+        loads = sum(block.load[cell] for _, block, cell in self.cells)
+        headroom = 2 ** (1 / program.problem.norm)
         for _ in range(_MOST_STEPS):
             # A high power of a small share would be lost in the solver's tolerances, so the limits follow the errors.
             allowance.set_value(min(self.errors.max() * headroom, value(allowance)))
@@ -136,15 +147,20 @@ class _ErrorSearch:
             at, block, cell = self.cells[number]
             return size(block, cell) - b.level[at] * block.mass[cell] <= b.excess[number]
 
-        total, owner = sum(own.excess.values()), [at for at, _, _ in self.cells]
-        low, high, levels = 0 * self.errors, self.errors, self.errors * (1 - self.accuracy)
+        total = sum(own.excess.values())
+        owner = [at for at, _, _ in self.cells]
+        low = 0 * self.errors
+        high = self.errors
+        levels = self.errors * (1 - self.accuracy)
         for _ in range(_MOST_STEPS):
             own.level.store_values(dict(enumerate((levels / value(self.program.model.allowance)).tolist())))
             before = self.errors
             if not self._minimise(total):
                 return
             is_met = np.bincount(owner, [excess.value for excess in own.excess.values()]) <= NO_ERROR
-            is_met &= is_met.all() or self.errors is not before  # Not if another error pays too much for it.
+            was_accepted = self.errors is not before
+            if not (was_accepted or is_met.all()):  # Some levels were met only by raising another error too far.
+                is_met[:] = False
             low, high = np.where(is_met, low, levels), np.where(is_met, np.minimum(levels, self.errors), self.errors)
             if np.all(high - low <= 1.5 * self.accuracy * high.max()):
                 return

@@ -20,12 +20,16 @@ class NetObjective:
     """Wherever `supply` holds, the objective as maximised is `expression` + `constant`."""
 
     def __init__(self, model: Any, objective: Any) -> None:
-        self._model, self._original, self._sign = model, objective, -int(objective.sense)
-        record, count = record_of(model), len(model.EVENTS)
+        self._model = model
+        self._original = objective
+        self._sign = -int(objective.sense)
+        record = record_of(model)
+        count = len(model.EVENTS)
         parts = generate_standard_repn(objective.expr, quadratic=False)
         terms = {id(v): (self._sign * c, v) for c, v in zip(parts.linear_coefs, parts.linear_vars, strict=True)}
         is_free = np.array([not entry.fixed for entry in record.probabilities], bool)
-        free, event = record.probabilities[is_free], record.signals.event[is_free]
+        free = record.probabilities[is_free]
+        event = record.signals.event[is_free]
         worth = np.array([terms.pop(id(entry), (0.0,))[0] for entry in free], float)
         others = np.array([coefficient for coefficient, _ in terms.values()], float)
 
@@ -39,10 +43,11 @@ class NetObjective:
 
         self.constant = math.fsum(self._taken * unfixed) + self._sign * float(parts.constant)
         self._variables = [*free, *(variable for _, variable in terms.values())]
-        self._worth, self._curve = np.append(worth - self._taken[event], others), parts.nonlinear_expr
+        self._worth = np.append(worth - self._taken[event], others)
+        self._nonlinear_part = parts.nonlinear_expr
         self.expression = weighted_sum(self._worth, self._variables)
-        if self._curve is not None:
-            self.expression = self.expression + self._sign * self._curve
+        if self._nonlinear_part is not None:
+            self.expression = self.expression + self._sign * self._nonlinear_part
         self.stake = float(np.sum(high - low) + np.abs(others).max(initial=0.0)) or 1.0
         """As an Instance's, from the coefficients. The extension's own variables count as ranging over 1."""
         self.round_off = ROUND_OFF * float(np.maximum(high, -low).sum() + abs(parts.constant))
@@ -51,7 +56,7 @@ class NetObjective:
     def value(self) -> float:
         """That of the objective, as maximised. Pyomo's walk over a long sum is many times slower."""
         levels = np.array([variable.value or 0.0 for variable in self._variables], float)
-        curve = 0.0 if self._curve is None else self._sign * value(self._curve)
+        curve = 0.0 if self._nonlinear_part is None else self._sign * value(self._nonlinear_part)
         return float(self._worth @ levels + curve) + self.constant
 
     @contextmanager

@@ -20,7 +20,8 @@ class Program(FilledModel):
     def __init__(self, model: Any, run: Run, solver: Solver | None = None, *, is_changed: bool = False) -> None:
         """For a linear solver, the model's cones give way to their tangents."""
         super().__init__(model, is_changed=is_changed or bool(run.extensions))
-        self.run, self.created = run, time.monotonic()
+        self.run = run
+        self.created = time.monotonic()
         self.duals: Mapping[Any, float] = {}
         """Those of the last solve for the model's own objective."""
         self.solver: Solver
@@ -40,7 +41,8 @@ class Program(FilledModel):
             outcome = self.solver.solve(
                 self.model, time_limit=self.run.time_left, gap=gap, start=self._basis, slack=slack
             )
-        self._last, self._basis = outcome, outcome.basis
+        self._last = outcome
+        self._basis = outcome.basis
         if is_own:
             outcome = self.net.restated(outcome)
             self.duals = outcome.duals
@@ -74,7 +76,8 @@ class Program(FilledModel):
     @contextmanager
     def on_simplex(self) -> Iterator[None]:
         """Swap Ipopt for HiGHS for a while, if the model allows: a floor on the objective leaves no interior."""
-        solver, tangents = self.solver, self.tangents
+        solver = self.solver
+        tangents = self.tangents
         if solver.nonlinear and not self.is_nonlinear:
             self._use(make_solver("highs", {}, solver.tee))
         try:
@@ -83,7 +86,8 @@ class Program(FilledModel):
             if self.tangents and not tangents:
                 self.tangents.remove()
                 self._basis = ()  # It names them.
-            self.solver, self.tangents = solver, tangents
+            self.solver = solver
+            self.tangents = tangents
 
     def _use(self, solver: Solver) -> None:
         self.solver = solver

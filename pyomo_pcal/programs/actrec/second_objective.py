@@ -19,7 +19,9 @@ class SecondObjective:
     """`block` holds the objective and the floors, and any rows that a caller adds."""
 
     def __init__(self, program: Program, best: Incumbent) -> None:
-        self.program, self.best, self.block = program, best, Block(concrete=True)
+        self.program = program
+        self.best = best
+        self.block = Block(concrete=True)
         self.block.concession = Param(within=Reals, mutable=True, initialize=0.0, doc="what each floor gives way by")
         self.block.floors = ConstraintList()
         self.block.goal = Objective(expr=0)
@@ -51,7 +53,8 @@ class SecondObjective:
     @contextmanager
     def in_place(self) -> Iterator[None]:
         """Afterwards the model is as it was, and holds the last point accepted."""
-        model, allowance = self.program.model, self.program.model.allowance.value
+        model = self.program.model
+        allowance = self.program.model.allowance.value
         model.add_component(private("second_objective"), self.block)
         self.program.objective.deactivate()
         try:

@@ -63,7 +63,8 @@ def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None
         if value(program.model.allowance) == 1:
             prove(program, outcome, best)
         elif outcome.stop == "infeasible":
-            best.stop, best.reason = "failed", "the constraints leave no room for round-off"
+            best.stop = "failed"
+            best.reason = "the constraints leave no room for round-off"
         yield
         if best.is_optimal and program.solver.nonlinear:  # Good enough not to change solver.
             return
@@ -71,10 +72,11 @@ def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None
 
 def _offer_rounded_down(program: Program, best: Incumbent) -> None:
     """An integer point just over budget, with whole events told the truth: worth having if time runs out."""
-    problem, signals = program.problem, program.signals
+    problem = program.problem
+    signals = program.signals
     sent = np.flatnonzero(program.probabilities())
     event = signals.event[sent]
-    predictor = repaired(problem, event, signals.entry_action[sent], problem.prior[event], whole=True)
+    predictor = repaired(problem, event, signals.entry_action[sent], problem.prior[event], whole_events=True)
     if is_allowed(program, predictor):
         best.offer(predictor, payoff(problem, predictor))
 
@@ -87,4 +89,5 @@ def _flatten_slopes(program: Program, best: Incumbent) -> None:
     if outcome.stop == "optimal":
         certificate, bound = certify(program, outcome)
         if bound <= best.bound + 1e-3 * best.tolerance:
-            best.bound, best.certificate = bound, certificate
+            best.bound = bound
+            best.certificate = certificate

@@ -16,19 +16,21 @@ from .rows.norms import add_tangent, size
 
 # A gap that costs more than this per unit of mass can be given to at most 1e-9 of the mass.
 _DEAREST = 1e9
+# A cone's first tangents touch it at the gaps with these costs, k^t. With many cones, fewer keep the LP small.
 _FIRST_COSTS = (0.01, 0.3, 1.0, 3.0, 30.0, 1e3, 1e6, _DEAREST)
 _FEW_FIRST_COSTS = (0.3, 3.0, 300.0)
 _MANY_CONES = 100
-_CLOSEST = 1e-7
-_SPREADS = (-1e-2, -1e-4, 1e-4, 1e-2)
-_KEPT = 2  # on either side
+_CLOSEST = 1e-7  # Two tangents whose costs differ by a smaller share count as one.
+_SPREADS = (-1e-2, -1e-4, 1e-4, 1e-2)  # around an expected gap, as shares of its cost
+_KEPT = 2  # tangents taken over from another model, on either side of its gap
 
 
 class Tangents:
     """Gaps k = r / M are in units of the limit, so the tangents stay valid when the budget changes."""
 
     def __init__(self, model: Any) -> None:
-        self._norm, self._signals = problem_of(model).norm, record_of(model).signals
+        self._norm = problem_of(model).norm
+        self._signals = record_of(model).signals
         self._blocks = [error.block for error in record_of(model).errors.values() if error.is_curved]
         self._touched: dict[tuple[Any, int], list[float]] = {}
         costs = _FIRST_COSTS if sum(len(b.CELLS) for b in self._blocks) < _MANY_CONES else _FEW_FIRST_COSTS
@@ -71,14 +73,18 @@ class Tangents:
             for cell in (cell for cell, shortfall in shortfalls.items() if shortfall > worth_cutting):
                 touched = self._touched[block.index(), cell]
                 at = bisect_left(touched, gaps[cell])
-                # The optimum lies between the tangents on either side; quartering saves half the rounds.
+                # The optimum lies between the tangents on either side. Two more, halfway to each, save half the rounds.
                 between = [math.sqrt(gaps[cell] * other) for other in touched[max(at - 1, 0) : at + 1]]
-                added |= sum(self.touch(block, cell, gap) for gap in (gaps[cell], *between)) > 0
+                for gap in (gaps[cell], *between):
+                    if self.touch(block, cell, gap):
+                        added = True
         return added
 
     def expect(self, prices: Certificate) -> None:
         """Add tangents around the gaps k = (|s_a| / γ)^(1/(t−1)) at which these prices would be optimal."""
-        for block in self._blocks if prices.budget_price > 0 else ():
+        if prices.budget_price <= 0:
+            return
+        for block in self._blocks:
             with np.errstate(over="ignore"):
                 gaps = (np.abs(prices.slopes[self._signals.action]) / prices.budget_price) ** (1 / (self._norm - 1))
             for cell, spread in product(block.CELLS, _SPREADS):
@@ -87,9 +93,10 @@ class Tangents:
     def learn_from(self, other: "Tangents", duals: Mapping[Any, float]) -> None:
         """Take over, from a solved model on other signals, the tangents near the gap of each signal's nearest match.
 
-        Those that have duals come too: without them its basis would be none here.
+        The tangents with a dual value come too, since the other model's basis is only valid with them.
         """
-        here, there = self._signals, other._signals
+        here = self._signals
+        there = other._signals
         solved = {block.index(): block for block in other._blocks}
         for block in (block for block in self._blocks if block.index() in solved):
             gaps, _ = other._shortfalls(solved[block.index()])
@@ -98,7 +105,8 @@ class Tangents:
                 if duals.get(row) and cell in block.CELLS:
                     self.touch(block, cell, gap)
             for cell in block.CELLS:
-                distance = np.abs(there.low[known] - here.low[cell]) + 2 * (there.action[known] != here.action[cell])
+                distance = np.abs(there.low[known] - here.low[cell])
+                distance[there.action[known] != here.action[cell]] += 2  # Further than any signal of the same action.
                 match = int(known[distance.argmin()])
                 touched = other._touched[block.index(), match]
                 at = bisect_left(touched, gaps.get(match, 1.0))
@@ -109,7 +117,8 @@ class Tangents:
         """Per cell, its gap, and how much more of the budget it really uses than the LP believes."""
         gaps, shortfalls = {}, {}
         for cell in block.CELLS:
-            mass, bias = max(value(block.mass[cell]), 1e-300), value(size(block, cell))
+            mass = max(value(block.mass[cell]), 1e-300)
+            bias = value(size(block, cell))
             if bias > 1e-12:
                 gaps[cell] = min(bias / mass, 1e300)
                 cost = math.exp(min(math.log(mass) + self._norm * math.log(gaps[cell]), 100))

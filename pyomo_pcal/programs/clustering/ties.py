@@ -45,7 +45,7 @@ def break_ties_in_clusters(search: ClusterSearch) -> None:
         breaker.offer(first)
         breaker.improve(optima)
     elif run.favour_agent:
-        warn("could not break ties in the agent's favour; his payoff is that of one optimum")
+        warn("could not break ties in the agent's favour; the agent's payoff is that of one optimum")
 
 
 def _ever_finer_optima(

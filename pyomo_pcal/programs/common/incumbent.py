@@ -102,8 +102,13 @@ class Incumbent:
         least_gap, idle, spare, good_enough = math.inf, 0, _SPARE_ROUNDS, self.run.fallback_gap
         for number, _ in enumerate(islice(rounds, _MOST_ROUNDS), 1):
             self.run.report(number, self.gap)
-            least_gap, idle = (self.gap, 0) if self.gap < 0.999 * least_gap else (least_gap, idle + 1)
-            spare -= self.gap <= good_enough * self.scale
+            if self.gap < 0.999 * least_gap:
+                least_gap = self.gap
+                idle = 0
+            else:
+                idle += 1
+            if self.gap <= good_enough * self.scale:
+                spare -= 1
             if self.gap <= self.aim or idle >= (2 if self.is_optimal else _PATIENCE) or not spare:
                 break
             if self.run.time_left <= 0:

@@ -32,7 +32,8 @@ def private(name: str) -> str:
     return f"pcal:{name}"
 
 
-_OFFERED, _TAKEN = private("offered"), private("taken")
+_OFFERED = private("offered")
+_TAKEN = private("taken")
 
 
 class SharedModel(AbstractModel):

@@ -57,7 +57,8 @@ def instance_from_keywords(keywords: Mapping[str, Any]) -> Instance:
             raise InputError(f"the set {name} is missing or empty", name)
     for name in ("prior", "outcome_probability" if "outcomes" in keywords else "theta", "budget"):
         if name not in keywords:
-            raise InputError(f"{name} is missing" + "; add 'param budget := 0.05;', say" * (name == "budget"), name)
+            advice = "; add 'param budget := 0.05;', say" if name == "budget" else ""
+            raise InputError(f"{name} is missing{advice}", name)
     return Instance(**keywords)
 
 
@@ -136,17 +137,23 @@ def _groups(given: _Given) -> dict[str, Any]:
 
 def _pooling(given: _Given, events: list[Name]) -> dict[str, Pooling]:
     columns = given.members("GROUP_COLUMNS")
-    present = [name for name in _POOLING_NAMES if name in given] + ["GROUP_COLUMNS"] * bool(columns)
+    present = [name for name in _POOLING_NAMES if name in given]
+    if columns:
+        present.append("GROUP_COLUMNS")
     if not present:
         return {}
     for name in _POOLING_NAMES:
         if name not in given:
             raise InputError(f"{present[0]} is given without {name}; they describe the pooling together", present[0])
     low, high, rows = (_complete(name, given.array(name, [events]), [events]) for name in _POOLING_ARRAYS)
-    for at in np.flatnonzero(~((low >= 0) & (low <= high) & (high <= 1))):
+    bad_scores = np.flatnonzero(~((low >= 0) & (low <= high) & (high <= 1)))
+    if len(bad_scores):
+        at = int(bad_scores[0])
         message = f"event {quote(events[at])} needs 0 <= score_low <= score_high <= 1"
         raise InputError(message, "score_low", events[at])
-    for at in np.flatnonzero(~((rows >= 0) & (rows < 2**53) & (rows == np.floor(rows)))):
+    bad_counts = np.flatnonzero(~((rows >= 0) & (rows < 2**53) & (rows == np.floor(rows))))
+    if len(bad_counts):
+        at = int(bad_counts[0])
         raise InputError(f"rows of event {quote(events[at])} must be a whole number, at least 0", "rows", events[at])
     cells = tuple(tuple(_cell(given, event, column) for column in columns) for event in events) if columns else ()
     method, score_column = str(given.value("pooling")), str(given.value("score_column"))

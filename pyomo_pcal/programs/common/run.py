@@ -64,7 +64,9 @@ class Run:
     def for_side_step(self) -> "Run":
         """The same solvers and deadline, for a solve of which only the payoff is wanted."""
         side = copy.copy(self)
-        side.favour_agent, side.least_error, side.progress = False, False, None
+        side.favour_agent = False
+        side.least_error = False
+        side.progress = None
         return side
 
     def is_automatic(self, kind: str) -> bool:
@@ -85,7 +87,8 @@ class Run:
         self._solvers = self._solvers | {"nlp": self.linear_solver()}
 
     def _make_solver(self, kind: str) -> Solver:
-        chosen, options = self.config[kind].solver, self.config[kind].options
+        chosen = self.config[kind].solver
+        options = self.config[kind].options
         if chosen is None:
             if kind == "nlp" and not ipopt.is_installed():
                 return self.solver("lp")

@@ -12,7 +12,8 @@ _BORROWED_SHARE = 1e-10  # of the mass of the signal that borrows
 
 def on_open_ends(problem: Problem, predictor: Predictor) -> Mask:
     """The signals whose true mean is an open end, where a budget of 0 does not allow the step inside."""
-    intervals, actions = problem.intervals, predictor.actions
+    intervals = problem.intervals
+    actions = predictor.actions
     if problem.budget > 0 or not (intervals.open_low[actions] | intervals.open_high[actions]).any():
         return np.zeros(len(actions), bool)
     _, means = signal_means(problem, predictor)

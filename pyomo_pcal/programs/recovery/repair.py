@@ -14,18 +14,22 @@ _CHEAP_PASSES = 15
 _MOST_PASSES = 20
 
 
-def repaired(problem: Problem, event: Indices, action: Indices, joint: Floats, *, whole: bool = False) -> Predictor:
+def repaired(
+    problem: Problem, event: Indices, action: Indices, joint: Floats, *, whole_events: bool = False
+) -> Predictor:
     """The predictor with one signal per action for these joint masses, moved within the constraints on all events.
 
-    Each constraint that is broken names small shares of the entries, or with `whole` entire events, to tell the truth
-    about. The truth keeps every constraint, so that breaks no other. Not for use under a margin.
+    Each constraint that is broken names small shares of the entries to tell the truth about, or whole events if
+    `whole_events` is set. The truth keeps every constraint, so that breaks no other. Not for use under a margin.
     """
-    intervals, actions = problem.predictable, np.arange(len(problem.actions))
+    intervals = problem.predictable
+    actions = np.arange(len(problem.actions))
     for passes in range(_MOST_PASSES + 1):
         masses, means = means_by(action, joint, problem.theta[event], len(actions))
         predictions = intervals.nearest(actions, means)
         losses = partial(_losses, problem, event, action)
-        entries = Entries(event, action, joint, predictions, masses, means, losses, whole, passes >= _CHEAP_PASSES)
+        is_stubborn = passes >= _CHEAP_PASSES
+        entries = Entries(event, action, joint, predictions, masses, means, losses, whole_events, is_stubborn)
         moved = _next_move(problem, entries) if passes < _MOST_PASSES else None
         if moved is None:
             break
@@ -47,6 +51,7 @@ def _next_move(problem: Problem, entries: Entries) -> Floats | None:
 
 def _losses(problem: Problem, event: Indices, action: Indices, chosen: Indices) -> Floats:
     """What the truth costs each chosen entry. The added constant makes those that cost nothing go by their effect."""
-    event, action = event[chosen], action[chosen]
+    event = event[chosen]
+    action = action[chosen]
     loss = problem.utility[event, action] - problem.utility[event, truthful_actions(problem, event)]
     return np.asarray(np.maximum(loss, 0) / problem.stake + 1e-9)

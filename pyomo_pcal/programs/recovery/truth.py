@@ -18,14 +18,16 @@ def truthful(problem: Problem, *, may_round: bool = False) -> Predictor | None:
     Groups can need a signal for nearly every event. `may_round` pools those that are within every budget of each other.
     """
     live = np.flatnonzero(problem.prior > 0)
-    actions, prior = truthful_actions(problem)[live], problem.prior[live]
+    actions = truthful_actions(problem)[live]
+    prior = problem.prior[live]
     if np.any(actions < 0):
         return None
     if not problem.group_members:
         return repaired(problem, live, actions, prior)
 
     # Only pooling within an atom keeps every group calibrated.
-    atoms, count = Atoms.of(problem.prior, problem.group_members), len(problem.actions)
+    atoms = Atoms.of(problem.prior, problem.group_members)
+    count = len(problem.actions)
     pools, pool = renumber(atoms.label[live] * count + actions, atoms.count * count)
     _, means = means_by(pool, prior, problem.theta[live], len(pools))
     width = min(budget.limit for budget in problem.error_budgets)

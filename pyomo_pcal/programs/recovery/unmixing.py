@@ -15,8 +15,10 @@ def unmixed(problem: Problem, predictor: Predictor) -> Predictor:
 
     Each step moves mass around a cycle of split events, in a way that no signal notices, until an entry empties.
     """
-    event, signal = predictor.event, predictor.signal
-    signal_count, splits = len(predictor.predictions), len(event) - predictor.event_count
+    event = predictor.event
+    signal = predictor.signal
+    signal_count = len(predictor.predictions)
+    splits = len(event) - predictor.event_count
     if splits * (max(problem.theta[0].size, 2) * signal_count) ** 3 > _MOST_WORK:
         return predictor
     joint = problem.prior[event] * predictor.probability
@@ -32,7 +34,8 @@ def unmixed(problem: Problem, predictor: Predictor) -> Predictor:
             cycle = _cycle(event[working], signal[working], coordinates, signal_count)
             if cycle is None:
                 break
-            cycle *= 1 if cycle @ utility[working] >= 0 else -1
+            if cycle @ utility[working] < 0:  # Go round it the way that loses nothing.
+                cycle = -cycle
             room = np.where(cycle < -1e-12, joint[working] / np.maximum(-cycle, 1e-12), np.inf)
             joint[working] = np.where(room <= room.min() * (1 + 1e-12), 0, joint[working] + room.min() * cycle)
     plainer = assemble(problem, predictor.predictions, predictor.actions, event, signal, joint)

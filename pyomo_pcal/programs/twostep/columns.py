@@ -64,6 +64,7 @@ class Columns:
 
     def entries(self, theta: Floats, mass: Floats) -> tuple[Indices, Indices, Floats]:
         """Events, columns and joint masses: who supplies each column's mass."""
-        event, column = np.concatenate([self.first, self.second]), np.tile(np.arange(len(self)), 2)
+        event = np.concatenate([self.first, self.second])
+        column = np.tile(np.arange(len(self)), 2)
         joint = np.concatenate(self.shares(theta)) * mass[column]
         return event[joint > 0], column[joint > 0], joint[joint > 0]

@@ -107,9 +107,12 @@ def missing_kinks(m: Any) -> Floats:
 
     The excess is concave between two of g's atoms, and peaks where the prior's cumulative mass passes g's.
     """
-    problem, mass = problem_of(m), masses(m)
-    events, atoms = sorted_events(problem), np.flatnonzero(mass)
-    theta, prior = problem.theta[events], problem.prior[events]
+    problem = problem_of(m)
+    mass = masses(m)
+    events = sorted_events(problem)
+    atoms = np.flatnonzero(mass)
+    theta = problem.theta[events]
+    prior = problem.prior[events]
     atoms = atoms[np.argsort(record_of(m).columns.mean[atoms])]
     peaks = np.searchsorted(np.cumsum(prior)[:-1], np.cumsum(mass[atoms]))
     peaks = peaks[np.isin(theta[peaks], np.setdiff1d(inner_thetas(problem), _means_of(m).kinks))]
@@ -122,7 +125,8 @@ def missing_kinks(m: Any) -> Floats:
 
 def joint_masses(m: Any) -> Floats:
     """Events by actions, in a solved model: a martingale coupling of the prior with each action's mass and mean."""
-    problem, mass = problem_of(m), masses(m)
+    problem = problem_of(m)
+    mass = masses(m)
     by_action = np.bincount(record_of(m).columns.action, mass, len(problem.actions)).astype(float)
     used = np.flatnonzero(by_action)
     means = np.bincount(record_of(m).columns.action, mass * record_of(m).columns.mean)[used] / by_action[used]

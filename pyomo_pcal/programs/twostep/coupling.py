@@ -12,12 +12,15 @@ def pair_up(theta: Floats, event: Indices, mass: Floats, mean: float, action: in
     If `mean` is the events' own mean, nothing is left over. There are no more columns than events.
     """
     offset = theta[event] - mean
-    below, above, level = offset < 0, offset > 0, offset == 0
+    below = offset < 0
+    above = offset > 0
+    level = offset == 0
     alone = Columns.alone(theta, event[level], action)
     if not (below.any() and above.any()):
         return alone, mass[level]
     # A pair is balanced when both events have the same moment about the mean.
-    down, up = np.cumsum(-(mass * offset)[below]), np.cumsum((mass * offset)[above])
+    down = np.cumsum(-(mass * offset)[below])
+    up = np.cumsum((mass * offset)[above])
     cuts = np.union1d(down, up)
     cuts = cuts[cuts <= min(down[-1], up[-1])]
     first, second = event[below][np.searchsorted(down, cuts)], event[above][np.searchsorted(up, cuts)]
@@ -30,7 +33,8 @@ def pair_up(theta: Floats, event: Indices, mass: Floats, mean: float, action: in
 def pool_in_pairs(theta: Floats, event: Indices, mass: Floats, action: int) -> tuple[Columns, Floats]:
     """One signal as columns that all have its true mean. The lightest events go first, so round-off spares them."""
     order = np.argsort(mass, kind="stable")
-    event, mass = event[order], mass[order]
+    event = event[order]
+    mass = mass[order]
     mean = float(np.clip(mass @ theta[event] / mass.sum(), theta[event].min(), theta[event].max()))
     return pair_up(theta, event, mass, mean, action)
 
@@ -46,7 +50,8 @@ def martingale_coupling(prior: Floats, theta: Floats, masses: Floats, means: Flo
            [0. , 0.3]])
     """
     order = np.argsort(theta, kind="stable")
-    left, joint = prior[order], np.zeros((len(prior), len(masses)))
+    left = prior[order]
+    joint = np.zeros((len(prior), len(masses)))
     *lighter, heaviest = np.argsort(masses, kind="stable")
     for atom in lighter:
         taken = _run_with_mean_zero(left, theta[order] - means[atom], float(masses[atom]))
@@ -63,7 +68,8 @@ def _run_with_mean_zero(supply: Floats, offset: Floats, mass: float) -> Floats:
     def outwards(amounts: Floats) -> Floats:
         return np.concatenate([-np.cumsum(amounts[:middle][::-1])[::-1], [0.0], np.cumsum(amounts[middle:])])
 
-    edges, moments = outwards(supply), outwards(supply * offset)
+    edges = outwards(supply)
+    moments = outwards(supply * offset)
     starts = np.unique(np.clip(np.concatenate([edges, edges - mass]), edges[0], max(edges[-1] - mass, edges[0])))
     balance = np.interp(starts + mass, edges, moments) - np.interp(starts, edges, moments)
     start = np.interp(0.0, np.maximum.accumulate(balance), starts)

@@ -1,4 +1,4 @@
-"""Among the principal's optima, find the best for the agent: the same program, over a floor on her payoff."""
+"""Among the principal's optima, find the best for the agent: the same program, over a floor on the payoff."""
 
 import math
 from typing import Any
@@ -23,7 +23,8 @@ _NO_RISK = 1e-10
 def favour_agent(master: Master, optimum: MasterPoint, best: Incumbent) -> None:
     """Swap the incumbent's predictor for the agent's favourite among those that earn the principal as much."""
     problem: Any = master.problem
-    scale, least = problem.scale, best.least_value
+    scale = problem.scale
+    least = best.least_value
     before: Any = measure(problem, best.predictor).agent_payoff if best.predictor else -math.inf
     for concession in CONCESSIONS:
         plan = _agents_best(
@@ -32,16 +33,18 @@ def favour_agent(master: Master, optimum: MasterPoint, best: Incumbent) -> None:
         predictor = None if plan is None else predictor_from(problem, plan.joint)
         if predictor is not None and (earned := payoff(problem, predictor)) >= least:
             if measure(problem, predictor).agent_payoff >= before:
-                best.predictor, best.value = predictor, earned
+                best.predictor = predictor
+                best.value = earned
             return
-    if before > -math.inf:  # Otherwise every optimum gives him −∞, and there is nothing to choose.
-        warn("could not break ties in the agent's favour; his payoff is that of one optimum")
+    if before > -math.inf:  # Otherwise every optimum gives the agent −∞, and there is nothing to choose.
+        warn("could not break ties in the agent's favour; the agent's payoff is that of one optimum")
 
 
 def _agents_best(master: Master, columns: Columns, floor: float) -> MasterPoint | None:
-    """First bring his chance of an outcome worth −∞ to 0, then maximise his payoff with those forbidden."""
+    """First bring the agent's chance of an outcome worth −∞ to 0, then forbid those and maximise the payoff."""
     problem: Any = master.problem
-    theta, utility = problem.theta[:, None], problem.agent_outcome_utility
+    theta = problem.theta[:, None]
+    utility = problem.agent_outcome_utility
     risk = expected_utility(np.isinf(utility).astype(float), theta)
     if risk.any():
         _, safest = maximise(master, Goal(-risk, floor), columns, _NO_RISK)

@@ -14,9 +14,9 @@ from .coupling import pool_in_pairs
 from .master import Goal, Master, MasterPoint
 from .pricing import Prices, Quote, price_columns, profits
 
-# An LP's duals swing from round to round, so they are also priced part of the way to the best so far.
-# Each pull comes with the share of a batch of columns that is taken at those prices.
-_PULLS = ((0.0, 0.1), (0.5, 0.05), (0.8, 1.0), (0.95, 1.0))
+# Dual smoothing: an LP's duals swing from round to round, so columns are also priced at blends of them with the best
+# prices so far. Each pair is the weight of the best prices, and the share of a batch of columns taken at that blend.
+_BLENDS = ((0.0, 0.1), (0.5, 0.05), (0.8, 1.0), (0.95, 1.0))
 _LEAST_PROFIT = 1e-12
 
 
@@ -33,7 +33,8 @@ class Round:
 def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
     """Rounds from a feasible set of columns, until the caller has enough or no column is worth adding."""
     search = _ColumnSearch(master, goal)
-    best_value, kept = -math.inf, columns
+    best_value = -math.inf
+    kept = columns
     while True:
         outcome, plan = master.solve(columns, goal)
         # The newest columns can defeat a solver, though those before them are known to be feasible.
@@ -55,7 +56,8 @@ def generate(master: Master, goal: Goal, columns: Columns) -> Iterator[Round]:
 
 def maximise(master: Master, goal: Goal, columns: Columns, tolerance: float) -> tuple[Incumbent, MasterPoint | None]:
     """The last plan for a goal whose values are at most 1, with its value and bound."""
-    best, plan = Incumbent(master.run.for_side_step(), master.run.solver("lp").name, tolerance / master.run.gap), None
+    best = Incumbent(master.run.for_side_step(), master.run.solver("lp").name, tolerance / master.run.gap)
+    plan = None
 
     def rounds() -> Iterator[None]:
         nonlocal plan
@@ -64,7 +66,8 @@ def maximise(master: Master, goal: Goal, columns: Columns, tolerance: float) -> 
             best.note(done.outcome)
             best.prove(done.bound)
             if done.plan is not None:
-                plan, best.value = done.plan, done.plan.value
+                plan = done.plan
+                best.value = done.plan.value
             yield
 
     best.close_gap(rounds())
@@ -81,7 +84,9 @@ class _ColumnSearch:
     """The best prices so far, and the choice of columns that they guide."""
 
     def __init__(self, master: Master, goal: Goal) -> None:
-        self.master, self.goal, self.problem = master, goal, master.problem
+        self.master = master
+        self.goal = goal
+        self.problem = master.problem
         self.support_bound = self.bound = math.inf
         self._best: tuple[Prices, float] | None = None
         actions = len(self.problem.intervals.usable)
@@ -90,8 +95,8 @@ class _ColumnSearch:
     def price(self, plan: MasterPoint) -> Columns:
         """Tighten the bounds, and return the columns to add."""
         found = [self.master.admitted(pooled(self.problem.theta, plan.joint), self.goal)]
-        for pull, share in _PULLS:
-            prices, floor_price = self._towards_best(plan, pull)
+        for weight, share in _BLENDS:
+            prices, floor_price = self._blended_prices(plan, weight)
             columns = self.master.admitted(self._quote(prices, floor_price).columns, self.goal)
             profit = profits(self.problem, columns, self._values(floor_price), prices)
             best = np.argsort(-profit, kind="stable")[: math.ceil(share * self._batch)]
@@ -100,17 +105,17 @@ class _ColumnSearch:
 
     def worth_keeping(self, plan: MasterPoint) -> Columns:
         """The columns in use, and those of the rest that come nearest to a profit."""
-        prices, floor_price = self._towards_best(plan, 0.9)
+        prices, floor_price = self._blended_prices(plan, 0.9)
         profit = profits(self.problem, plan.columns, self._values(floor_price), prices)
         profit[plan.mass > 0] = np.inf
         count = np.count_nonzero(plan.mass) + self._batch // 2
         return plan.columns[np.argsort(-profit, kind="stable")[:count]]
 
-    def _towards_best(self, plan: MasterPoint, pull: float) -> tuple[Prices, float]:
+    def _blended_prices(self, plan: MasterPoint, weight: float) -> tuple[Prices, float]:
         best, best_floor_price = self._best or (plan.prices, plan.floor_price)
-        events = pull * best.events + (1 - pull) * plan.prices.events
-        budget = pull * best.budget + (1 - pull) * plan.prices.budget
-        return Prices(events, budget), pull * best_floor_price + (1 - pull) * plan.floor_price
+        events = weight * best.events + (1 - weight) * plan.prices.events
+        budget = weight * best.budget + (1 - weight) * plan.prices.budget
+        return Prices(events, budget), weight * best_floor_price + (1 - weight) * plan.floor_price
 
     def _values(self, floor_price: float) -> Floats:
         """The goal with its floor priced in."""
@@ -122,5 +127,6 @@ class _ColumnSearch:
         quote = price_columns(self.problem, self._values(floor_price), prices, self.master.grid)
         self.bound = min(self.bound, quote.bound)
         if quote.support_bound < self.support_bound:
-            self.support_bound, self._best = quote.support_bound, (quote.covering, floor_price)
+            self.support_bound = quote.support_bound
+            self._best = (quote.covering, floor_price)
         return quote

@@ -29,7 +29,7 @@ class Goal:
 
     values: Floats
     floor: float | None = None
-    """The least that the principal must earn, as a share of her largest utility."""
+    """The least that the principal must earn, as a share of the largest utility."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,10 @@ class Master:
     """LP-TwoStep+, on a grid if one is given; or without `by_pair`, LP-TwoStep."""
 
     def __init__(self, problem: Problem, run: Run, *, by_pair: bool, grid: MeanGrid | None = None) -> None:
-        self.problem, self.run, self.by_pair, self.grid = problem, run, by_pair, grid
+        self.problem = problem
+        self.run = run
+        self.by_pair = by_pair
+        self.grid = grid
         self._formulation: Any = pairs if by_pair else contraction
         self._model = pairs.twostep_plus_model() if by_pair else contraction.twostep_model()
         self.payoffs = problem.utility / problem.scale
@@ -65,12 +68,12 @@ class Master:
         """With many events, LP-TwoStep gets a contraction row only once a solution has broken it."""
         while self.run.time_left > 0:
             m = fill(self._model, self.problem, columns, self._kinks)
-            lift = self._aim_at(m, goal)
+            offset = self._aim_at(m, goal)
             outcome = self.run.solver("lp").solve(m, time_limit=self.run.time_left)
             if not outcome.has_point or not masses(m).any():
                 return outcome, None
             if self._kinks is None or not len(missing := contraction.missing_kinks(m)):
-                return outcome, self._plan(m, goal, outcome.duals, lift)
+                return outcome, self._plan(m, goal, outcome.duals, offset)
             self._kinks = np.union1d(self._kinks, missing)
         return Outcome("time_limit"), None
 
@@ -79,17 +82,17 @@ class Master:
         worth, earned = (
             record_of(m).columns.worth(self.problem.theta, values) for values in (goal.values, self.payoffs)
         )
-        lift = 0.0 if worth.any() else 1.0
-        m.objective.expr = total(m, worth + lift)
+        offset = 0.0 if worth.any() else 1.0
+        m.objective.expr = total(m, worth + offset)
         has_floor = goal.floor is not None and earned.any()
         m.floor = Constraint(rule=lambda m: total(m, earned) >= goal.floor if has_floor else Constraint.Skip)
-        return lift
+        return offset
 
-    def _plan(self, m: Any, goal: Goal, duals: Mapping[Any, float], lift: float) -> MasterPoint:
+    def _plan(self, m: Any, goal: Goal, duals: Mapping[Any, float], offset: float) -> MasterPoint:
         budget_price, floor_price = (sum(duals.get(row, 0.0) for row in c.values()) for c in (m.calibration, m.floor))
         # At this price or more, no column that was left out as too costly can make a profit.
         least_price = 4 / MOST_COST if shares_budget(self.problem) else 1e-300
-        prices = Prices(self._formulation.event_prices(m, duals) - lift, max(budget_price, least_price))
+        prices = Prices(self._formulation.event_prices(m, duals) - offset, max(budget_price, least_price))
         joint = np.where(np.isfinite(goal.values), self._formulation.joint_masses(m), 0.0)
         mass = masses(m)
         value = float(record_of(m).columns.worth(self.problem.theta, goal.values) @ mass)

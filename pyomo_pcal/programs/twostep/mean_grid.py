@@ -29,7 +29,8 @@ class MeanGrid:
         require_binary_outcome(problem)
         if layer not in LAYERS:
             raise InputError(f"unknown grid {quote(layer)}{suggest(layer, LAYERS) or '; use continued or printed'}")
-        self.problem, self.layer = problem, layer
+        self.problem = problem
+        self.layer = layer
         self.delta = max(number("delta", delta, math.ulp(0), 1 / 3, "above 0 and at most 1/3 for a grid"), _FINEST)
         ends = np.concatenate([problem.intervals.ends, *free_range(problem, problem.intervals.usable)])
         self._anchors = np.union1d(problem.theta[problem.prior > 0], ends[(ends >= 0) & (ends <= 1)])
@@ -68,7 +69,7 @@ class MeanGrid:
     def first_radius_from(self, distance: Floats) -> Floats:
         """The least radius of the local layer that is at least each distance; ∞ where the layer stops short."""
         step = self._steps_within(distance)
-        step += self._radius(step) < distance
+        step = np.where(self._radius(step) < distance, step + 1, step)
         return np.where(step <= self._last_step, self._radius(np.maximum(step, 0)), np.inf)
 
     @cached_property

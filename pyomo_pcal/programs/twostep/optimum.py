@@ -20,8 +20,10 @@ _UNPLACED = 1e-9  # Less mass than this is a solver's noise.
 
 def find_optimum(master: Master) -> tuple[Incumbent, MasterPoint | None]:
     """The best predictor and bound, and the plan behind the predictor."""
-    problem, run = master.problem, master.run
-    best, plan = Incumbent.of(problem, run, run.solver("lp").name), None
+    problem = master.problem
+    run = master.run
+    best = Incumbent.of(problem, run, run.solver("lp").name)
+    plan = None
     best.prove(float(problem.prior @ problem.utility[:, problem.intervals.usable].max(axis=1)))
 
     def rounds(columns: Columns) -> Iterator[None]:
@@ -67,7 +69,8 @@ def _feasible_columns(master: Master, best: Incumbent) -> Columns | None:
     relaxed = phase_one.problem
     search = Master(relaxed, master.run, by_pair=master.by_pair)
     loss, plan = maximise(search, Goal(relaxed.utility), truthful_columns(search), 1e-3 * _UNPLACED)
-    best.stop, best.reason = "infeasible" if loss.bound < -1e-12 else loss.stop, loss.reason
+    best.stop = "infeasible" if loss.bound < -1e-12 else loss.stop
+    best.reason = loss.reason
     if best.stop == "infeasible" or plan is None or plan.value < -_UNPLACED:
         return None
     return affordable(master.problem, plan.columns[phase_one.invert(plan.columns.action)])

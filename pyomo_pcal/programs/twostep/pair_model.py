@@ -63,7 +63,8 @@ def _pair_model(name: str, layer: str) -> Any:
         at = m.EVENTS.ord(event) - 1
         if at not in record_of(m).draws:
             return Constraint.Skip
-        (drawn, entries), root = record_of(m).draws[at], problem_of(m).prior.item(at) ** 0.5
+        (drawn, entries) = record_of(m).draws[at]
+        root = problem_of(m).prior.item(at) ** 0.5
         return weighted_sum(drawn / root, entries) == root
 
     return model

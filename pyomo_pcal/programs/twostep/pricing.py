@@ -49,7 +49,8 @@ def price_columns(problem: Problem, values: Floats, prices: Prices, grid: MeanGr
     every column, so the total is a bound. With the slopes of `_Hull`, it is never above the usual one, the LP's
     value plus the best reduced profit.
     """
-    live, theta = sorted_events(problem), problem.theta
+    live = sorted_events(problem)
+    theta = problem.theta
     anywhere, on_support = np.full((2, len(theta)), -np.inf)
     found = []
     for action in problem.intervals.usable.tolist():
@@ -77,9 +78,14 @@ class _Hull:
     """The upper concave hull of the points (θ_i, w_ia − y_i) for one action: what its best pair nets at each mean."""
 
     def __init__(self, problem: Problem, action: int, events: Indices, net: Floats, price: float) -> None:
-        self.problem, self.action, self.events, self.net, self.price = problem, action, events, net, price
+        self.problem = problem
+        self.action = action
+        self.events = events
+        self.net = net
+        self.price = price
         corners = _upper_hull(problem.theta[events], net)
-        self.corner, self.height = events[corners], net[corners]
+        self.corner = events[corners]
+        self.height = net[corners]
         self.at = problem.theta[self.corner]
         self.slopes = np.diff(self.height) / np.maximum(np.diff(self.at), 1e-200)
 
@@ -97,13 +103,15 @@ class _Hull:
     def balancing_slope(self) -> float:
         """The slope that hull and cost share at the best mean: that of an edge, or the cost's own at a corner."""
         slopes = np.concatenate([[0.0], self.slopes, self.price * cost_slope(self.problem, self.action, self.at)])
-        touched, means = np.searchsorted(-self.slopes, -slopes), self.best_means(slopes)
+        touched = np.searchsorted(-self.slopes, -slopes)
+        means = self.best_means(slopes)
         most_profit = self.height[touched] + slopes * (means - self.at[touched]) - self._charge(means)
         return float(slopes[np.argmin(most_profit + 1e-15 * np.abs(slopes))])
 
     def promising_columns(self, slope: float) -> list[Columns]:
         """The best column, each event alone, and the events paired in order of merit at the likeliest means."""
-        theta, best = self.problem.theta, self._best_column()
+        theta = self.problem.theta
+        best = self._best_column()
         found = [best, Columns.alone(theta, self.events[self.net > self._charge(theta[self.events])], self.action)]
         ends = [float(end) for end in free_range(self.problem, self.action)]
         for mean in ends if has_finite_support(self.problem) else {float(best.mean[0]), *ends}:
@@ -128,7 +136,8 @@ class _Hull:
 def _upper_hull(x: Floats, y: Floats) -> Indices:
     """The positions of the hull's corners, for x in order."""
     # A corner is the highest point so far from one side or the other.
-    rising, falling = y >= np.maximum.accumulate(y), y >= np.maximum.accumulate(y[::-1])[::-1]
+    rising = y >= np.maximum.accumulate(y)
+    falling = y >= np.maximum.accumulate(y[::-1])[::-1]
     candidates = np.flatnonzero(rising | falling)
     hull: list[tuple[float, float, int]] = []
     for point in zip(x[candidates].tolist(), y[candidates].tolist(), candidates.tolist(), strict=True):

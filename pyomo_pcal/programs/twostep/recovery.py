@@ -21,7 +21,8 @@ def predictor_from(problem: Problem, joint: Floats) -> Predictor | None:
         lost = np.flatnonzero((joint.sum(axis=1) == 0) & (problem.prior > 0))  # Too rare for the solver to notice.
         joint[lost, truthful_actions(problem, lost)] = problem.prior[lost]
     signals = Signals.of(np.arange(joint.shape[1]), problem.intervals.low, problem.intervals.high, joint > 0)
-    event, action = signals.event, signals.signal
+    event = signals.event
+    action = signals.signal
     probability = joint[event, action] / joint.sum(axis=1)[event]
     if not problem.margin:
         return within_budget(problem, event, action, probability)

@@ -41,22 +41,24 @@ def cost_slope(problem: Problem, action: int, mean: Floats) -> Floats:
     """The derivative of `shift_cost` in the mean, taken as 0 where there is none."""
     if not shares_budget(problem):
         return np.zeros(len(mean))
-    beyond, budget = _beyond(problem, action, mean), max(problem.budget, ROUND_OFF)
+    beyond = _beyond(problem, action, mean)
+    budget = max(problem.budget, ROUND_OFF)
     return np.sign(beyond) * problem.norm / budget * _power(np.abs(beyond), budget, problem.norm - 1)
 
 
 def best_mean(problem: Problem, action: int, slope: Floats, price: float) -> Floats:
     """The q that maximises slope·q − price·cost(q). It may lie outside [0, 1]."""
     low, high = free_range(problem, action)
-    budget, norm = problem.budget, problem.norm
+    budget = problem.budget
+    norm = problem.norm
     shift = np.zeros(len(slope))
     if shares_budget(problem):
         with np.errstate(divide="ignore"):
-            log_pull = np.log(np.abs(slope)) + math.log(budget) - math.log(price * norm)
+            log_gain_over_cost = np.log(np.abs(slope)) + math.log(budget) - math.log(price * norm)
         if norm == 1:
-            shift[log_pull > 0] = 1.0
+            shift[log_gain_over_cost > 0] = 1.0
         else:
-            shift = np.exp(np.minimum(math.log(budget) + log_pull / (norm - 1), 0.0))
+            shift = np.exp(np.minimum(math.log(budget) + log_gain_over_cost / (norm - 1), 0.0))
     return np.where(slope > 0, high + shift, low - shift)
 
 

@@ -27,9 +27,11 @@ def snapped(problem: Problem, columns: Columns, grid: MeanGrid | None) -> Column
 
     Where the cost is linear in the mean, those are the ends of the linear piece, or the pair's own thetas.
     """
-    mean, (low, high) = columns.mean, free_range(problem, columns.action)
+    mean = columns.mean
+    (low, high) = free_range(problem, columns.action)
     if has_finite_support(problem):
-        below, above = np.where(mean < low, 0.0, high), np.where(mean < low, low, 1.0)
+        below = np.where(mean < low, 0.0, high)
+        above = np.where(mean < low, low, 1.0)
     elif grid is None:
         below = above = mean
     else:
@@ -45,7 +47,8 @@ def snapped(problem: Problem, columns: Columns, grid: MeanGrid | None) -> Column
 
 def every_pair(problem: Problem, grid: MeanGrid | None) -> Columns:
     """LP-TwoStep+ in full: each event alone, and each pair at each useful mean strictly between its thetas."""
-    events, theta = sorted_events(problem), problem.theta
+    events = sorted_events(problem)
+    theta = problem.theta
     useful = {action: _useful_means(problem, action, grid) for action in problem.intervals.usable.tolist()}
     sides = {
         action: (np.searchsorted(theta[events], means), len(events) - np.searchsorted(theta[events], means, "right"))
@@ -64,7 +67,9 @@ def every_pair(problem: Problem, grid: MeanGrid | None) -> Columns:
 
 def every_mean(problem: Problem, grid: MeanGrid | None) -> Columns:
     """LP-TwoStep in full: each useful mean once per action, made from the two events at the extremes."""
-    events, theta, parts = sorted_events(problem), problem.theta, []
+    events = sorted_events(problem)
+    theta = problem.theta
+    parts = []
     count = 0
     for action in problem.intervals.usable.tolist():
         means = np.union1d(theta[events], _useful_means(problem, action, grid))
