@@ -10,7 +10,7 @@ from pyomo.environ import value
 from .gradients import gradient, has_external_function
 from .matrix import Matrix, NonlinearPart, Vector
 
-_OBJECTIVE = -1  # Its place among the rows: its weight is appended to their multipliers.
+_OBJECTIVE = -1  # The objective counts as the last row: its weight is appended to the rows' multipliers.
 
 
 class Callbacks:

@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 from .gradients import gradient
 from .matrix import Matrix, NonlinearPart, Vector
 
-# A variable with no bound cannot pay for its reduced cost, so one that is round-off is forgiven.
+# Any reduced cost on an unbounded variable voids the bound. One this small, relative to its terms, counts as 0.
 _REDUCED_COST_NOISE = 1e-7
 
 

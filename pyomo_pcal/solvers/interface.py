@@ -47,7 +47,7 @@ class InterfacedSolver(Solver):
                 # CBC can give up on the whole tree when a point misses a row by a hair.
                 outcome = self._attempt(model, time_left, gap, self.dialect.loosened())
             if outcome.stop == "infeasible" and has_endless_variable(active_objective(model)):
-                return replace(outcome, stop="unbounded")  # CBC has the one word for both.
+                return replace(outcome, stop="unbounded")  # CBC uses one word for infeasible and for unbounded.
             return outcome
         outcome = self._attempt(model, time_limit, None)
         duals = {row: self.dual_sign * dual for row, dual in outcome.duals.items()}

@@ -110,12 +110,13 @@ def _losses(
     joint = problem.prior[predictor.event] * predictor.probability
     at_thetas = np.bincount(predictor.signal, joint * envelope(problem.theta[predictor.event]), len(masses))
 
+    # Each signal's loss under conditions (ii-a), (ii-b) and (iii), and the signal that loses most under each.
     missed = masses * (heights - values)
     wasted = masses * (full_rises - rises)
     pooled = at_thetas - masses * at_means
-    a = missed.argmax()
-    b = wasted.argmax()
-    c = pooled.argmax()
+    most_missed = missed.argmax()
+    most_wasted = wasted.argmax()
+    most_pooled = pooled.argmax()
     return {
         "i": (
             slope * (problem.budget - measures.ece),
@@ -123,12 +124,13 @@ def _losses(
         ),
         "ii-a": (
             float(missed.sum()),
-            f"the prediction {short(predictions[a])} earns {short(values[a])} where Gamma is {short(heights[a])}",
+            f"the prediction {short(predictions[most_missed])} earns {short(values[most_missed])} "
+            f"where Gamma is {short(heights[most_missed])}",
         ),
         "ii-b": (
             float(wasted.sum()),
-            f"from the true mean {short(means[b])} to the prediction {short(predictions[b])}, "
-            f"Gamma changes by {short(rises[b])}, not {short(full_rises[b])}",
+            f"from the true mean {short(means[most_wasted])} to the prediction {short(predictions[most_wasted])}, "
+            f"Gamma changes by {short(rises[most_wasted])}, not {short(full_rises[most_wasted])}",
         ),
-        "iii": (float(pooled.sum()), f"the prediction {short(predictions[c])} pools events across a kink"),
+        "iii": (float(pooled.sum()), f"the prediction {short(predictions[most_pooled])} pools events across a kink"),
     }

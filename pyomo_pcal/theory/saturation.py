@@ -34,14 +34,16 @@ def least_error_favourite(problem: Problem) -> Predictor:
 
 def _lower_share(prior: Floats, theta: Floats, low: float, high: float) -> Floats:
     """Each event's probability of the prediction `low` rather than `high`. The thetas ascend."""
+    # Running totals over the events: of the mass, and of the mass whose outcome is 1.
     mass, ones = (np.concatenate([[0], np.cumsum(part)]) for part in (prior, prior * theta))
-    size = (high - ones[-1]) / (high - low)
-    # Both are calibrated if some window of the quantiles has this size and the mean `low`.
+    size = (high - ones[-1]) / (high - low)  # the mass that `low` must get, if both predictions are to be calibrated
+    # They are, if some run of consecutive events with this mass has the mean `low`. Find where that run starts.
     starts = np.unique(np.clip(np.concatenate([mass, mass - size]), 0, mass[-1] - size))
     ones_within = np.interp(starts + size, mass, ones) - np.interp(starts, mass, ones)
     start = np.interp(low * size, ones_within, starts)
     if ones_within[0] > low * size:
-        # Otherwise each event takes the nearer prediction, as far as neither mean is then pushed past its own.
+        # No run has so low a mean. Then each event takes the nearer prediction, but the split is kept where the true
+        # mean of `low` is still at least `low`, and that of `high` at most `high`.
         under = ones - low * mass
         over = high * (1 - mass) - (ones[-1] - ones)
         least = np.interp(0, under[under.argmin() :], mass[under.argmin() :])

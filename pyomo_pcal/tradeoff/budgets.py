@@ -56,7 +56,8 @@ class BudgetChooser:
         return self._grid(DEFAULT_POINTS, max_budget, f"since {reason}")
 
     def _extended(self, budget: float) -> FilledModel:
-        problem = replace(self.problems, all_budgets=False).at(budget)  # The groups' own rows are no extension's.
+        # The groups' budgets stay fixed here, so that rows which differ between budgets are an extension's.
+        problem = replace(self.problems, all_budgets=False).at(budget)
         return FilledModel(Request(problem, self.run).model, is_changed=True)
 
     def _obstacle(self) -> str | None:

@@ -12,6 +12,7 @@ from pyomo.repn import generate_standard_repn
 
 from ...problem.extent import ROUND_OFF
 from ...solvers.base import Outcome
+from ..common.names import private
 from ..common.sums import weighted_sum
 from .record import record_of
 
@@ -37,7 +38,8 @@ class NetObjective:
         np.maximum.at(high, event, worth)
         np.minimum.at(low, event, worth)
         high, low = (np.where(np.isinf(end), 0.0, end) for end in (high, low))
-        self._taken = high * [row.active for row in model.supply.values()]
+        # An event's probabilities sum to 1, so its best coefficient can be taken off them all, as a constant.
+        self._taken = np.where([row.active for row in model.supply.values()], high, 0.0)
         fixed = [entry.value for entry in record.probabilities[~is_free]]
         unfixed = 1 - np.bincount(record.signals.event[~is_free], fixed, count)
 
@@ -56,17 +58,17 @@ class NetObjective:
     def value(self) -> float:
         """That of the objective, as maximised. Pyomo's walk over a long sum is many times slower."""
         levels = np.array([variable.value or 0.0 for variable in self._variables], float)
-        curve = 0.0 if self._nonlinear_part is None else self._sign * value(self._nonlinear_part)
-        return float(self._worth @ levels + curve) + self.constant
+        nonlinear = 0.0 if self._nonlinear_part is None else self._sign * value(self._nonlinear_part)
+        return float(self._worth @ levels + nonlinear) + self.constant
 
     @contextmanager
     def in_place(self) -> Iterator[None]:
         self._original.deactivate()
-        self._model._net_objective = self._stand_in
+        self._model.add_component(private("net_objective"), self._stand_in)
         try:
             yield
         finally:
-            self._model.del_component("_net_objective")
+            self._model.del_component(self._stand_in)
             self._original.activate()
 
     def restated(self, outcome: Outcome) -> Outcome:

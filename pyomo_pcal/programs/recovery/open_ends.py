@@ -7,7 +7,7 @@ from ...problem.problem import Problem
 from ...problem.signal_figures import signal_means
 from ...problem.types import Mask
 
-_BORROWED_SHARE = 1e-10  # of the mass of the signal that borrows
+_BORROWED_SHARE = 1e-10  # as a share of the mass of the signal that borrows it
 
 
 def on_open_ends(problem: Problem, predictor: Predictor) -> Mask:

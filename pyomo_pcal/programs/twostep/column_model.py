@@ -21,7 +21,7 @@ from .mean_grid import DEFAULT_DELTA, MeanGrid, fptas_grid, require_binary_outco
 from .recovery import predictor_from
 from .shifts import has_finite_support, shares_budget, shift_cost
 
-# All the columns that cost less use under 1e-9 of the budget together, and would upset a solver's scaling.
+# A smaller cost is set to 0, since it would upset a solver's scaling. Together they use under 1e-9 of the budget.
 _LEAST_COST = 1e-9
 _RECORD = private("record")
 

@@ -42,7 +42,7 @@ def find_optimum(master: Master) -> tuple[Incumbent, MasterPoint | None]:
     if (columns := _feasible_columns(master, best) if truth is None else truthful_columns(master)) is not None:
         best.close_gap(rounds(columns))
         if best.stop == "infeasible":
-            best.stop = "failed"  # Only `_feasible_columns` can prove that.
+            best.stop = "failed"  # Only `_feasible_columns` can prove infeasibility.
     if truth is not None:
         best.offer(truth, payoff(problem, truth))
     return best, plan

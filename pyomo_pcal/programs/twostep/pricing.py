@@ -135,7 +135,7 @@ class _Hull:
 
 def _upper_hull(x: Floats, y: Floats) -> Indices:
     """The positions of the hull's corners, for x in order."""
-    # A corner is the highest point so far from one side or the other.
+    # A point can be a corner only if no higher one lies to its left, or none to its right.
     rising = y >= np.maximum.accumulate(y)
     falling = y >= np.maximum.accumulate(y[::-1])[::-1]
     candidates = np.flatnonzero(rising | falling)
