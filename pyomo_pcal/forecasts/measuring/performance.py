@@ -44,15 +44,7 @@ class Performance:
     @classmethod
     def of_scores(cls, sample: RowSample, pool_of_row: Indices, game: Instance) -> Performance:
         """The agent trusts each score, unless the table says what was done. A pool predicts its mean score."""
-        if sample.action is None:
-            on_zero, on_one = game.utility
-
-            def worth(action: int) -> Floats:
-                return on_zero[action] + sample.score * (on_one[action] - on_zero[action])
-
-            actions = best_response(game.intervals, sample.score, worth)
-        else:
-            actions = named_actions(sample.action, game)
+        actions = actions_taken(sample, game)
         # A pool is split where the action changes. Otherwise the scores could beat the best action for the pool.
         keys, _, totals = pool(sample, pool_of_row * len(game.actions) + actions)
         return cls(totals.mean_score, keys % len(game.actions), totals)
@@ -99,6 +91,21 @@ class Performance:
         predictions, rank = np.unique(self.predictions, return_inverse=True)
         weight, ones = np.bincount(rank, self.totals.weight), np.bincount(rank, self.totals.ones)
         return predictions, weight.astype(float), ones.astype(float)
+
+
+def trusting_actions(scores: Floats, game: Instance) -> Indices:
+    """The agent's best response to each score. Ties go to the principal."""
+    on_zero, on_one = game.utility
+
+    def worth(action: int) -> Floats:
+        return on_zero[action] + scores * (on_one[action] - on_zero[action])
+
+    return best_response(game.intervals, scores, worth)
+
+
+def actions_taken(sample: RowSample, game: Instance) -> Indices:
+    """Those that the table records, or else the best responses."""
+    return trusting_actions(sample.score, game) if sample.action is None else named_actions(sample.action, game)
 
 
 def distinct_signals(predictions: Floats, actions: Indices) -> tuple[Floats, Indices, Indices]:

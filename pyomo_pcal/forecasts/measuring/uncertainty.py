@@ -82,6 +82,17 @@ def ece_lower(rows: Floats, gap: Floats, brier: Floats, norm: float, risk: float
     return float(gaps.max() * (terms[:, -1].sum() + kept) ** (1 / norm))
 
 
+def mean_slack(mean_square: float, rows: float, risk: float) -> float:
+    """For independent rows with values in [−1, 1]: how far their mean may be from the true one, on one given side.
+
+    It is further with probability at most `risk`.
+
+    >>> round(mean_slack(0.21, 20_000, risk=0.05), 4)
+    0.0081
+    """
+    return float(_slack(mean_square, rows, -math.log(risk)))
+
+
 def _slack(brier: Any, rows: Any, cost: Any, tuned: float | None = None) -> Any:
     """(ψ(λ)·brier + cost/rows)/λ, by which a mean of ±(prediction − outcome) errs with probability e^−cost.
 

@@ -36,6 +36,8 @@ class RowSample:
     input_columns: ColumnNames = field(default_factory=dict)
     stake: Floats | None = None
     """What the principal's utility for each row is multiplied by."""
+    baseline: Floats | None = None
+    """Other scores for the same rows."""
 
     def __len__(self) -> int:
         return len(self.score)
@@ -57,6 +59,7 @@ class RowSample:
             action=self.action and self.action.take(rows),
             count=None if self.count is None else self.count[rows],
             stake=None if self.stake is None else self.stake[rows],
+            baseline=None if self.baseline is None else self.baseline[rows],
         )
 
     def split(self, share: float, rng: np.random.Generator) -> tuple[RowSample, RowSample]:
@@ -87,6 +90,7 @@ def load_sample(
     spare_groups: Sequence[str] = (),
     action: Any = None,
     stake: Any = None,
+    baseline: Any = None,
     positive: object = None,
     drop_missing: bool = False,
     **reading: Any,
@@ -94,7 +98,7 @@ def load_sample(
     # Weights stay text: what "1.200" means depends on the rest of the table.
     numeric = ("score", "outcome") if positive is None else ("score",)
     given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
-    columns = ColumnReader(table, given, groups, numeric, **reading)
+    columns = ColumnReader(table, given | {"baseline": baseline}, groups, (*numeric, "baseline"), **reading)
     columns.ask_groups(spare_groups)
     sample = RowSample(
         score=columns.read("score", cells.probabilities),
@@ -107,6 +111,7 @@ def load_sample(
         has_weights=weight is not None,
         input_columns=columns.names,
         stake=None if stake is None else columns.read("stake", cells.weights),
+        baseline=None if baseline is None else columns.read("baseline", cells.probabilities),
     )
     for labels in sample.groups:
         labels.warn_of_look_alikes()
