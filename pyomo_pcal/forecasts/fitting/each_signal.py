@@ -20,6 +20,7 @@ from pyomo.environ import BuildAction, ConstraintList
 
 from ...problem.types import Floats, Name
 from ...programs.common.base_model import problem_of
+from ...programs.common.names import private
 from ...programs.common.sums import weighted_sum
 
 _MOST_HELD_BACK = 0.8  # of a budget, for a signal with its expected share
@@ -65,15 +66,15 @@ def room_rows(
             sends = np.array([m.probability[event, signal] for event in events], dtype=object)
             for room, members in limited:
                 if at is None or (drop_rare and room.share[at] < room.least_share(at) / 2):
-                    m.fitted_room.add(weighted_sum(np.ones(len(members)), sends[members]) <= 0)
+                    m.component(private("fitted_room")).add(weighted_sum(np.ones(len(members)), sends[members]) <= 0)
                     continue
                 weight = problem.prior[members] / problem.prior[members].sum()
                 for row in _tangent_rows(room, at, weight, prediction - problem.theta[members], sends[members]):
-                    m.fitted_room.add(row)
+                    m.component(private("fitted_room")).add(row)
 
     def extend(model: Any) -> None:
-        model.fitted_room = ConstraintList()
-        model.fill_fitted_room = BuildAction(rule=rows)
+        model.add_component(private("fitted_room"), ConstraintList())
+        model.add_component(private("fill_fitted_room"), BuildAction(rule=rows))
 
     return extend
 

@@ -9,6 +9,7 @@ from typing import Any
 from pyomo.environ import Block
 
 from ...programs.common.base_model import problem_of
+from ...programs.common.names import private
 
 
 def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callable[[Any], None]:
@@ -37,6 +38,6 @@ def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callab
             return here >= below
 
     def extend(model: Any) -> None:
-        model.fitted_shape = Block(rule=rows)
+        model.add_component(private("fitted_shape"), Block(rule=rows))
 
     return extend

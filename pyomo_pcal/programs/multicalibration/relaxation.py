@@ -11,6 +11,7 @@ from pyomo.environ import Block, NonNegativeReals, Objective, VarList, maximize
 from ...problem.types import Floats, Mask
 from ..actrec.program import Program
 from ..common.incumbent import Incumbent
+from ..common.names import private
 from ..common.sums import weighted_sum
 from .duals import entries_in_use, straddle_gains
 from .knot_clusters import KnotClusters
@@ -70,18 +71,20 @@ def solve_relaxation(
 def _turn_into_phase_one(program: Program) -> None:
     """Let the supply rows and the extensions' rows be broken, and minimise by how much."""
     model = program.model
-    model._violations = VarList(within=NonNegativeReals)
+    violations = VarList(within=NonNegativeReals)
+    model.add_component(private("violations"), violations)
     extension_rows = [row for row in program.rows if row.parent_component() is not model.group_calibration]
     for row in (*model.supply.values(), *extension_rows):
-        row.set_value((row.lower, row.body + model._violations.add() - model._violations.add(), row.upper))
+        row.set_value((row.lower, row.body + violations.add() - violations.add(), row.upper))
     row_weights = np.append(program.problem.prior, np.ones(len(extension_rows)))
-    _maximise_instead(program, weighted_sum(-np.repeat(row_weights, 2), model._violations.values()))
+    _maximise_instead(program, weighted_sum(-np.repeat(row_weights, 2), violations.values()))
 
 
 def _maximise_instead(program: Program, expression: Any) -> Any:
     """Put this objective in the place of the model's own, and return it."""
     program.objective.deactivate()
-    program.model.del_component("_substitute")
-    program.model._substitute = block = Block(concrete=True)
+    program.model.del_component(private("substitute"))
+    block = Block(concrete=True)
+    program.model.add_component(private("substitute"), block)
     block.objective = Objective(expr=expression, sense=maximize)
     return block.objective
