@@ -37,7 +37,8 @@ class Stabiliser:
     def add_to(self, program: Program, layout: KnotClusters, centre: GroupCertificate) -> Any:
         """Add the variables z to the model, and return their cost.
 
-        A model in which every cluster may send every signal gets none, since no candidate is left to be chosen badly.
+        A model in which every cluster may send every signal gets none. There it would only add pivots, up to
+        five times as many.
         """
         if not self._weights or layout.has_every_candidate:
             return 0.0

@@ -235,3 +235,15 @@ def test_rare_events_keep_their_weight_in_the_solver():
     weights[:3] = (1 - weights[3:].sum()) / 3
     instance = member("ordinary", 1).replace(prior=weights)
     assert pcal.solve(instance, direct=True).gap < 5e-9
+
+
+def test_damping_the_duals_saves_rounds_where_the_guess_is_poor(monkeypatch):
+    def rounds():
+        gaps = []
+        for seed in (1, 3):
+            pcal.solve(random_instance(seed, 10**5, 20, budget=0), progress=lambda _, gap: gaps.append(gap))
+        return len(gaps)
+
+    damped = rounds()
+    monkeypatch.setattr(search.ClusterSearch, "_damped", lambda self, duals, bound: duals)
+    assert damped < rounds()
