@@ -13,6 +13,7 @@ from ..problem.signals import Signals, one_per_action
 from ..programs.actrec.extensions import Blueprint, Extend, load_extensions
 from ..programs.actrec.record import record_of
 from ..programs.common.base_model import instantiate, problem_of
+from ..programs.common.names import allow_pickling
 from ..programs.multicalibration.grid import grid_signals
 from ..programs.twostep.mean_grid import DEFAULT_DELTA
 from ..programs.twostep.models import MODELS
@@ -54,6 +55,7 @@ def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Bl
         blueprint.model.explain_grid = BuildAction(rule=_explain_grid)
     model = blueprint.model if blueprint else MODELS[method]()
     model.remember = BuildAction(rule=lambda m: Origin.attach(m, method, not (extensions or deterministic)))
+    allow_pickling(model)
     return model, blueprint
 
 

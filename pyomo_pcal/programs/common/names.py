@@ -34,10 +34,11 @@ def private(name: str) -> str:
 
 _OFFERED = private("offered")
 _TAKEN = private("taken")
+_IS_PICKLABLE = private("is_picklable")
 
 
 class SharedModel(AbstractModel):
-    """An AbstractModel on which the names that we have offered give way to a user's. Filled, it can be pickled."""
+    """An AbstractModel on which the names that we have offered give way to a user's."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in offered_names(self) and value is not getattr(self, name, None):
@@ -51,7 +52,8 @@ class SharedModel(AbstractModel):
 
     def create_instance(self, *arguments: Any, **keywords: Any) -> Any:
         filled = super().create_instance(*arguments, **keywords)
-        make_picklable(filled)
+        if getattr(filled, _IS_PICKLABLE, False):
+            make_picklable(filled)
         return filled
 
     def _give_up(self, name: str) -> None:
@@ -71,6 +73,11 @@ class SharedModel(AbstractModel):
         for name, component in from_there_on.items():
             self.del_component(name)
             super().add_component(new if name == old else name, component)
+
+
+def allow_pickling(model: SharedModel) -> None:
+    """Let the models filled from this one be pickled. That costs time, so it is only for those that users get."""
+    setattr(model, _IS_PICKLABLE, True)
 
 
 def offer_later_names(model: SharedModel) -> None:
