@@ -7,7 +7,18 @@ from ..reports.text import Section, render
 from .columns import add_columns, add_seed_and_json, columns_of
 from .options import add_report
 
-_OPTIONS = ("bins", "norm", "tolerance", "confidence", "utilities", "action", "resamples", "seed")
+_OPTIONS = (
+    "bins",
+    "norm",
+    "tolerance",
+    "confidence",
+    "utilities",
+    "action",
+    "baseline",
+    "max_harm",
+    "resamples",
+    "seed",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--confidence", default="0.95", metavar="P", help="of intervals and verdicts (default: 0.95)")
     parser.add_argument("--utilities", metavar="FILE", help="a .dat file of actions and utilities, for the payoffs")
     parser.add_argument("--action", metavar="COLUMN", help="what the agent did (default: the best response)")
+    parser.add_argument("--baseline", metavar="COLUMN", help="other scores for the same rows, to compare with")
+    parser.add_argument(
+        "--max-harm", metavar="D", help="say whether the agent loses at most D against those, and exit with 1 unless so"
+    )
     parser.add_argument(
         "--resamples",
         type=int,
@@ -28,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--plot", metavar="FILE", help="save the reliability diagram as .png, .svg or .pdf")
     add_report(parser)
-    add_seed_and_json(parser, "those draws")
+    add_seed_and_json(parser, "those draws, and the test without bins")
 
 
 def run(arguments: argparse.Namespace) -> int:

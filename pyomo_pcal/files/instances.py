@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError, collected_warnings, option, quote, warn
 from ..problem import checks
 from ..problem.compiling import compiled
+from ..problem.indifference import with_some_principal
 from ..problem.instance import Instance
 from ..programs.common.params_to_arrays import instance_from_keywords
 from .atomic import FilePath, write_text
@@ -74,7 +75,9 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
         return _checked(instance_from_keywords(keywords_of(contents) | overrides), blueprint), contents.files
 
 
-def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, Any], list[Path]]:
+def read_keywords(
+    path: FilePath, *, extend: Extend = None, needs_principal: bool = True
+) -> tuple[dict[str, Any], list[Path]]:
     """The Instance keywords in a .dat file that may leave out the events and the budget, and every file read.
 
     Without the set GROUPS, `group_budget` is a dict of the file's entries, or one number for a lone default.
@@ -94,6 +97,8 @@ def read_keywords(path: FilePath, *, extend: Extend = None) -> tuple[dict[str, A
             check_domains(blueprint, keywords.get("extra", {}))
         if "events" not in keywords:  # Check the players now, while the lines are known.
             players = {name: value for name, value in keywords.items() if not name.startswith("group")}
+            if not needs_principal:
+                players = with_some_principal(players)
             instance_from_keywords({"events": [0], "prior": [1], "theta": [0], "budget": 0} | players)
     return keywords, contents.files
 

@@ -1,11 +1,13 @@
 """An audit as a report, and as a record for JSON."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
 from ..forecasts.auditing.findings import Audit, GroupAudit
 from ..forecasts.auditing.tolerance import RULINGS
-from .text import Cells, Section, cell, columns_read, counted, joined, name, norm_name
+from ..forecasts.measuring.performance import Payoffs
+from .text import Cells, Section, cell, columns_read, counted, joined, name, norm_name, tidy
 
 _MOST_LINES = 30
 _MOST_NAMED = 3
@@ -14,7 +16,7 @@ _ALL_ROWS = "the whole table"
 
 def audit_record(result: Audit) -> dict[str, object]:
     def figures(group: GroupAudit) -> dict[str, object]:
-        return {key: value for key, value in vars(group).items() if key != "bins"}
+        return {key: value for key, value in asdict(replace(group, bins=None)).items() if key != "bins"}
 
     columns = {key: values.tolist() for key, values in vars(result.bins).items()}
     return {
@@ -42,20 +44,28 @@ def audit_sections(result: Audit, most: int = _MOST_LINES) -> Iterator[Section]:
         rows=errors,
         notes=notes,
     )
-    if result.verdict:
-        rows = [(key, group.verdict, _reason(group)) for key, group in [(_ALL_ROWS, _overall(result)), *ranked(result)]]
-        yield capped(f"Verdicts on a tolerance of {cell(result.tolerance)}", ("for", "verdict", "why"), rows, most)
+    header = ("for", "verdict", "why")
+    if result.tolerance is not None:
+        verdicts = [(key, group.ece_verdict, _ece_reason(group)) for key, group in _scopes(result)]
+        yield capped(f"Verdicts on a tolerance of {cell(result.tolerance)}", header, verdicts, most)
+    if result.max_harm is not None:
+        verdicts = [(key, group.harm_verdict, _harm_reason(group)) for key, group in _scopes(result)]
+        yield capped(f"Verdicts on a harm of at most {cell(result.max_harm)}", header, verdicts, most)
+    if _overall(result).baseline:
+        yield _against_baseline(result, most)
     if result.groups:
         yield _groups(result, most)
     yield Section("Brier score, by isotonic regression", rows=list(asdict(result.brier).items()))
     if payoffs := result.payoffs:
-        figures = [("principal", payoffs.payoff), ("agent", payoffs.agent_payoff), ("agent's regret", payoffs.regret)]
-        yield Section("Payoffs per row", rows=[figure for figure in figures if figure[1] is not None])
+        yield Section("Payoffs per row", rows=list(_known_payoffs(payoffs).items()))
+    if payoffs and result.groups:
+        rows = [(key, *_known_payoffs(group.payoffs).values()) for key, group in ranked(result) if group.payoffs]
+        yield capped("Payoffs per row, by group", ("group", *_known_payoffs(payoffs)), rows, most)
     yield _bins(result, most)
 
 
 def audit_answer(result: Audit) -> str:
-    """The finding in one sentence."""
+    """The finding in one sentence, or in one for each limit that has the worst verdict."""
     ece, level = f"{norm_name(result.norm)} ECE", percent(result.confidence)
     if result.verdict is None:
         interval = f" ({level} interval {_span(result.interval)})" if result.interval else ""
@@ -64,18 +74,51 @@ def audit_answer(result: Audit) -> str:
             key, group = ranked(result)[0]
             worst = f", and reaches {group.ece:.3g} for {key}"
         return f"The {ece} is {result.ece:.3g} on {counted(result.rows, 'row')}{interval}{worst}."
-    keys = [key for key, group in [(_ALL_ROWS, _overall(result)), *ranked(result)] if group.verdict == result.verdict]
-    if len(keys) > _MOST_NAMED + 1:
-        keys[_MOST_NAMED:] = [f"{len(keys) - _MOST_NAMED:,} more groups"]
-    limit = cell(result.tolerance)
-    level = f"at a nominal {level} confidence" if result.caveat else f"at {level} confidence"
+    on_ece = [key for key, group in _scopes(result) if group.ece_verdict == result.verdict]
+    on_harm = [key for key, group in _scopes(result) if group.harm_verdict == result.verdict]
+    sentences = [_ece_answer(result, _where(result, on_ece))] if on_ece else []
+    if on_harm:
+        sentences.append(_harm_answer(result, _where(result, on_harm)))
+    return " ".join(sentences)
+
+
+def _ece_answer(result: Audit, where: str) -> str:
+    ece, limit = f"{norm_name(result.norm)} ECE", cell(result.tolerance)
+    nominal = "a nominal " if result.caveat else ""
+    level = f"at {nominal}{percent(result.confidence)} confidence"
     if result.verdict == "within":
-        everywhere = " for the whole table and for every group" if result.groups else ""
-        return f"Within tolerance: {level}, the true {ece} is at most {limit}{everywhere}."
-    where = f" for {joined(keys)}" if result.groups else ""
+        bins = result.verdict_pooling
+        return f"Within tolerance in {bins}: {level}, the true {ece} in those bins is at most {limit}{where}."
     if result.verdict == "over":
         return f"Over tolerance: {level}, the true {ece} is above {limit}{where}."
     return f"Undecided: the rows are too few to tell, {level}, whether the true {ece} is at most {limit}{where}."
+
+
+def _harm_answer(result: Audit, where: str) -> str:
+    level, limit = (
+        f"at {percent(result.confidence)} confidence",
+        f"{cell(result.max_harm)} per row against the baseline",
+    )
+    if result.verdict == "within":
+        return f"Within the cap on harm: {level}, the agent loses at most {limit}{where}."
+    if result.verdict == "over":
+        return f"Over the cap on harm: {level}, the agent loses more than {limit}{where}."
+    return f"Undecided: the rows are too few to tell, {level}, whether the agent loses at most {limit}{where}."
+
+
+def _where(result: Audit, keys: list[str]) -> str:
+    """The end of a sentence about the scopes that have the table's verdict."""
+    if not result.groups:
+        return ""
+    if result.verdict == "within":
+        return " for the whole table and for every group"
+    if len(keys) > _MOST_NAMED + 1:
+        keys = [*keys[:_MOST_NAMED], f"{len(keys) - _MOST_NAMED:,} more groups"]
+    return f" for {joined(keys)}"
+
+
+def _scopes(result: Audit) -> list[tuple[str, GroupAudit]]:
+    return [(_ALL_ROWS, _overall(result)), *ranked(result)]
 
 
 def ranked(result: Audit) -> list[tuple[str, GroupAudit]]:
@@ -100,15 +143,51 @@ def _span(ends: tuple[float, float]) -> str:
     return " to ".join(map(_rough, ends))
 
 
-def _reason(group: GroupAudit) -> str:
+def _ece_reason(group: GroupAudit) -> str:
     low, high = group.bounds or (0.0, 1.0)
-    if group.verdict == "within":
-        return f"the true ECE is at most {high:.3g}"
-    if group.verdict == "over":
-        return f"the true ECE is at least {low:.3g}"
-    if group.rows_needed is None:
-        return "too near the tolerance for more rows to settle it"
-    return f"has {counted(group.rows, 'row')}; about {group.rows_needed:,} would settle it"
+    if group.ece_verdict == "within":
+        return f"the true ECE in the bins is at most {high:.3g}"
+    if group.ece_verdict == "over":
+        hidden = "; errors cancel inside the bins below" if low > group.ece else ""
+        return f"the true ECE is at least {low:.3g}{hidden}"
+    return _why_undecided(group.rows, group.rows_needed, "tolerance")
+
+
+def _harm_reason(group: GroupAudit) -> str:
+    assert group.harm_bounds is not None
+    low, high = group.harm_bounds
+    if group.harm_verdict == "within":
+        return f"the true harm is at most {high:.3g}"
+    if group.harm_verdict == "over":
+        return f"the true harm is at least {low:.3g}"
+    return _why_undecided(group.rows, group.harm_rows_needed, "cap")
+
+
+def _why_undecided(rows: int, rows_needed: int | None, limit: str) -> str:
+    if rows_needed is None:
+        return f"too near the {limit} for more rows to settle it"
+    return f"has {counted(rows, 'row')}; about {rows_needed:,} would settle it"
+
+
+def _known_payoffs(payoffs: Payoffs) -> dict[str, float]:
+    """Less those of a player whose utilities were not given."""
+    figures = {"principal": payoffs.payoff, "agent": payoffs.agent_payoff, "agent's regret": payoffs.regret}
+    return {key: tidy(value) for key, value in figures.items() if value is not None and not math.isnan(value)}
+
+
+def _against_baseline(result: Audit, most: int) -> Section:
+    has_agent = result.payoffs is not None and result.payoffs.agent_payoff is not None
+    header = ["for", "AUC", "baseline's AUC"]
+    if has_agent:
+        header += ["agent's payoff", "on the baseline", "harm"]
+    rows = []
+    for key, group in _scopes(result):
+        assert group.baseline is not None
+        figures = [group.auc, group.baseline.auc]
+        if has_agent and group.payoffs and group.baseline.payoffs:
+            figures += [group.payoffs.agent_payoff, group.baseline.payoffs.agent_payoff, group.harm]
+        rows.append([key, *("undefined" if figure is None else tidy(figure) for figure in figures)])
+    return capped("Against the baseline", header, rows, most)
 
 
 def _groups(result: Audit, most: int) -> Section:

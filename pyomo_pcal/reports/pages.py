@@ -58,12 +58,24 @@ def _audit_method(result: Audit) -> Iterator[str]:
         )
     if result.interval:
         yield 'The figure "if calibrated" is the mean ECE of simulated outcomes that follow the scores exactly.'
+    if result.tolerance is not None:
+        yield (
+            f'For the tolerance, "within" speaks of {result.verdict_pooling}. "Over" speaks of the ECE without bins, '
+            "which is never less. It may come from a test that finds the ranges of scores which err most on a random "
+            "half of the rows, and measures their error on the other half."
+        )
+    if result.overall and result.overall.baseline:
+        yield (
+            "The baseline is another column of scores for the same rows. The harm is the agent's payoff from acting on "
+            "those, less that on the audited scores. The AUC is the chance that a row with the outcome 1 has a higher "
+            "score than one with 0, with ties counting half."
+        )
     if result.verdict:
         yield (
-            'A verdict is "within" if a one-sided upper bound is at most the tolerance, and "over" if a lower bound '
-            "is above it. A table with any true ECE above the tolerance passes with probability at most "
-            f'{percent(round(1 - result.confidence, 13))}. A table with none gets an "over" no more often than that. '
-            "The rows that would settle a verdict are a rough projection."
+            'A verdict is "over" if a one-sided lower bound is above the limit, and otherwise "within" if an upper '
+            "bound is at most the limit. A table that truly breaks a limit passes with probability at most "
+            f'{percent(round(1 - result.confidence, 13))}. A table that breaks none gets an "over" no more '
+            "often than that. The rows that would settle a verdict are a rough projection."
         )
     yield "In the diagrams, calibrated forecasts lie on the diagonal, and the grey strip counts each bin's rows."
 

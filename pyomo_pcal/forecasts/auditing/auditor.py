@@ -1,25 +1,24 @@
 """How calibrated observed forecasts are."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError, option, warn
 from ...problem import checks
-from ...problem.types import Indices
+from ...problem.indifference import names_a_principal, with_some_principal
 from ..measuring.binning import BinChoice, Bins, make_bins, parse_bins
 from ..measuring.isotonic import decompose
-from ..measuring.performance import Performance
-from ..measuring.totals import Pooled, pool
-from ..measuring.uncertainty import LEVEL, binomial_interval
+from ..measuring.totals import pool
+from ..measuring.uncertainty import LEVEL
 from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from ..sample.utilities import on_outcomes, read_utilities
-from .findings import Audit, GroupAudit, Reliability
-from .tolerance import Question, debiased_l2, ece_if_calibrated
-
-_MOST_DRAWS = 2_000_000  # for all the pools of one column
+from .by_group import GroupAuditor
+from .findings import Audit
+from .tolerance import Question, debiased_l2
+from .worth import Responses, harm_reach
 
 
 def audit(
@@ -36,9 +35,11 @@ def audit(
     utilities: Utilities | None = None,
     action: Column | None = None,
     resamples: int = 1000,
-    seed: int | None = 0,
+    seed: int | np.random.Generator | None = 0,
     tolerance: float | None = None,
     confidence: float = LEVEL,
+    baseline: Column | None = None,
+    max_harm: float | None = None,
     **reading: Unpack[SampleOptions],
 ) -> Audit:
     """Return the ECE, (Σ_b M_b·|mean score − mean outcome|^t)^(1/t) over pools b, and what goes with it.
@@ -54,12 +55,16 @@ def audit(
         drop_missing: Leave out rows with a missing value, instead of refusing them.
         bins: A number of equal-width bins, "quantile:N", "isotonic", "distinct", or a list of edges.
         norm: t, which is at least 1, or "inf".
-        utilities: A .dat file, an Instance or a dict of its keywords. They add the payoffs.
+        utilities: A .dat file, an Instance or a dict of its keywords. They add the payoffs, and split the bins of a
+            verdict by the agent's action. The principal's utility may be left out.
         action: The column of what the agent did; by default, the best response to the score.
         resamples: The most draws for `ece_if_calibrated`; 0 leaves it out, and the intervals too.
-        seed: For those draws.
+        seed: For those draws, and for the halves of the test without bins.
         tolerance: Give a verdict on whether the true ECE is at most this, for all rows and for each group.
         confidence: Of the intervals and the verdicts.
+        baseline: The column of other scores for the same rows. It adds the AUCs, and with utilities the harm: the
+            agent's payoff on those scores, less that on the audited ones.
+        max_harm: Give a verdict on whether the true harm is at most this, for all rows and for each group.
         **reading: `count` is the column of how many independent cases each row stands for. `missing` is one
             more spelling of a missing value, or a list. `missing_group=True` makes a group of the rows with no value.
             `encoding` and `sheet` (a name, or a number from 1) replace the guesses about a file.
@@ -72,98 +77,71 @@ def audit(
         <Audit: 5 rows, ECE 0.29 (norm 1, 2 equal-width bins)>
     """
     parse_bins(bins)
-    question, rng = Question.of(norm, tolerance, confidence, weighted=weight is not None), generator(seed, "chance")
+    question = Question.of(norm, tolerance, max_harm, confidence, weighted=weight is not None)
+    rng = generator(seed, "chance")
     resamples = int(checks.number("resamples", resamples, 0, 1e6, "between 0 and 1,000,000"))
-    if action is not None and utilities is None:
-        raise InputError(f"a column of actions serves only the payoffs; give {option('utilities')} as well")
-    game = None if utilities is None else on_outcomes(read_utilities(utilities))
+    _check_companions(utilities, action, baseline, max_harm)
+    settings = {} if utilities is None else read_utilities(utilities, needs_principal=False)
+    game = None if utilities is None else on_outcomes(with_some_principal(settings))
+    reach = None if game is None or max_harm is None else harm_reach(game, any_action=action is not None)
     sample = load_sample(
-        table, score=score, outcome=outcome, weight=weight, groups=groups, action=action,
+        table, score=score, outcome=outcome, weight=weight, groups=groups, action=action, baseline=baseline,
         positive=positive, drop_missing=drop_missing, **reading,
     )  # fmt: skip
+    question = replace(question, scope_count=1 + sum(len(labels.values) for labels in sample.groups))
     with ThreadPoolExecutor(1) as beside:  # The decomposition's sort takes as long as all the rest.
         brier = beside.submit(decompose, sample)
-        edges = make_bins(sample, bins)
-        bin_of_row = edges.locate(sample.score)
-        auditor = _Auditor(sample, edges, question, resamples, rng)
-        by_bin = auditor.pool(bin_of_row)
-        (overall,) = auditor.groups(by_bin).values()
-        by_group = {
-            labels.name(code): group
-            for labels in sample.groups
-            for code, group in auditor.groups(auditor.pool(labels.codes * len(edges) + bin_of_row)).items()
-        }
-    if (caveat := _caveat(sample, edges)) and tolerance is not None:
+        auditor = GroupAuditor(sample, make_bins(sample, bins), question)
+        by_bin = pool(sample, auditor.bin_of_row, with_errors=resamples > 0)
+        found = auditor.measured(by_bin, resamples, rng)
+        responses = None if game is None else Responses.of(sample, game, names_a_principal(settings))
+        if tolerance is not None:
+            auditor.add_ece_verdicts(found, responses, generator(seed, "halves"))
+        if responses is not None:
+            auditor.add_payoffs(found, responses)
+        if baseline is not None:
+            auditor.add_baseline(found, responses, reach)
+    if (caveat := _caveat(sample, auditor.edges)) and tolerance is not None:
         warn(caveat)
+    overall = found[0][0]
     assert overall.bins is not None
+    verdict_pooling = str(auditor.edges) if game is None else f"{auditor.edges}, split by the agent's action"
     return Audit(
         rows=sample.cases,
-        pooling=str(edges),
+        pooling=str(auditor.edges),
         norm=question.norm,
         ece=overall.ece,
         interval=overall.interval,
         debiased_l2=debiased_l2(by_bin.totals),
         brier=brier.result(),
-        groups=by_group,
-        payoffs=None if game is None else Performance.of_scores(sample, by_bin.pool_of_row, game).payoffs(game),
+        groups={
+            labels.name(code): group
+            for labels, own in zip(sample.groups, found[1:], strict=True)
+            for code, group in own.items()
+        },
+        payoffs=overall.payoffs,
         bins=overall.bins,
         overall=overall,
         tolerance=question.tolerance,
         confidence=question.confidence,
         caveat=caveat,
         input_columns=sample.input_columns,
+        max_harm=question.max_harm,
+        verdict_pooling=None if tolerance is None else verdict_pooling,
     )
 
 
-@dataclass(frozen=True)
-class _Auditor:
-    sample: RowSample
-    edges: Bins
-    question: Question
-    resamples: int
-    rng: np.random.Generator
-
-    def pool(self, keys: Indices) -> Pooled:
-        """A row's key is its group's code times the number of bins, plus its bin."""
-        needs_bounds = self.resamples > 0 or self.question.tolerance is not None
-        return pool(self.sample, keys, with_errors=needs_bounds)
-
-    def groups(self, pooled: Pooled) -> dict[int, GroupAudit]:
-        """The audit of each group of one column, by its code."""
-        question, bins = self.question, _reliability(self.edges, pooled)
-        draws = min(self.resamples, max(_MOST_DRAWS // len(pooled.keys), 10))
-        verdict_count = 1 + sum(len(labels.values) for labels in self.sample.groups)
-        codes, starts = np.unique(pooled.keys // len(self.edges), return_index=True)
-        audits = {}
-        for code, start, end in zip(codes.tolist(), starts, [*starts[1:], None], strict=True):
-            totals = pooled.totals[start:end]
-            audits[code] = GroupAudit(
-                rows=int(totals.rows.sum()),
-                ece=totals.ece(question.norm),
-                interval=question.interval(totals) if draws else None,
-                ece_if_calibrated=ece_if_calibrated(totals, question.norm, draws, self.rng) if draws else None,
-                bins=bins.part(slice(start, end)),
-                **question.answer(totals, verdict_count),
-            )
-        return audits
+def _check_companions(utilities: object, action: object, baseline: object, max_harm: object) -> None:
+    if action is not None and utilities is None:
+        raise InputError(f"a column of actions serves only the payoffs; give {option('utilities')} as well")
+    if max_harm is not None and (baseline is None or utilities is None):
+        raise InputError(
+            f"{option('max_harm')} limits what the agent loses against other scores for the same rows; "
+            f"give {option('baseline')} and {option('utilities')} as well"
+        )
 
 
 def _caveat(sample: RowSample, edges: Bins) -> str | None:
     if edges.method in ("quantile", "isotonic"):
         return "the bounds are not guaranteed, since the bins were fitted to these rows; fix the edges beforehand"
     return "the bounds are not guaranteed, since the rows have weights" if sample.has_weights else None
-
-
-def _reliability(edges: Bins, pooled: Pooled) -> Reliability:
-    totals, in_bin = pooled.totals, pooled.keys % len(edges)
-    low, high = binomial_interval(totals.mean_outcome * totals.effective_rows, totals.effective_rows)
-    return Reliability(
-        score_low=edges.low[in_bin],
-        score_high=edges.high[in_bin],
-        rows=totals.rows.astype(np.intp),
-        mass=totals.weight / totals.weight.sum(),
-        mean_score=totals.mean_score,
-        mean_outcome=totals.mean_outcome,
-        outcome_low=low,
-        outcome_high=high,
-    )

@@ -9,7 +9,7 @@ from ..measuring.isotonic import Brier
 from ..measuring.performance import Payoffs
 from ..measuring.uncertainty import LEVEL
 from ..sample.types import ColumnNames
-from .tolerance import RULINGS, Ruling
+from .tolerance import Ruling, worst_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,14 @@ class Reliability:
 
 
 @dataclass(frozen=True)
+class Baseline:
+    """What other scores for the same rows are worth. The payoffs need utilities."""
+
+    auc: float | None
+    payoffs: Payoffs | None
+
+
+@dataclass(frozen=True)
 class GroupAudit:
     """The figures of one group, or of all rows."""
 
@@ -43,12 +51,22 @@ class GroupAudit:
     ece_if_calibrated: float | None = None
     """The mean ECE that perfectly calibrated forecasts would show on these rows, by chance alone."""
     verdict: Ruling | None = None
-    """With a tolerance: "within", "over" or "undecided"."""
+    """The worse of `ece_verdict` and `harm_verdict`, if either was asked for: "within", "over" or "undecided"."""
     bounds: tuple[float, float] | None = None
-    """The one-sided bounds on the true ECE that the verdict rests on."""
+    """What `ece_verdict` rests on: a lower bound on the true ECE without bins, and an upper one on that in bins."""
     rows_needed: int | None = None
-    """If undecided, about how many rows in all would settle it; None if no number would."""
+    """If `ece_verdict` is undecided, about how many rows in all would settle it; None if no number would."""
     bins: Reliability | None = field(default=None, repr=False, compare=False)
+    ece_verdict: Ruling | None = None
+    payoffs: Payoffs | None = None
+    auc: float | None = None
+    """Only with a baseline, and if both outcomes occur."""
+    baseline: Baseline | None = None
+    harm: float | None = None
+    """The agent's payoff on the baseline, less that on the audited scores."""
+    harm_verdict: Ruling | None = None
+    harm_bounds: tuple[float, float] | None = None
+    harm_rows_needed: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -74,12 +92,14 @@ class Audit:
     caveat: str | None = None
     """Why the intervals and verdicts are only approximate, if they are."""
     input_columns: ColumnNames | None = None
+    max_harm: float | None = None
+    verdict_pooling: str | None = None
+    """The bins that "within" speaks of: with utilities, those of `pooling` split by the agent's best response."""
 
     @property
     def verdict(self) -> Ruling | None:
-        """With a tolerance, the worst of the groups' verdicts and that of all rows."""
-        verdicts = [group.verdict for group in (self.overall, *self.groups.values()) if group and group.verdict]
-        return max(verdicts, key=RULINGS.index, default=None)
+        """With a tolerance or a cap on harm, the worst of the groups' verdicts and that of all rows."""
+        return worst_of(group.verdict for group in (self.overall, *self.groups.values()) if group)
 
     @property
     def worst_group(self) -> str | None:

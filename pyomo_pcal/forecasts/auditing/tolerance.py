@@ -1,10 +1,11 @@
-"""What a set of rows shows about its true ECE: an interval, the part that chance explains, and a verdict."""
+"""What a set of rows shows about its true ECE and harm: an interval, the part that chance explains, and verdicts."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from ...errors import InputError, option
 from ...problem import checks
 from ...problem.types import Floats
 from ..measuring.totals import RowTotals
-from ..measuring.uncertainty import ece_lower, ece_upper
+from ..measuring.uncertainty import ece_lower, ece_upper, mean_slack
+from .worth import HarmSample
 
 Ruling: TypeAlias = Literal["within", "undecided", "over"]
 RULINGS: tuple[Ruling, ...] = ("within", "undecided", "over")  # from best to worst
@@ -75,17 +77,28 @@ def _gaps_with_more_rows(rows: Floats, gaps: Floats, brier: Floats, factor: floa
     return gaps * np.sqrt((real + noise / factor) / (real + noise))
 
 
+class Answer(NamedTuple):
+    """A verdict on one limit, the one-sided bounds behind it, and if it is undecided the rows that would settle it."""
+
+    verdict: Ruling
+    bounds: tuple[float, float]
+    rows_needed: int | None
+
+
 @dataclass(frozen=True)
 class Question:
-    """Is the true ECE at most `tolerance`? Without one, only the interval is asked for."""
+    """Is the true ECE at most `tolerance`, and the true harm at most `max_harm`? Either may be left unasked."""
 
     norm: float
     tolerance: float | None
     confidence: float
+    max_harm: float | None = None
+    scope_count: int = 1
+    """All rows, and the groups."""
 
     @classmethod
-    def of(cls, norm: object, tolerance: object, confidence: object, *, weighted: bool) -> Question:
-        if tolerance is not None and weighted:
+    def of(cls, norm: object, tolerance: object, max_harm: object, confidence: object, *, weighted: bool) -> Question:
+        if weighted and (tolerance is not None or max_harm is not None):
             raise InputError(
                 f"a verdict needs rows of equal weight; if the weights are numbers of cases, use {option('count')}"
             )
@@ -93,39 +106,71 @@ class Question:
             checks.norm(norm),
             None if tolerance is None else checks.number("tolerance", tolerance, 0, 1, "from 0 to 1, such as 0.03"),
             checks.number("confidence", confidence, 0.5, 1 - 1e-12, "at least 0.5 and below 1, such as 0.95"),
+            None if max_harm is None else checks.number("max_harm", max_harm, 0, 1e300, "a finite number, at least 0"),
         )
+
+    @property
+    def lower_risk(self) -> float:
+        """Any one false "over" fails the whole table, so all lower bounds share the risk.
+
+        Each scope has two on its ECE, with bins and without, and one on its harm.
+        """
+        per_scope = (0 if self.tolerance is None else 2) + (0 if self.max_harm is None else 1)
+        return (1 - self.confidence) / (per_scope * self.scope_count)
+
+    @property
+    def upper_risk(self) -> float:
+        """A false pass needs a false "within" on the limit that is truly broken, so each has the whole risk."""
+        return 1 - self.confidence
 
     def interval(self, totals: RowTotals) -> tuple[float, float]:
         return ece_bounds(totals, self.norm, (1 - self.confidence) / 2, (1 - self.confidence) / 2)
 
-    def answer(self, totals: RowTotals, verdicts: int) -> dict[str, Any]:
-        """The `verdict`, the `bounds` behind it, and the `rows_needed` to settle it, as one of that many verdicts.
-
-        Any one false "over" fails the whole table, so they share the risk. A false pass needs a false "within" from
-        the worst group, so each of those has the whole risk.
-        """
-        if (tolerance := self.tolerance) is None:
-            return {}
-        risks = (1 - self.confidence) / verdicts, 1 - self.confidence
+    def on_ece(self, totals: RowTotals, unbinned_low: float) -> Answer:
+        """The upper bound is on the ECE in these pools, and the lower one on the ECE without bins, which is no less."""
+        assert self.tolerance is not None
         rows, gaps, brier = _rows_gaps_and_brier(totals)
 
-        def would_settle(row_count: int) -> bool:
-            factor = row_count / float(rows.sum())
-            if factor <= 1:
-                return False
-            likely_gaps = _gaps_with_more_rows(rows, gaps, brier, factor)
-            return _ruling(*_bounds(rows * factor, likely_gaps, brier, self.norm, *risks), tolerance) != "undecided"
+        def bounds_with(factor: float) -> tuple[float, float]:
+            likely_gaps = gaps if factor == 1 else _gaps_with_more_rows(rows, gaps, brier, factor)
+            low, high = _bounds(rows * factor, likely_gaps, brier, self.norm, self.lower_risk, self.upper_risk)
+            return max(low, unbinned_low), high
 
-        bounds = _bounds(rows, gaps, brier, self.norm, *risks)
-        verdict, rows_needed = _ruling(*bounds, tolerance), None
-        if verdict == "undecided":
-            first = bisect_left(_ROUND_NUMBERS, True, key=would_settle)
-            if first < len(_ROUND_NUMBERS):
-                rows_needed = _ROUND_NUMBERS[first]
-        return {"verdict": verdict, "bounds": bounds, "rows_needed": rows_needed}
+        return _answer(bounds_with, float(rows.sum()), self.tolerance)
+
+    def on_harm(self, harm: HarmSample) -> Answer:
+        assert self.max_harm is not None
+
+        def bounds_with(factor: float) -> tuple[float, float]:
+            below, above = (
+                harm.reach * mean_slack(harm.scaled_square, harm.rows * factor, risk)
+                for risk in (self.lower_risk, self.upper_risk)
+            )
+            return max(harm.mean - below, -harm.reach), min(harm.mean + above, harm.reach)
+
+        return _answer(bounds_with, harm.rows, self.max_harm)
 
 
-def _ruling(low: float, high: float, tolerance: float) -> Ruling:
-    if high <= tolerance:
-        return "within"
-    return "over" if low > tolerance else "undecided"
+def worst_of(verdicts: Iterable[Ruling | None]) -> Ruling | None:
+    return max(filter(None, verdicts), key=RULINGS.index, default=None)
+
+
+def _answer(bounds_with: Callable[[float], tuple[float, float]], rows: float, limit: float) -> Answer:
+    """`bounds_with` gives the bounds that so many times the rows would likely show."""
+
+    def would_settle(row_count: int) -> bool:
+        return row_count > rows and _ruling(*bounds_with(row_count / rows), limit) != "undecided"
+
+    bounds = bounds_with(1)
+    verdict, rows_needed = _ruling(*bounds, limit), None
+    if verdict == "undecided":
+        first = bisect_left(_ROUND_NUMBERS, True, key=would_settle)
+        if first < len(_ROUND_NUMBERS):
+            rows_needed = _ROUND_NUMBERS[first]
+    return Answer(verdict, bounds, rows_needed)
+
+
+def _ruling(low: float, high: float, limit: float) -> Ruling:
+    if low > limit:  # It comes first, since the error that it shows may be one that the bins of `high` hide.
+        return "over"
+    return "within" if high <= limit else "undecided"

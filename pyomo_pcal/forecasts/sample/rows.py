@@ -49,6 +49,10 @@ class RowSample:
     def weighted(self, values: Floats) -> Floats:
         return values if self.weight is None else values * self.weight
 
+    def partitions(self) -> list[Indices]:
+        """Each row's code: 0 for all rows as one group, and then its own in each column of groups."""
+        return [np.zeros(len(self), np.intp), *(labels.codes for labels in self.groups)]
+
     def take(self, rows: Mask | Indices | slice) -> RowSample:
         return replace(
             self,

@@ -20,12 +20,13 @@ _OF_EVENTS = ("prior", "theta", "events", "groups", "pooling")
 _MOST_NAMED = 12
 
 
-def read_utilities(utilities: Utilities, extend: Any = None) -> dict[str, Any]:
+def read_utilities(utilities: Utilities, extend: Any = None, *, needs_principal: bool = True) -> dict[str, Any]:
     """Instance keywords from a .dat file, a mapping or an Instance, less all that describes events."""
     if isinstance(utilities, str | os.PathLike):
         from ...files.instances import read_keywords
 
-        keywords, place = read_keywords(utilities, extend=extend)[0], f"{shown(utilities)}: "
+        keywords = read_keywords(utilities, extend=extend, needs_principal=needs_principal)[0]
+        place = f"{shown(utilities)}: "
     elif isinstance(utilities, Instance | Mapping):
         keywords, place = utilities.keywords() if isinstance(utilities, Instance) else dict(utilities), ""
     else:

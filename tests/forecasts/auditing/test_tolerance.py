@@ -31,7 +31,8 @@ def test_a_count_is_that_many_rows(norm):
         pcal.audit(*given[:1], count=given[1], norm=norm, tolerance=0.3).overall
         for given in [(table, "n"), (repeated, None)]
     )
-    assert (*one.interval, *one.bounds) == pytest.approx((*other.interval, *other.bounds))
+    assert (*one.interval, one.bounds[1]) == pytest.approx((*other.interval, other.bounds[1]))
+    assert one.bounds[0] == pytest.approx(other.bounds[0], abs=0.03)  # It depends on the random halves.
     assert one.ece_if_calibrated == pytest.approx(other.ece_if_calibrated, rel=0.05)
 
 

@@ -1,0 +1,114 @@
+"""What scores are worth in each group, and what the agent loses against a baseline: other scores for the same rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError, option, quote
+from ...problem.instance import Instance
+from ...problem.spaces.line import expected_utility
+from ...problem.types import Floats, Indices
+from ..measuring.performance import Payoffs, Performance, actions_taken, auc, trusting_actions
+from ..measuring.totals import compact, pool
+from ..sample.rows import RowSample
+
+
+def by_code(codes: Indices) -> Iterator[tuple[int, slice]]:
+    """Each code that occurs among these ascending ones, and where."""
+    occurring, starts = np.unique(codes, return_index=True)
+    for code, start, end in zip(occurring.tolist(), starts, [*starts[1:], None], strict=True):
+        yield code, slice(start, end)
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """What the agent does on each row. `game` comes from `on_outcomes`."""
+
+    sample: RowSample
+    game: Instance
+    actions: Indices
+    has_principal: bool
+    """If not, the game's principal is a stand-in, and the principal's payoff is NaN."""
+
+    @classmethod
+    def of(cls, sample: RowSample, game: Instance, has_principal: bool) -> Responses:
+        return cls(sample, game, actions_taken(sample, game), has_principal)
+
+    @property
+    def best(self) -> Indices:
+        """The best responses. Unlike recorded actions, they depend on nothing but the score."""
+        return self.actions if self.sample.action is None else trusting_actions(self.sample.score, self.game)
+
+    def payoffs(self, codes: Indices, bin_of_row: Indices) -> dict[int, Payoffs]:
+        """For each group of one column. The regret is that of its bins, split where the action changes."""
+        action_count = len(self.game.actions)
+        per_group = (int(bin_of_row.max()) + 1) * action_count
+        keys, _, totals = pool(self.sample, codes * per_group + bin_of_row * action_count + self.actions)
+        found = {}
+        for code, own in by_code(keys // per_group):
+            payoffs = Performance(totals.mean_score[own], keys[own] % action_count, totals[own]).payoffs(self.game)
+            found[code] = payoffs if self.has_principal else replace(payoffs, payoff=np.nan)
+        return found
+
+    def agent_utilities(self) -> Floats:
+        assert self.game.agent_utility is not None
+        return expected_utility(self.game.agent_utility[self.actions], self.sample.outcome)
+
+
+@dataclass(frozen=True)
+class HarmSample:
+    """A group's rows, as a verdict on harm needs them. A row's harm lies within ±`reach`."""
+
+    rows: float
+    mean: float
+    scaled_square: float
+    """The mean of (harm / reach)²."""
+    reach: float
+
+
+def harm_reach(game: Instance, *, any_action: bool) -> float:
+    """The most that one row's harm can be: the widest range of the agent's utilities for one outcome."""
+    if game.agent_utility is None:
+        raise InputError(f"{option('max_harm')} needs agent_utility, but this agent is given by intervals")
+    actions = np.arange(len(game.actions)) if any_action else game.intervals.usable
+    utility = game.agent_utility[actions]
+    unbounded = actions[np.isinf(utility).any(axis=1)]
+    if len(unbounded):
+        raise InputError(
+            f"action {quote(game.actions[unbounded[0]])} can give the agent -inf, so no number of rows can show that "
+            f"the harm is within {option('max_harm')}; give it a finite utility"
+        )
+    return float(np.ptp(utility, axis=0).max()) or 1.0
+
+
+def harm_samples(audited: Responses, baseline: Responses, codes: Indices, reach: float) -> dict[int, HarmSample]:
+    """For each group of one column."""
+    sample = audited.sample
+    harms = baseline.agent_utilities() - audited.agent_utilities()
+    cases, total, squares = (
+        np.bincount(codes, values)
+        for values in (sample.weight, sample.weighted(harms), sample.weighted((harms / reach) ** 2))
+    )
+    return {
+        code: HarmSample(float(cases[code]), float(total[code] / cases[code]), squares[code] / cases[code], reach)
+        for code in np.flatnonzero(cases).tolist()
+    }
+
+
+def on_baseline(sample: RowSample) -> RowSample:
+    """The same rows with the baseline for their scores. What was done on the audited scores does not carry over."""
+    assert sample.baseline is not None
+    return replace(sample, score=sample.baseline, action=None)
+
+
+def aucs(sample: RowSample) -> Iterator[dict[int, float | None]]:
+    """For all rows, and then for each column of groups: the AUC of each group's scores."""
+    scores, rank = np.unique(sample.score, return_inverse=True)
+    for codes in sample.partitions():
+        keys, position, _ = compact(codes * len(scores) + rank)
+        weight = np.bincount(position, sample.weight).astype(float)
+        ones = np.bincount(position, sample.weighted(sample.outcome)).astype(float)
+        yield {code: auc(weight[own], ones[own]) for code, own in by_code(keys // len(scores))}
