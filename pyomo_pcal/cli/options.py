@@ -50,6 +50,15 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = Tru
         "--norm", type=number, metavar="T", help="the ECE's norm, 1 or more or inf, in place of the file's"
     )
     group.add_argument(
+        "--max-harm",
+        type=number,
+        metavar="D",
+        help="the most that the agent may lose, overall and in each group; inf lifts the file's",
+    )
+    group.add_argument(
+        "--min-skill", type=number, metavar="S", help="the least share of the truth's Brier skill to keep, at most 1"
+    )
+    group.add_argument(
         "--margin", type=number, metavar="M", help="keep predictions this far from the agent's thresholds"
     )
     if deterministic:
@@ -98,7 +107,7 @@ def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> 
     from ..files.instances import read_with_sources
 
     by_group = dict(arguments.group_budget or ())
-    flags = {name: getattr(arguments, name, None) for name in ("budget", "norm", "delta")}
+    flags = {name: getattr(arguments, name, None) for name in ("budget", "norm", "max_harm", "min_skill", "delta")}
     flags["group_budget"] = by_group.pop("", None)
     overrides = defaults | {name: value for name, value in flags.items() if value is not None}
     instance, sources = read_with_sources(path, extend=arguments.extend, **overrides)

@@ -5,13 +5,14 @@ from typing import Any
 
 from ..errors import InputError, SolveError
 
+_ALL_LINEAR = "everything but nonlinear extensions"
 _TAKES = {
-    "highs": "every problem; the default for l1, l-infinity and deterministic predictors",
+    "highs": f"{_ALL_LINEAR}; the default for l1, l-infinity and deterministic predictors",
     "ipopt": "every norm, but not deterministic predictors; the default for other norms",
-    "glpk": "every problem",
-    "cbc": "every problem",
-    "scip": "every problem",
-    **dict.fromkeys(("gurobi", "cplex", "xpress"), "every problem, up to the size that its licence allows"),
+    "glpk": _ALL_LINEAR,
+    "cbc": _ALL_LINEAR,
+    "scip": _ALL_LINEAR,
+    **dict.fromkeys(("gurobi", "cplex", "xpress"), f"{_ALL_LINEAR}, up to the size that its licence allows"),
 }
 
 

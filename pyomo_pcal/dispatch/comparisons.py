@@ -9,8 +9,10 @@ from ..problem.compiling import compiled
 from ..problem.group_certificate import GroupCertificate
 from ..problem.groups import binds
 from ..problem.instance import Instance
+from ..problem.norms import calibration_error
 from ..problem.predictor import Predictor, truthful_actions
 from ..problem.problem import Problem
+from ..problem.signal_figures import harm_among, signal_means, truthful_agent_payoff
 from ..problem.types import Floats
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run, problem_class
@@ -20,11 +22,11 @@ from .routes import Request
 
 
 def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
-    """The payoffs with no miscalibration, by label. They ignore margins, groups, extensions and determinism.
+    """The payoffs with no miscalibration, by label. They ignore every other constraint, and any margin.
 
     `keywords` are those of `solve`; only the ones that say how to solve count.
     """
-    problem = compiled(instance).without_groups()
+    problem = compiled(instance).without_groups().with_cost_limits([])
     truthful = problem.prior @ problem.utility[np.arange(len(problem.prior)), truthful_actions(problem)]
     found = {"with truthful forecasts": float(truthful)}
     calibrated = without_unreachable_actions(problem.with_budget(0.0))
@@ -39,12 +41,14 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
 
 
 def add_costs(problem: Problem, best: Incumbent) -> None:
-    """Report each group's error, and what the groups' budgets and determinism cost."""
+    """Report each group's error and harm, and what the groups' budgets and determinism cost."""
     if best.predictor is None:
         return
     side_run = best.run.for_side_step()
     if problem.group_members:
-        if best.certificate is not None and "group_certificate" not in best.details and not side_run.deterministic:
+        if best.certificate and not (
+            problem.cost_limits or side_run.deterministic or "group_certificate" in best.details
+        ):
             best.details["group_certificate"] = GroupCertificate.plain(problem, best.certificate).record(problem)
         best.details["groups"] = _group_records(problem, best.predictor, best.group_prices)
         best.details["group_cost"] = _group_cost(problem, side_run, best)
@@ -56,7 +60,10 @@ def add_costs(problem: Problem, best: Incumbent) -> None:
 def _group_records(problem: Problem, predictor: Predictor, prices: Floats | None) -> list[dict[str, Any]]:
     records = []
     for budget in problem.error_budgets[1:]:
-        error = budget.value(problem, predictor)
+        members = budget.members(problem)
+        masses, means = signal_means(problem, predictor, members)
+        error = calibration_error(masses, problem.space.distances(predictor.predictions, means), problem.norm)
+        truthful = truthful_agent_payoff(problem, members)
         unknown_price = None if budget.can_bind else 0.0
         records.append(
             {
@@ -65,6 +72,8 @@ def _group_records(problem: Problem, predictor: Predictor, prices: Floats | None
                 "ece": error,
                 "binds": binds(error, budget.limit),
                 "price": unknown_price if prices is None else prices.item(budget.scope - 1),
+                "harm": None if truthful is None else harm_among(problem, predictor, masses, means, members),
+                "truthful_agent_payoff": truthful,
             }
         )
     return records

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote, suggest
+from ..errors import InputError, option, quote, suggest
 from ..files.config import read_config
 from ..problem import checks
 from ..problem.compiling import check_is_instance, compiled
-from ..problem.instance import Instance
+from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.problem import Problem
 from ..problem.spaces.refusals import require_theta
 from ..problem.types import Floats
@@ -53,6 +53,8 @@ class SolveKeywords(RunKeywords, total=False):
     method: str
     budget: float | None
     group_budget: GroupBudget | None
+    max_harm: float | None
+    min_skill: float | None
     norm: float | None
     margin: float
     delta: float | None
@@ -78,6 +80,11 @@ def check_method(method: str, **asked: object) -> None:
         raise InputError(f"the method {method} cannot honour {wanted[0]}; use the method actrec")
 
 
+def safeguards_of(instance: Instance) -> dict[str, bool]:
+    """For `check_method`: whether each safeguard is asked for, by its name."""
+    return {name: getattr(instance, name) is not None for name in SAFEGUARDS}
+
+
 def make_run(
     problem: Problem,
     *,
@@ -98,6 +105,11 @@ def make_run(
         raise InputError("favouring the agent needs agent_utility, but this agent is given by intervals")
     if predictions is not None:
         require_theta("predictions", problem.space.named_outcomes)
+    if deterministic and predictions is None and problem.limits_squared_error:
+        raise InputError(
+            f"a deterministic predictor can keep {option('min_skill')} only among listed predictions; "
+            f"give {option('predictions')} too"
+        )
     extensions = load_extensions(extend)
     if problem.source.extra and not extensions:
         name = next(iter(problem.source.extra))
@@ -105,6 +117,7 @@ def make_run(
     settled = solver_settings(config, options=solver_options, **settings)
     wide = _GAP_WITH_GROUPS_AT_L1 if problem.norm == 1 and not deterministic else GAP_WITH_GROUPS
     is_overlapping = problem.has_overlapping_limits
+    needs_straddles = problem.has_group_limits or bool(problem.group_members and problem.limits_squared_error)
     return Run(
         settled,
         extensions=extensions,
@@ -114,7 +127,7 @@ def make_run(
         favour_agent=favour == "agent",
         progress=progress,
         default_gap=wide if is_overlapping else DEFAULT_GAP,
-        fallback_gap=wide if problem.has_group_limits and not (is_overlapping or settled.gap) else 0.0,
+        fallback_gap=wide if needs_straddles and not (is_overlapping or settled.gap) else 0.0,
     )
 
 

@@ -12,8 +12,9 @@ from ..programs.actrec.extensions import Extend
 from ..programs.common.conclusion import conclude
 from ..programs.common.run import problem_class
 from .comparisons import add_costs
-from .request import Config, GroupBudget, Progress, as_solved, changed, check_method, make_run
+from .request import Config, GroupBudget, Progress, as_solved, changed, check_method, make_run, safeguards_of
 from .routes import Request
+from .safeguards import add_safeguards
 
 
 def solve(
@@ -29,6 +30,8 @@ def solve(
     budget: float | None = None,
     group_budget: GroupBudget | None = None,
     norm: float | None = None,
+    max_harm: float | None = None,
+    min_skill: float | None = None,
     margin: float = 0.0,
     delta: float | None = None,
     grid: str | None = None,
@@ -53,6 +56,9 @@ def solve(
         budget: In place of the instance's.
         group_budget: In place of the instance's: one for every group, or for some groups by name. 1 lifts it.
         norm: In place of the instance's.
+        max_harm: In place of the instance's: the most that the agent may lose against truthful forecasts, overall and
+            in each group. Infinity lifts it.
+        min_skill: In place of the instance's: the least share of the truth's Brier skill to keep. −∞ lifts it.
         margin: How far predictions keep from the agent's thresholds. With named outcomes, the least by which the
             agent prefers the planned action, as a share of the range of the agent's utilities.
         delta: For "fptas": earn at least 1 − delta of the optimum.
@@ -77,6 +83,8 @@ def solve(
     <Solution: optimal, payoff 0.7, upper bound 0.7, ECE 0.05, 2 signals>
     """
     asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm, delta=delta)
+    asked = changed(asked, max_harm=max_harm, min_skill=min_skill)
+    check_method(method, **safeguards_of(asked))
     check_method(
         method, groups=asked.groups, extensions=extend, determinism=deterministic, predictions=predictions is not None
     )
@@ -103,4 +111,5 @@ def solve(
         run.solver(kind)  # Refuses one that cannot do the job, before any model is built.
     best = Request(problem, run, method, grid).solve()
     add_costs(problem, best)
+    add_safeguards(problem, best)
     return conclude(problem, method, best, gap_is_planned=method == "fptas")

@@ -13,13 +13,16 @@ import numpy as np
 from ..errors import InputError, option, quote
 from ..files.solutions import load_predictor, predictor_for
 from ..problem.certificate import upper_bound
-from ..problem.group_certificate import GroupCertificate, group_bound
-from ..problem.instance import Instance
+from ..problem.group_certificate import GroupCertificate
+from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.intervals import THRESHOLD_SLACK
-from ..problem.measures import Measures, malformed, measure, violations
+from ..problem.knot_profits import group_bound
+from ..problem.measures import Measures, harm_and_skill, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.problem import Problem
+from ..problem.signal_figures import harm_among, signal_means
 from ..problem.solution import Solution
+from ..problem.spaces.refusals import why_refused
 from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
 from .request import GAP_WITH_GROUPS, GroupBudget, RunKeywords, as_solved, changed, make_run
@@ -44,6 +47,10 @@ class Verdict:
     agent_payoff: float | None = None
     ece: float = math.nan
     group_ece: Mapping[str, float] = field(default_factory=dict)
+    harm: float | None = None
+    group_harm: Mapping[str, float | None] | None = None
+    """None for an agent given by intervals, as `harm` is."""
+    skill: float | None = None
     objective: float | None = None
     upper_bound: float = math.nan
     tolerance: float = math.nan
@@ -73,6 +80,8 @@ def verify(
     budget: float | None = None,
     group_budget: GroupBudget | None = None,
     norm: float | None = None,
+    max_harm: float | None = None,
+    min_skill: float | None = None,
     margin: float = 0.0,
     **keywords: Unpack[RunKeywords],
 ) -> Verdict:
@@ -82,7 +91,7 @@ def verify(
     the solve.
 
     Args:
-        instance: The problem. `budget`, `group_budget`, `norm` and `margin` change it as they do for `solve`.
+        instance: The problem. The budgets, `norm`, the safeguards and `margin` change it as they do for `solve`.
         solution: What to judge.
         **keywords: Those of `solve`, except `method`, `delta` and `grid`.
 
@@ -93,6 +102,7 @@ def verify(
         InputError: The solution cannot be read, or is for other events or actions.
     """
     asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm)
+    asked = changed(asked, max_harm=max_harm, min_skill=min_skill)
     problem = as_solved(asked, margin)
     run = make_run(problem, **keywords)
     predictor, claims = unpack(solution, problem)
@@ -111,15 +121,18 @@ def verify(
     if run.extensions:
         broken, objective = check_extensions(problem, run, predictor)
         faults += broken
+    figures = harm_and_skill(problem, predictor, measures)
     verdict = Verdict(
         predictor=predictor,
         violations=tuple(faults),
-        false_claims=_false_claims(problem, claims, measures),
+        false_claims=_false_claims(problem, claims, measures, figures),
         payoff=measures.payoff,
         agent_payoff=measures.agent_payoff,
         ece=measures.ece,
         group_ece={str(group.name): error for group, error in zip(asked.groups, measures.group_ece, strict=True)},
+        group_harm=_group_harm(problem, predictor),
         objective=objective,
+        **figures,
         notes=_other_problem(problem, run, claims),
     )
     return verdict if faults else _with_bound(problem, run, claims, verdict)
@@ -136,12 +149,27 @@ def unpack(solution: Any, problem: Problem) -> tuple[Predictor, dict[str, Any]]:
     return predictor_for(solution, problem)
 
 
-def _false_claims(problem: Problem, claims: Mapping[str, Any], measures: Measures) -> tuple[str, ...]:
+def _group_harm(problem: Problem, predictor: Predictor) -> dict[str, float | None] | None:
+    if not problem.has_agent_utility:
+        return None
+    return {
+        str(name): harm_among(problem, predictor, *signal_means(problem, predictor, members), members)
+        for name, members in problem.scopes[1:]
+    }
+
+
+def _false_claims(
+    problem: Problem, claims: Mapping[str, Any], measures: Measures, figures: Mapping[str, float | None]
+) -> tuple[str, ...]:
     truths = {"payoff": (measures.payoff, max(abs(measures.payoff), problem.extent.stake) or 1.0)}
     if claims.get("norm", problem.norm) == problem.norm:
         truths["ece"] = (measures.ece, 1.0)
     if measures.agent_payoff is not None:
         truths["agent_payoff"] = (measures.agent_payoff, problem.agent_scale)
+    if figures["harm"] is not None:
+        truths["harm"] = (figures["harm"], problem.agent_scale)
+    if figures["skill"] is not None:
+        truths["skill"] = (figures["skill"], max(abs(figures["skill"]), 1.0))
     return tuple(
         f"the stated {name} {claims[name]:.10g} is really {truth:.10g}"
         for name, (truth, scale) in truths.items()
@@ -155,6 +183,11 @@ def _other_problem(problem: Problem, run: Run, claims: Mapping[str, Any]) -> tup
         for name in ("budget", "norm", "margin")
         if claims.get(name) not in (None, getattr(problem, name))
     ]
+    for name in SAFEGUARDS:
+        solved_with, judged_with = claims.get(name), getattr(problem.source, name)
+        if solved_with not in (None, judged_with):
+            judged = "without it" if judged_with is None else f"with {judged_with:g}"
+            notes.append(f"it was solved with {name} {solved_with:g}, but is judged {judged}; see {option(name)}")
     budgets = {str(group.name): group.budget for group in problem.source.groups}
     stated = claims.get("details", {}).get("groups")
     stated = [group for group in stated if isinstance(group, dict)] if isinstance(stated, list) else []
@@ -170,8 +203,11 @@ def _other_problem(problem: Problem, run: Run, claims: Mapping[str, Any]) -> tup
 def _certified_bounds(problem: Problem, claims: Mapping[str, Any]) -> Iterator[float]:
     if claims.get("certificate") is not None:
         yield upper_bound(problem, claims["certificate"])
-    if proof := GroupCertificate.from_record(problem, claims.get("details", {}).get("group_certificate")):
-        yield group_bound(problem, proof)
+    if why_refused("knots", problem.space.named_outcomes):
+        return
+    for key in ("group_certificate", "safeguard_certificate"):
+        if proof := GroupCertificate.from_record(problem, claims.get("details", {}).get(key)):
+            yield group_bound(problem, proof)
 
 
 def _with_bound(problem: Problem, run: Run, claims: Mapping[str, Any], verdict: Verdict) -> Verdict:

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, quote
-from ..problem.instance import Instance
+from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.pooling import Pooling
 from ..problem.types import Names
 from .atomic import FilePath, replacing
 from .json_values import one_line
 from .text import opened, shown
 
-FORMAT = 2
+FORMAT = 3
 MAX_NPZ_BYTES = 16 * 10**9  # unpacked
 
 
@@ -29,6 +29,9 @@ def is_npz(path: Path) -> bool:
 
 def format_of(record: Mapping[str, Any]) -> int:
     """The earliest that can hold it, so that older versions open what they can."""
+    is_instance = "prior" in record  # An older version passes over the safeguards that a solution states.
+    if is_instance and any(name in record for name in SAFEGUARDS):
+        return 3
     return 2 if "outcomes" in record else 1
 
 

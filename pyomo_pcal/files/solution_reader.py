@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ..errors import InputError, quote, suggest
+from ..errors import InputError, printable, quote, suggest
 from ..problem.certificate import Certificate
 from ..problem.intervals import Intervals
 from ..problem.numbers import parse_number
@@ -215,7 +215,18 @@ def certificate_from(given: Any, actions: Sequence[str], outcomes: Sequence[str]
     price = number(required(given, "budget_price", "certificate."), "certificate.budget_price")
     if not np.isfinite(values).all():
         raise InputError("certificate.slopes must be finite")
-    return Certificate(values, price, _multipliers(given.get("multipliers", {}), actions) if outcomes else None)
+    multipliers = _multipliers(given.get("multipliers", {}), actions) if outcomes else None
+    return Certificate(values, price, multipliers, _cost_prices(given))
+
+
+def _cost_prices(certificate: Mapping[str, Any]) -> dict[str, float] | None:
+    prices = {}
+    for key, given in certificate.items():
+        if key.endswith("_price") and key != "budget_price":
+            prices[key.removesuffix("_price")] = price = number(given, f"certificate.{printable(key)}")
+            if not 0 <= price < math.inf:
+                raise InputError(f"certificate.{printable(key)} must be finite and at least 0")
+    return prices or None
 
 
 def _multipliers(given: Any, actions: Sequence[str]) -> Floats:

@@ -13,7 +13,11 @@ from ..problem.solution import Solution
 from .json_values import one_line, strict
 from .npz import format_of
 
-FIGURES = ("budget", "norm", "margin", "payoff", "objective", "upper_bound", "ece", "agent_payoff")
+FIGURES = (
+    *("budget", "norm", "max_harm", "min_skill", "margin"),
+    *("payoff", "objective", "upper_bound", "ece", "agent_payoff", "harm", "skill"),
+)
+_ONLY_IF_USED = ("max_harm", "min_skill", "objective")
 _PARTS = ("actions", "outcomes", "intervals", "signals", "certificate", "pooling", "predictor")
 # Any other key of a file belongs to the solution's details.
 OWN_KEYS = frozenset(["format", "method", "solver", "status", *FIGURES, *_PARTS])
@@ -24,8 +28,9 @@ def solution_record(solution: Solution) -> dict[str, Any]:
     actions = [str(action) for action in solution.action_names]
     record: dict[str, Any] = {name: getattr(solution, name) for name in ("method", "solver", "status")}
     record |= {name: strict(getattr(solution, name)) for name in FIGURES}
-    if solution.objective is None:
-        del record["objective"]
+    for name in _ONLY_IF_USED:
+        if record[name] is None:
+            del record[name]
     record["actions"] = actions
     if solution.outcomes:
         record["outcomes"] = [str(outcome) for outcome in solution.outcomes]
@@ -59,7 +64,8 @@ def _certificate(certificate: Certificate, actions: list[str]) -> dict[str, Any]
     if certificate.multipliers is not None:
         rows = zip(actions, certificate.multipliers, strict=True)
         record["multipliers"] = {action: {actions[b]: row[b] for b in np.flatnonzero(row)} for action, row in rows}
-    return record | {"budget_price": certificate.budget_price}
+    record["budget_price"] = certificate.budget_price
+    return record | {f"{kind}_price": price for kind, price in (certificate.cost_prices or {}).items()}
 
 
 def _interval(intervals: Intervals, action: int) -> dict[str, Any] | None:

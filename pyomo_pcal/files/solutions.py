@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, quote, suggest
 from ..problem.checks import name_list
 from ..problem.game import Game
+from ..problem.instance import SAFEGUARDS
 from ..problem.intervals import THRESHOLD_SLACK
 from ..problem.predictor import Predictor, signal_responses
 from ..problem.solution import Solution
@@ -116,7 +117,7 @@ def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, 
     entries = event[order], given.signal[order], given.probability[order]
     by_outcome, by_action = _outcome_order(solution.outcomes, game), np.argsort(moved)
     predictor = Predictor(given.predictions[..., by_outcome], moved[given.actions], *entries, given.event_count)
-    stated = ("budget", "norm", "margin", "payoff", "ece", "agent_payoff", "details")
+    stated = ("budget", "norm", *SAFEGUARDS, "margin", "payoff", "ece", "agent_payoff", "harm", "skill", "details")
     claims = {name: getattr(solution, name) for name in stated}
     if proof := solution.certificate:
         multipliers = None if proof.multipliers is None else proof.multipliers[np.ix_(by_action, by_action)]

@@ -1,10 +1,13 @@
 """The proof of optimality: m + 1 numbers that bound every feasible predictor's payoff."""
 
 import math
-from dataclasses import astuple, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .cost_prices import cost_constant, from_kinds, with_priced_costs
 from .problem import Problem
 from .types import Floats
 
@@ -19,16 +22,35 @@ class Certificate:
     """γ: the payoff's slope in the budget."""
     multipliers: Floats | None = None
     """With named outcomes, μ_ab ≥ 0: the price of the agent's preferring action a to action b."""
+    cost_prices: Mapping[str, float] | None = None
+    """The price of each limit on a mean cost, by its kind, such as "harm"."""
 
 
 def between(start: Certificate, end: Certificate, step: float) -> Certificate:
-    parts = zip(astuple(start), astuple(end), strict=True)
-    return Certificate(*(first + step * (last - first) for first, last in parts if first is not None))
+    """The prices a share `step` of the way from `start` to `end`."""
+
+    def blend(first: Any, last: Any) -> Any:
+        return None if first is None else first + step * (last - first)
+
+    at_start = start.cost_prices or {}
+    cost_prices = {kind: blend(at_start.get(kind, 0.0), price) for kind, price in (end.cost_prices or {}).items()}
+    return Certificate(
+        blend(start.slopes, end.slopes),
+        blend(start.budget_price, end.budget_price),
+        blend(start.multipliers, end.multipliers),
+        cost_prices or None,
+    )
 
 
 def slack_certificate(problem: Problem) -> Certificate:
     """Proves only that no event earns more than its best action, which is enough when the budget is slack."""
     return Certificate(np.zeros((len(problem.actions), *problem.space.shape)), 0.0, problem.space.zero_multipliers())
+
+
+def relaxed(problem: Problem, certificate: Certificate) -> tuple[float, Problem]:
+    """A constant, and a problem without cost limits, whose optimum together is at least that of this one."""
+    prices = from_kinds(problem, certificate.cost_prices)
+    return cost_constant(problem, prices), with_priced_costs(problem, prices)
 
 
 def bound_terms(problem: Problem, certificate: Certificate) -> tuple[float, Floats]:
@@ -47,8 +69,13 @@ def _budget_terms(problem: Problem, certificate: Certificate) -> tuple[float, Fl
 
 
 def upper_bound(problem: Problem, certificate: Certificate) -> float:
-    """c + Σ_i λ_i·max_a [w_ia + s_a·θ_i − min(s_a·l_a, s_a·h_a) + e_a], which holds for any certificate."""
+    """c + Σ_i λ_i·max_a [w_ia + s_a·θ_i − min(s_a·l_a, s_a·h_a) + e_a], which holds for any certificate.
+
+    With cost limits, w and c are those of `relaxed`.
+    """
+    constant, problem = relaxed(problem, certificate)
     total, extra = _budget_terms(problem, certificate)
+    total += constant
     if math.isinf(total) or extra.max() == math.inf:
         return math.inf
     priced_errors = problem.space.priced_errors(certificate.slopes, certificate.multipliers)

@@ -77,6 +77,16 @@ def norm(value: object) -> float:
     return number("norm", value, 1, math.inf, "at least 1, or inf")
 
 
+def max_harm(value: object) -> float:
+    return number(
+        "max_harm", value, 0, math.inf, "at least 0, since no forecast serves the agent better than the truth"
+    )
+
+
+def min_skill(value: object) -> float:
+    return number("min_skill", value, -math.inf, 1, "at most 1, which is the skill of the truth")
+
+
 def delta(value: object) -> float:
     return number("delta", value, math.ulp(0), math.nextafter(1, 0), "strictly between 0 and 1")
 

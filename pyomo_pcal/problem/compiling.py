@@ -1,6 +1,9 @@
 """From what the user wrote to the problem that the solvers work on."""
 
 from ..errors import InputError, quote
+from .constraints.cost_limit import CostLimit
+from .constraints.harm_cap import HarmCap
+from .constraints.skill_floor import SkillFloor
 from .extent import extent_of
 from .game import ALL_EVENTS, Scope
 from .instance import Instance
@@ -23,7 +26,7 @@ def compiled(instance: Instance) -> Problem:
     """It shares the instance's arrays."""
     check_is_instance(instance)
     budgets = [instance.budget, *(group.budget for group in instance.groups)]
-    return Problem(
+    problem = Problem(
         events=instance.events,
         actions=instance.actions,
         prior=instance.prior,
@@ -38,3 +41,14 @@ def compiled(instance: Instance) -> Problem:
         source=instance,
         delta=instance.delta,
     )
+    return problem.with_cost_limits(safeguards(problem, instance.max_harm, instance.min_skill))
+
+
+def safeguards(problem: Problem, max_harm: float | None, min_skill: float | None) -> list[CostLimit]:
+    """A cap on harm holds in every scope, and a floor on skill among all events."""
+    limits: list[CostLimit] = []
+    if max_harm is not None:
+        limits += [HarmCap(scope, max_harm) for scope in range(len(problem.scopes))]
+    if min_skill is not None:
+        limits.append(SkillFloor.of(problem, min_skill))
+    return limits

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .extent import Extent, is_event_independent
-from .intervals import Intervals
+from .intervals import ROUND_OFF, Intervals
 from .spaces.space import Space
-from .types import Floats, Indices, Name, Names
+from .types import Floats, Indices, Mask, Name, Names
 
 
 class Scope(NamedTuple):
@@ -22,6 +22,15 @@ class Scope(NamedTuple):
 
 
 ALL_EVENTS = Scope(None, None)
+_SAME_UTILITY = 1e-12  # as a share of the utilities compared; a little more than a threshold's round-off can make
+
+
+class Spread(NamedTuple):
+    """How theta varies within each event, where the events are clusters."""
+
+    variance: Floats
+    least: Floats
+    most: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -47,6 +56,10 @@ class Game:
     """All events, and then each group. Every list "by scope" is in this order."""
     margin: float = 0.0
     """What the space already keeps from the agent's thresholds."""
+    spread: Spread | None = None
+    """For clusters, if some constraint needs it."""
+    pooled_least_regret: Floats | None = None
+    """For clusters, if some constraint needs it: the mean of their events' `least_regret`."""
 
     def __deepcopy__(self, memo: object) -> Game:
         return self  # Cloning a Pyomo model need not copy what cannot change.
@@ -99,3 +112,44 @@ class Game:
             return 1.0
         finite = self.agent_outcome_utility[np.isfinite(self.agent_outcome_utility)]
         return float(np.abs(finite).max(initial=0.0)) or 1.0
+
+    @cached_property
+    def agent_regret(self) -> Floats:
+        """By action and outcome: how much less the agent gets than from the best action for that outcome.
+
+        Harm is worked out from this, since a constant in the agent's utilities would only add round-off.
+        """
+        assert self.agent_outcome_utility is not None
+        return np.asarray(self.agent_outcome_utility.max(axis=0) - self.agent_outcome_utility)
+
+    @cached_property
+    def least_regret(self) -> Floats:
+        """The agent's expected regret in each event, on hearing its theta."""
+        if self.pooled_least_regret is not None:
+            return self.pooled_least_regret
+        return self.space.least_expectation(self.agent_regret, self.theta)
+
+    def harm(self, event: Indices | slice, action: Indices | int) -> Floats:
+        """h[event, action] = max_b v_ib − v_ia, which may be ∞. It is exactly 0 for every best response."""
+        least = self.least_regret[event]
+        harm = self.space.expectation(self.agent_regret[action], self.theta[event]) - least
+        return np.where(harm > _SAME_UTILITY * least, harm, 0.0)
+
+    @cached_property
+    def typical_harm(self) -> float:
+        """The agent's median regret, which one huge penalty does not move; 1 if the agent has nothing to lose."""
+        regrets = np.sort(self.agent_regret[(self.agent_regret > 0) & np.isfinite(self.agent_regret)])
+        return regrets.item((len(regrets) - 1) // 2) if len(regrets) else 1.0
+
+    @cached_property
+    def variance(self) -> float:
+        """V, the variance of theta. With named outcomes, the sum over them."""
+        # From a theta that occurs, equal thetas are exactly 0 away.
+        offsets = self.theta - self.theta[np.argmax(self.prior)]
+        offsets -= self.prior @ offsets
+        return float(np.sum(self.prior @ np.square(offsets, out=offsets)))
+
+    def can_tell_truth(self, event: Indices | slice, action: Indices | int) -> Mask:
+        """Whether the action is taken at the event's theta: for a cluster with a `spread`, at each of its thetas."""
+        ends = (self.theta,) if self.spread is None else (self.spread.least, self.spread.most)
+        return np.asarray(np.all([self.intervals.contains(action, end[event], ROUND_OFF) for end in ends], axis=0))

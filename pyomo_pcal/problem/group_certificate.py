@@ -1,27 +1,21 @@
-"""The proof of optimality with groups: a slope for each knot and group, and a price for each group.
+"""The proof of optimality on knots: a slope for each knot and group, and a price for each constraint.
 
-No feasible predictor earns more than Σ_g P_g·c_g + Σ_i λ_i·(event i's greatest profit). Its profit at the knot p is
-w_ia + s·(θ_i − p) + E, where s and E add up the slopes and the e of the groups that hold it. Between two knots, s, E
-and p change linearly.
+`knot_profits.py` has the bound that it proves.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .atoms import Atoms
 from .certificate import Certificate
-from .chances import best_choices
-from .extent import ROUND_OFF
+from .constraints.cost_limit import CostLimit
+from .cost_prices import from_kinds, no_cost_prices
 from .knots import Knots
 from .problem import Problem
 from .types import Floats, Indices
-
-_BLOCK = 32768  # entries priced at a time, so that the work stays in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +25,23 @@ class GroupCertificate:
     """By signal, 0 for one that is no knot; and by group, with all events first."""
     prices: Floats
 
+    cost_prices: Floats
+    """For each of the problem's cost limits."""
+
     @classmethod
     def slack(cls, problem: Problem, knots: Knots) -> GroupCertificate:
         """Proves only that no event earns more than its best action."""
-        return cls(knots, np.zeros((len(knots), len(problem.scopes))), np.zeros(len(problem.scopes)))
+        count = len(problem.scopes)
+        return cls(knots, np.zeros((len(knots), count)), np.zeros(count), no_cost_prices(problem))
 
     @classmethod
     def plain(cls, problem: Problem, certificate: Certificate) -> GroupCertificate:
-        """The same proof, where no group's budget can bind."""
-        proof = cls.slack(problem, knots := Knots.at_ends(problem))
-        proof.slopes[:, 0], proof.prices[0] = certificate.slopes[knots.action] * knots.is_knot, certificate.budget_price
-        return proof
+        """The same proof, where no group's constraint can bind."""
+        knots = Knots.at_ends(problem)
+        proof = cls.slack(problem, knots)
+        proof.slopes[:, 0] = np.where(knots.is_knot, certificate.slopes[knots.action], 0.0)
+        proof.prices[0] = certificate.budget_price
+        return replace(proof, cost_prices=from_kinds(problem, certificate.cost_prices))
 
     @classmethod
     def from_record(cls, problem: Problem, record: Any) -> GroupCertificate | None:
@@ -50,15 +50,21 @@ class GroupCertificate:
         try:
             rows = sorted([number[knot["action"]], knot["prediction"], *knot["slopes"]] for knot in record["knots"])
             table, prices = np.array(rows, float), np.array(record["prices"], float)
+            cost_prices = np.array([_stored_price(record, limit) for limit in problem.cost_limits], float)
         except (LookupError, TypeError, ValueError, OverflowError):
             return None
-        if prices.shape != (len(problem.scopes),) or table.shape[1:] != (2 + len(prices),):
+        if prices.shape != (len(problem.scopes),) or table.shape[1:] != (2 + len(prices),) or cost_prices.ndim != 1:
             return None
         table = table[np.isin(table[:, 0], problem.intervals.usable)]
-        knots = Knots.at(table[:, 0].astype(int), table[:, 1]).with_straddles()
-        if not (np.isfinite(table).all() and np.isfinite(prices).all() and prices.min() >= 0 and knots.span(problem)):
+        every_price = np.append(prices, cost_prices)
+        knots = Knots.at(table[:, 0].astype(int), table[:, 1])
+        if not (np.isfinite(table).all() and np.isfinite(every_price).all() and every_price.min() >= 0):
             return None
-        return cls(knots, np.pad(table[:, 2:], [(0, len(knots) - len(table)), (0, 0)]), prices)
+        if not knots.span(problem):
+            return None
+        needs_straddles = bool(problem.group_members) or not knots.lie_inside(problem)
+        knots = knots.with_straddles() if needs_straddles else knots.with_truth(problem)
+        return cls(knots, np.pad(table[:, 2:], [(0, len(knots) - len(table)), (0, 0)]), prices, cost_prices)
 
     def record(self, problem: Problem) -> dict[str, Any]:
         """As plain values, with the knots in order."""
@@ -72,7 +78,15 @@ class GroupCertificate:
             }
             for at in order
         ]
-        return {"prices": self.prices.tolist(), "knots": listed}
+        record: dict[str, Any] = {"prices": self.prices.tolist(), "knots": listed}
+        if problem.cost_limits:
+            record |= {"skill_price": 0.0, "harm_prices": [0.0] * len(problem.scopes)}
+        for limit, price in zip(problem.cost_limits, self.cost_prices.tolist(), strict=True):
+            if limit.holds_in_groups:
+                record.setdefault(f"{limit.kind}_prices", [0.0] * len(problem.scopes))[limit.scope] = price
+            else:
+                record[f"{limit.kind}_price"] = price
+        return record
 
     def split(self, straddles: Indices) -> GroupCertificate:
         """The same proof, on the knots that `Knots.split` gives."""
@@ -81,61 +95,14 @@ class GroupCertificate:
         return replace(self, knots=self.knots.split(straddles), slopes=slopes)
 
 
-def group_bound(problem: Problem, certificate: GroupCertificate) -> float:
-    """What no feasible predictor can beat, whatever the certificate's numbers."""
-    atoms = Atoms.of(problem.prior, problem.group_members)
-    with np.errstate(over="ignore", invalid="ignore"):
-        profits = Profits(problem, atoms, certificate)
-        bound = profits.constant + float(problem.prior @ profits.best(problem, atoms.label)[1])
-    return math.inf if math.isnan(bound) else bound
+def stored_key(problem: Problem) -> str:
+    """The certificate's name among a solution's details."""
+    return "safeguard_certificate" if problem.cost_limits else "group_certificate"
 
 
-class Profits:
-    """What events can earn under a certificate, from a line in theta for each knot and atom."""
-
-    def __init__(self, problem: Problem, atoms: Atoms, certificate: GroupCertificate) -> None:
-        self.knots = knots = certificate.knots
-        self._knot, self._straddle = np.flatnonzero(knots.is_knot), np.flatnonzero(knots.is_straddle)
-        slopes, sizes = certificate.slopes[self._knot], np.abs(certificate.slopes[self._knot]).T
-        terms = [
-            limit.bound_terms(*own)
-            for limit, *own in zip(problem.error_budgets, sizes, certificate.prices, strict=True)
-        ]
-        constants, extras = map(np.array, zip(*terms, strict=True))
-        extras = extras + ROUND_OFF * sizes  # So that steep slopes, whose terms cancel, cannot round the bound down.
-        self.is_finite = bool(np.isfinite(constants).all() and extras.max() < 1e300)
-        self.constant = float(atoms.masses @ constants) if self.is_finite else math.inf
-        self._slopes = atoms.add_up(slopes)
-        self._offsets = atoms.add_up(np.minimum(extras.T, 1e300)) - self._slopes * knots.low[self._knot, None]
-        self._sides = left, right = np.searchsorted(self._knot, knots.sides[:, self._straddle])
-        self._bends = (self._slopes[right] - self._slopes[left]) * (knots.high - knots.low)[self._straddle, None]
-
-    def of_signals(self, events: Problem, atom: Indices) -> Floats:
-        """Events by signals; −∞ for the truthful ones, which never earn more than the best of the rest."""
-        profits, at_knots = np.full((len(self.knots), len(atom)), -np.inf), self._at_knots(events, atom, slice(None))
-        profits[self._knot] = at_knots
-        profits[self._straddle] = (at_knots[self._sides].sum(axis=0) + self._bends[:, atom]) / 2
-        return profits.T
-
-    def best(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
-        """Each event's best knot, or the straddle within which it does best, and its profit there."""
-        bent = np.flatnonzero(self._bends.max(axis=1, initial=0.0) > 0)
-        (left, right), bends = self._sides[:, bent], np.maximum(self._bends[bent], 1e-300)
-        signals = np.append(self._straddle[bent], self._knot)
-        choice, best = np.empty(len(atom), np.min_scalar_type(len(signals))), np.empty(len(atom))
-        size = max(_BLOCK // len(signals), 256)
-        for block in (slice(start, start + size) for start in range(0, len(atom), size)):
-            at_knots = self._at_knots(events, atom, block)
-            low, high, bend = at_knots[left], at_knots[right], bends.take(atom[block], axis=1)
-            # The top of low + u·(high − low) + bend·u·(1 − u), for u in [0, 1].
-            room = np.maximum(bend - np.abs(high - low), 0)
-            profits = np.vstack([np.maximum(low, high) + room * (room / bend) / 4, at_knots])
-            best[block], choice[block] = best_choices(profits)  # In a tie, a knot.
-        return signals[choice], best
-
-    def _at_knots(self, events: Problem, atom: Indices, block: slice) -> Floats:
-        profits = self._slopes.take(atom[block], axis=1)
-        profits *= events.theta[block]
-        profits += self._offsets.take(atom[block], axis=1)
-        profits += events.utility[block].T[self.knots.action[self._knot]]
-        return profits
+def _stored_price(record: Any, limit: CostLimit) -> Any:
+    """0 if the record has none, which only weakens the bound."""
+    if not limit.holds_in_groups:
+        return record.get(f"{limit.kind}_price", 0.0)
+    prices = record.get(f"{limit.kind}_prices")
+    return 0.0 if prices is None else prices[limit.scope]

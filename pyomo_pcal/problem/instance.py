@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, cast
@@ -22,6 +23,7 @@ from .spaces.refusals import require_theta
 from .types import Floats, Name, Names
 
 PRINCIPAL_FORMS = ("principal_utility", "principal_outcome_utility", "principal_event_utility")
+SAFEGUARDS = ("max_harm", "min_skill")
 _FINITE = (-LARGEST_UTILITY, LARGEST_UTILITY, f"a finite number, at most {LARGEST_UTILITY:g} in size")
 
 
@@ -48,6 +50,8 @@ class Instance:
         actions: Their names, likewise.
         groups: For each group's name, its events' names or a mask.
         group_budget: One number, or one per group.
+        max_harm: The most that the agent may lose against truthful forecasts, overall and in each group.
+        min_skill: The least share of the truth's Brier skill that the predictor must keep.
         delta: The share of the optimum that the FPTAS may lose.
         pooling: How `build` made the events from rows.
         extra: The values of an extension's Sets and Params, by name.
@@ -86,6 +90,8 @@ class Instance:
     """Always 0: a margin belongs to a solve."""
     outcomes: tuple[Name, ...] | None = None
     """None for an instance that was given by `theta`."""
+    max_harm: float | None = None
+    min_skill: float | None = None
 
     def __init__(
         self,
@@ -106,6 +112,8 @@ class Instance:
         actions: Names | None = None,
         groups: Mapping[Name, Iterable[Name | np.bool_]] | None = None,
         group_budget: Mapping[Name, float] | ArrayLike | None = None,
+        max_harm: float | None = None,
+        min_skill: float | None = None,
         delta: float | None = None,
         pooling: Pooling | None = None,
         extra: Mapping[str, object] | None = None,
@@ -135,6 +143,7 @@ class Instance:
         if pooling is not None:
             require_theta("pooling", self.outcomes)
         vars(self).update(_agent(self, agent_utility, prediction_low, prediction_high))
+        vars(self).update(_safeguards(self, max_harm, min_skill))
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
         vars(self).update(_principal(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
 
@@ -145,16 +154,18 @@ class Instance:
 
     def replace(self, **changes: object) -> Instance:
         """Return a copy with other values for some of the constructor's keywords, checked as it checks them."""
-        if set(changes) <= {"budget", "norm", "delta"} and None not in changes.values():
+        settings = {name: value for name, value in changes.items() if name not in SAFEGUARDS}
+        if set(settings) <= {"budget", "norm", "delta"} and None not in settings.values():
             twin = copy.copy(self)  # No array depends on these, so the arrays need no second check.
-            vars(twin).update({name: getattr(checks, name)(value) for name, value in changes.items()})
+            vars(twin).update({name: getattr(checks, name)(value) for name, value in settings.items()})
+            vars(twin).update(_safeguards(self, *(changes.get(name, getattr(self, name)) for name in SAFEGUARDS)))
             return twin
         return Instance(**self.keywords(without=_displaced_by(changes)) | cast(dict[str, Any], changes))
 
     def keywords(self, without: Iterable[str] = ()) -> dict[str, Any]:
         """Return the constructor's arguments that make this instance, but for those in `without` or that are None."""
         chances = ("outcome_probability", "outcomes") if self.outcomes else ("theta",)
-        fields = ("prior", *chances, "budget", "norm", "delta", "events", "actions", "pooling", "extra")
+        fields = ("prior", *chances, "budget", "norm", *SAFEGUARDS, "delta", "events", "actions", "pooling", "extra")
         agent = ("agent_utility", "prediction_low", "prediction_high")
         given = {name: getattr(self, name) for name in (*fields, *agent, *PRINCIPAL_FORMS)}
         if self.groups:
@@ -280,6 +291,17 @@ def _agent(instance: Instance, utility: Any, low: Any, high: Any) -> dict[str, A
                 "prediction_low",
             )
     return {"agent_utility": utility, "prediction_low": low, "prediction_high": high, "intervals": intervals}
+
+
+def _safeguards(instance: Instance, max_harm: object, min_skill: object) -> dict[str, float | None]:
+    """An infinite cap or floor is none, which lets a keyword or a flag lift the one in a file."""
+    cap = math.inf if max_harm is None else checks.max_harm(max_harm)
+    floor = -math.inf if min_skill is None else checks.min_skill(min_skill)
+    if cap < math.inf and instance.agent_utility is None:
+        raise InputError("max_harm needs agent_utility, but this agent is given by intervals", "max_harm")
+    if floor > -math.inf:
+        require_theta("skill", instance.outcomes)
+    return {"max_harm": cap if cap < math.inf else None, "min_skill": floor if floor > -math.inf else None}
 
 
 def _principal(instance: Instance, forms: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .intervals import ROUND_OFF
 from .problem import Problem
-from .signals import TRUTHFUL, Signals
+from .signals import TRUTHFUL, Signals, one_per_action
 from .types import Floats, Indices, Mask
 
 
@@ -38,16 +38,33 @@ class Knots:
         return cls.at(usable[action], predictions[prediction])
 
     @classmethod
-    def at_ends(cls, problem: Problem, inner: Floats | None = None) -> Knots:
-        """For each action: the ends of its interval and the `inner` points in it, straddles, and the truth."""
+    def at_ends(cls, problem: Problem, inner: Floats | None = None, *, has_groups: bool = False) -> Knots:
+        """For each action: the ends of its interval, the `inner` points in it, and the truth; with groups, straddles.
+
+        Without groups no other prediction is needed. A signal whose true mean lies outside the interval does best at
+        the nearer end. Any other splits into truthful parts, and pairs of events whose mean is an end.
+        `has_groups` is for errors that an extension limits among some events.
+        """
         usable = problem.intervals.usable
         low, high = problem.intervals.low[usable], problem.intervals.high[usable]
         more = cls.fixed(problem, np.empty(0) if inner is None else inner)
         is_inside = (problem.intervals.low[more.action] < more.low) & (more.low < problem.intervals.high[more.action])
         actions, points = (usable, usable, more.action[is_inside]), (low, high, more.low[is_inside])
         ends = np.unique([np.concatenate(actions), np.concatenate(points)], axis=1)
-        spanned = cls.at(ends[0].astype(int), ends[1]).with_straddles()
-        return spanned._with(usable, low, high, np.full((2, len(usable)), TRUTHFUL))
+        knots = cls.at(ends[0].astype(int), ends[1])
+        return (knots.with_straddles() if has_groups or problem.group_members else knots).with_truth(problem)
+
+    def with_truth(self, problem: Problem) -> Knots:
+        """Add, for each usable action, the signal that predicts each event's own theta."""
+        usable, intervals = problem.intervals.usable, problem.intervals
+        return self._with(usable, intervals.low[usable], intervals.high[usable], np.full((2, len(usable)), TRUTHFUL))
+
+    def open_to(self, problem: Problem) -> Mask:
+        """Events by signals: any event may send any signal, but the truth only where it brings about that action."""
+        allowed = np.ones((len(problem.prior), len(self)), bool)
+        events = np.arange(len(problem.prior))[:, None]
+        allowed[:, self.is_truthful] = problem.can_tell_truth(events, self.action[self.is_truthful])
+        return allowed
 
     def __len__(self) -> int:
         return len(self.action)
@@ -75,6 +92,10 @@ class Knots:
         reached = np.intersect1d(self.action[self.low <= low + ROUND_OFF], self.action[self.high >= high - ROUND_OFF])
         return len(reached) == len(problem.intervals.usable)
 
+    def lie_inside(self, problem: Problem) -> bool:
+        low, high = problem.intervals.low[self.action], problem.intervals.high[self.action]
+        return bool(np.all((low - ROUND_OFF <= self.low) & (self.high <= high + ROUND_OFF)))
+
     def split(self, straddles: Indices) -> Knots:
         """Put a knot in the middle of each straddle. The new knots follow the old signals, then the upper halves."""
         action, low, high = self.action[straddles], self.low[straddles], self.high[straddles]
@@ -90,3 +111,11 @@ class Knots:
     def _with(self, action: Indices, low: Floats, high: Floats, sides: Indices) -> Knots:
         ends = np.append(self.low, low), np.append(self.high, high)
         return Knots(np.append(self.action, action), *ends, np.hstack([self.sides, sides]))
+
+
+def exact_signals(problem: Problem) -> Signals:
+    """Signals that lose nothing as long as no error among only some of the events is limited."""
+    if not problem.limits_squared_error:
+        return one_per_action(problem)
+    knots = Knots.at_ends(problem)
+    return knots.signals(knots.open_to(problem) & ~knots.is_straddle)

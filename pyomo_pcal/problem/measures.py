@@ -1,6 +1,7 @@
 """Recompute what a predictor does, and whether the problem allows it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .game import Game
 from .norms import calibration_error
 from .predictor import Predictor
 from .problem import Problem
-from .signal_figures import agent_payoff, payoff, signal_means
+from .signal_figures import agent_payoff, harm_among, payoff, signal_means, skill
 from .spaces.space import in_full
 from .types import Floats
 
@@ -89,3 +90,12 @@ def keeps_constraints(problem: Problem, predictor: Predictor) -> bool:
         for constraint in problem.constraints
         if constraint.can_bind
     )
+
+
+def harm_and_skill(game: Game, predictor: Predictor | None, measures: Measures) -> dict[str, Any]:
+    """The fields `harm` and `skill` of a result; None where they are not defined."""
+    if predictor is None:
+        return {"harm": None, "skill": None}
+    signals = measures.masses, measures.true_means
+    harm = harm_among(game, predictor, *signals) if game.has_agent_utility else None
+    return {"harm": harm, "skill": skill(game, predictor, *signals)}

@@ -1,14 +1,16 @@
-"""A predictor's masses, true means, calibration error and payoffs, recomputed from its entries."""
+"""A predictor's masses, true means, calibration error, payoffs, harm and skill, recomputed from its entries."""
 
 import math
 
 import numpy as np
 
 from .chances import sums_by
+from .extent import ROUND_OFF
 from .game import Game
+from .intervals import THRESHOLD_SLACK
 from .norms import calibration_error
 from .predictor import Predictor
-from .types import Floats, Indices
+from .types import Floats, Indices, Mask
 
 _BLOCK = 32768
 
@@ -61,6 +63,52 @@ def agent_payoff(game: Game, predictor: Predictor, masses: Floats, means: Floats
             return -math.inf
     sent = masses > 0
     return float(masses[sent] @ game.space.expectation(by_outcome[predictor.actions[sent]], means[sent]))
+
+
+def harm_among(
+    game: Game, predictor: Predictor, masses: Floats, means: Floats, members: Indices | None = None
+) -> float:
+    """What the agent loses against truthful forecasts, given the signals' masses and true means among `members`."""
+    if np.isinf(game.agent_regret[predictor.actions]).any():
+        event, signal, _ = entries_among(predictor, members)
+        occurs = game.prior[event] > 0
+        if np.isinf(game.harm(event[occurs], predictor.actions[signal[occurs]])).any():
+            return math.inf
+    sent, events = masses > 0, slice(None) if members is None else members
+    regret = float(masses[sent] @ game.space.expectation(game.agent_regret[predictor.actions[sent]], means[sent]))
+    least = float(game.prior[events] @ game.least_regret[events])
+    return 0.0 if regret <= least * (1 + ROUND_OFF) else (regret - least) / float(masses.sum())
+
+
+def truthful_agent_payoff(game: Game, members: Indices | None = None) -> float | None:
+    """What the agent earns on hearing each event's theta; None for one given by intervals, or if they never occur."""
+    events = slice(None) if members is None else members
+    prior = game.prior[events]
+    if game.agent_outcome_utility is None or not prior.any():
+        return None
+    best_possible = game.space.expectation(game.agent_outcome_utility.max(axis=0), game.theta[events])
+    return float(prior @ (best_possible - game.least_regret[events]) / prior.sum())
+
+
+def skill(game: Game, predictor: Predictor, masses: Floats, means: Floats) -> float | None:
+    """The share of the truth's Brier skill that is kept: resolution less reliability, over the variance of theta."""
+    if not game.variance:
+        return None
+    resolution = np.sum(masses @ (means - masses @ means) ** 2)
+    reliability = np.sum(masses @ (predictor.predictions - means) ** 2)
+    return min(float(resolution - reliability) / game.variance, 1.0)
+
+
+def truthful_signals(game: Game, predictor: Predictor) -> Mask:
+    """For a predictor on clusters: the signals in whose place each event may just as well predict its own theta.
+
+    Every cluster that sends such a signal has the prediction as its mean, and lies where the signal's action is taken.
+    So telling the truth adds no error, and changes no action.
+    """
+    event, signal = predictor.event, predictor.signal
+    is_true = np.abs(predictor.predictions[signal] - game.theta[event]) <= THRESHOLD_SLACK
+    is_true &= game.can_tell_truth(event, predictor.actions[signal])
+    return np.bincount(signal, ~is_true & (game.prior[event] > 0), len(predictor.predictions)) == 0
 
 
 def _blocks(predictor: Predictor) -> list[slice]:

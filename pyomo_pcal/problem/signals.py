@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .problem import Problem
+from .game import Game
 from .types import Floats, Indices, Mask
 
 TRUTHFUL = -1
@@ -75,8 +75,8 @@ class Signals:
         )
 
 
-def one_per_action(problem: Problem, allowed: Mask | None = None) -> Signals:
+def one_per_action(game: Game, allowed: Mask | None = None) -> Signals:
     """P-ActRec's signals. `allowed`, events by actions, leaves out the pairs that are known to be of no use."""
-    usable, intervals = problem.intervals.usable, problem.intervals
-    mask = np.ones((len(problem.prior), len(usable)), bool) if allowed is None else allowed[:, usable]
+    usable, intervals = game.intervals.usable, game.intervals
+    mask = np.ones((len(game.prior), len(usable)), bool) if allowed is None else allowed[:, usable]
     return Signals.of(usable, intervals.low[usable], intervals.high[usable], mask)

@@ -31,6 +31,13 @@ class Solution:
     ece: float
     agent_payoff: float | None
     """None for an agent given by intervals."""
+    harm: float | None = None
+    """What the agent loses against truthful forecasts; None for an agent given by intervals."""
+    skill: float | None = None
+    """The share of the truth's Brier skill that the predictor keeps; None if every event has the same theta."""
+    max_harm: float | None = None
+    min_skill: float | None = None
+    """The safeguards that it was solved with."""
     objective: float | None = None
     """The value of an extension's own objective, as maximised. `upper_bound` then bounds this."""
     predictor: Predictor

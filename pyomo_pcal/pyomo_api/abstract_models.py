@@ -8,8 +8,9 @@ from pyomo.environ import BuildAction
 
 from ..dispatch.request import check_method
 from ..errors import InputError
+from ..problem.knots import exact_signals
 from ..problem.problem import Problem
-from ..problem.signals import Signals, one_per_action
+from ..problem.signals import Signals
 from ..programs.actrec.extensions import Blueprint, Extend, load_extensions
 from ..programs.actrec.record import record_of
 from ..programs.common.base_model import instantiate, problem_of
@@ -62,7 +63,7 @@ def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Bl
 def _finite_signals(problem: Problem) -> Signals:
     subsets = [problem.group_members[scope - 1] for scope in problem.limited_scopes]
     if not subsets:
-        return one_per_action(problem)
+        return exact_signals(problem)
     usable = problem.intervals.usable
     intervals = problem.intervals
     step = problem.delta or DEFAULT_DELTA
@@ -72,7 +73,7 @@ def _finite_signals(problem: Problem) -> Signals:
 
 
 def _explain_grid(m: Any) -> None:
-    if not record_of(m).signals.is_per_action:
+    if problem_of(m).has_group_limits:
         m.note = (
             f"With groups, this model predicts on a grid with steps of {problem_of(m).delta or DEFAULT_DELTA:g} "
             "(param delta). Its predictor is feasible; pyomo-pcal solve finds the optimum."

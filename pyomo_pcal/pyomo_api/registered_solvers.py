@@ -102,7 +102,7 @@ def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
         if misplaced := keywords.keys() & {"delta", "grid"}:
             raise InputError(f"{min(misplaced)} belongs to the method fptas")
         solution = solve_as_it_stands(model, make_run(problem_of(model), **keywords))
-        model.pcal_solution = solution if is_exact else _without_proof(solution)
+        model.pcal_solution = _without_proof(solution) if record_of(model).subsets and not is_exact else solution
     if solution.found:
         derive_errors(model)
     return results_of(name, model, _outcome(model, solution), is_approximate=solution.status == "approximate")

@@ -10,6 +10,7 @@ from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..theory.structure import CONFIDENCE, confidence
+from .safeguards import agent_rows, best_attainable, price_rows, skill_rows
 from .structure import structure_sections
 from .text import Cells, Section, counted, name, norm_name, render, tidy
 
@@ -44,11 +45,11 @@ def why_none(solution: Solution) -> str:
 
 def solution_sections(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> Iterator[Section]:
     if reason := why_none(solution):
-        yield Section(sentences=[reason])
+        yield Section(sentences=[reason, *best_attainable(solution)])
     else:
-        yield Section(rows=_figures(solution, baselines))
+        yield Section(rows=_figures(instance, solution, baselines))
         if groups := solution.details.get("groups"):
-            yield Section(header=("group", "ECE", "budget", "price", ""), rows=list(map(_group_row, groups)))
+            yield _groups(groups)
         yield _signals(instance, solution)
         yield from _distributions(solution)
         yield _senders(instance, solution)
@@ -57,7 +58,7 @@ def solution_sections(instance: Instance, solution: Solution, baselines: Mapping
         yield Section(sentences=_threshold_note(instance, solution))
 
 
-def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
+def _figures(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
     proof = f"(proven bound {short(solution.upper_bound)}, gap {solution.gap:.1g})"
     if solution.gap <= 1e-12 * abs(solution.upper_bound) < np.inf:
         proof = f"(proven bound {short(solution.upper_bound)})"
@@ -69,16 +70,39 @@ def _figures(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
     else:
         rows = [("Objective, as maximised", solution.objective, proof), ("Principal's payoff", solution.payoff, "")]
     rows += [(f"  {label}", earned) for label, earned in baselines.items()]
-    if solution.agent_payoff is not None:
-        rows.append(("Agent's payoff", tidy(solution.agent_payoff)))
+    rows += agent_rows(instance, solution, solution.max_harm)
+    rows += skill_rows(solution.skill, solution.min_skill)
     rows.append(("ECE used", tidy(solution.ece), f"(of {short(solution.budget)})"))
-    if solution.certificate is not None:
-        rows.append(("Price of the budget", solution.certificate.budget_price, "(payoff per unit of ECE)"))
+    if (price := _budget_price(solution)) is not None:
+        rows.append(("Price of the budget", price, "(payoff per unit of ECE)"))
+    rows += price_rows(solution)
     for key, figure in solution.details.items():
         if isinstance(figure, int | float | str):
             label = _LABELS.get(key, name(key).replace("_", " ").capitalize())
             rows.append((label, tidy(float(figure)) if key in _LABELS else figure))
     return rows
+
+
+def _budget_price(solution: Solution) -> float | None:
+    if solution.certificate is not None:
+        return solution.certificate.budget_price
+    certificate = solution.details.get("safeguard_certificate")
+    return None if certificate is None else tidy(certificate["prices"][0])
+
+
+def _groups(groups: list[Mapping[str, Any]]) -> Section:
+    header = ["group", "ECE", "budget", "price", ""]
+    if all(group.get("harm") is None for group in groups):
+        return Section(header=header, rows=list(map(_group_row, groups)))
+    rows: list[Cells] = [(*_group_row(group), *_group_payoffs(group)) for group in groups]
+    return Section(header=[*header, "agent's payoff", "if truthful", "harm"], rows=rows)
+
+
+def _group_payoffs(group: Mapping[str, Any]) -> Cells:
+    if group["harm"] is None:  # The group never occurs.
+        return None, None, None
+    truthful, harm = float(group["truthful_agent_payoff"]), float(group["harm"])
+    return tidy(truthful - harm), tidy(truthful), tidy(harm)
 
 
 def _group_row(group: Mapping[str, Any]) -> Cells:
@@ -145,16 +169,17 @@ def _threshold_note(instance: Instance, solution: Solution) -> list[str]:
         responses = sum(intervals.contains(action, solution.predictions, 1e-7) for action in intervals.usable)
         tied = [f"signal {signal}" for signal in np.flatnonzero(responses > 1)]
     else:
+        predictions, ends = np.unique(solution.predictions), intervals.ends
+        is_at_end = np.abs(ends[space_of(instance).closest(ends, predictions)] - predictions) <= 1e-9
         tied = [
             short(prediction)
-            for prediction in np.unique(solution.predictions).tolist()
+            for prediction in predictions[is_at_end].tolist()
             if intervals.contains(intervals.usable, prediction, 1e-9).sum() > 1
-            and np.abs(intervals.ends - prediction).min() <= 1e-9
         ]
     if not tied or solution.margin:
         return []
     listed = ", ".join(tied[:_MOST_EVENTS]) + (", ..." if len(tied) > _MOST_EVENTS else "")
     return [
         f"On a threshold: at {listed} the agent is indifferent, and is assumed to side with the principal.",
-        "Use --margin 1e-6 to make him strictly prefer each planned action.",
+        "Use --margin 1e-6 to make the agent strictly prefer each planned action.",
     ]

@@ -23,6 +23,7 @@ def _table(sweep: Sweep) -> Section:
         "objective": lambda row: _figure(row.objective),
         "principal": lambda row: _figure(row.payoff),
         "agent": lambda row: _figure(row.agent_payoff),
+        "skill": lambda row: _figure(row.skill),
         "ECE used": lambda row: _figure(row.ece),
         "worst group": lambda row: _figure(row.worst_group_ece),
         "breakpoint": _breaks,
@@ -49,15 +50,17 @@ def _remarks(sweep: Sweep) -> list[str]:
     if all(row.status == "infeasible" for row in sweep.rows):
         return ["No predictor meets all the constraints at any of these budgets."]
     remarks = []
+    if sweep.truthful_agent_payoff is not None:
+        remarks.append(f"Truthful forecasts would give the agent {short(tidy(sweep.truthful_agent_payoff))}.")
     if sweep.exact:
         remarks.append(f"{_BETWEEN_ROWS}{_UNLESS_INFINITE if -math.inf in sweep.agent_payoffs else ''}.")
     if peak := sweep.agent_peak:
         among = "" if sweep.exact else " of these"
         remarks.append(
-            f"The agent's best budget{among} is {short(peak.budget)}, where he gets {short(tidy(peak.agent_payoff))}."
+            f"The agent's best budget{among} is {short(peak.budget)}, with payoff {short(tidy(peak.agent_payoff))}."
         )
     if not sweep.has_agent:
-        remarks.append("The agent is given by intervals, so he has no payoff to trace.")
+        remarks.append("The agent is given by intervals, so there is no payoff to trace.")
     return remarks
 
 

@@ -3,14 +3,17 @@
 import math
 
 from ..dispatch.verify import Verdict
+from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..problem.numbers import short
+from ..problem.signal_figures import truthful_agent_payoff
+from .safeguards import agent_rows, skill_rows
 from .solution import heading
 from .text import Cells, Section, name, tidy
 
 _KEYS = (
     *("verified", "feasible", "violations", "false_claims", "payoff", "objective", "upper_bound", "gap", "tolerance"),
-    *("proof", "ece", "group_ece", "agent_payoff", "notes"),
+    *("proof", "ece", "group_ece", "agent_payoff", "harm", "group_harm", "skill", "notes"),
 )
 
 
@@ -43,9 +46,20 @@ def _figures(instance: Instance, verdict: Verdict) -> list[Cells]:
     if verdict.proof:
         source = "its own certificate" if verdict.proof == "certificate" else "a fresh solve"
         rows.append(("Proven bound", verdict.upper_bound, f"(from {source})"))
-    if verdict.agent_payoff is not None:
-        rows.append(("Agent's payoff", tidy(verdict.agent_payoff)))
+    rows += agent_rows(instance, verdict, instance.max_harm)
+    rows += _harm_by_group(instance, verdict)
+    rows += skill_rows(verdict.skill, instance.min_skill)
     rows.append(("ECE", tidy(verdict.ece), f"(of {short(instance.budget)})"))
     for group, error in zip(instance.groups, verdict.group_ece.values(), strict=True):
         rows.append((f"  in {name(group.name)}", tidy(error), f"(of {short(group.budget)})"))
+    return rows
+
+
+def _harm_by_group(instance: Instance, verdict: Verdict) -> list[Cells]:
+    problem, rows = compiled(instance), list[Cells]()
+    for group, harm in zip(instance.groups, (verdict.group_harm or {}).values(), strict=False):
+        truthful = truthful_agent_payoff(problem, group.members)
+        if harm is not None and truthful is not None:
+            payoffs = f"(gets {short(tidy(truthful - harm))}; {short(tidy(truthful))} with truthful forecasts)"
+            rows.append((f"    in {name(group.name)}", tidy(harm), payoffs))
     return rows

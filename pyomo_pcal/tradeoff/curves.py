@@ -29,6 +29,7 @@ class Row:
     message: str = ""
     worst_group_ece: float = math.nan
     """Only where the groups' budgets move too."""
+    skill: float = math.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +46,8 @@ class Sweep:
     basis: str
     """Which budgets were used, and why."""
     agent_tolerance: float = 0.0
+    truthful_agent_payoff: float | None = None
+    """What truthful forecasts would give the agent."""
 
     @property
     def budgets(self) -> Floats:

@@ -90,7 +90,8 @@ class _BudgetSolver:
         if not solution.found:
             return row
         figures = {
-            name: getattr(solution, name) for name in ("payoff", "agent_payoff", "ece", "upper_bound", "objective")
+            name: getattr(solution, name)
+            for name in ("payoff", "agent_payoff", "ece", "upper_bound", "objective", "skill")
         }
         if all_budgets:
             figures["worst_group_ece"] = max(measure(problem, solution.predictor).group_ece)

@@ -21,6 +21,7 @@ from ..errors import InputError, quote, suggest, warn
 from ..problem import checks
 from ..problem.compiling import compiled
 from ..problem.instance import Instance
+from ..problem.signal_figures import truthful_agent_payoff
 from .breakpoints import agent_tolerance
 from .budgets import BudgetChooser, Budgets
 from .curves import Row, Sweep
@@ -43,6 +44,8 @@ def sweep(
     all_budgets: bool = False,
     group_budget: GroupBudget | None = None,
     norm: float | None = None,
+    max_harm: float | None = None,
+    min_skill: float | None = None,
     margin: float = 0.0,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -59,8 +62,8 @@ def sweep(
         max_budget: Where to stop.
         all_budgets: Give every group each budget too. Otherwise the groups' budgets stay fixed.
         executor: Solves the budgets side by side.
-        **keywords: Like `group_budget`, `norm`, `margin` and `progress`, those of `solve` that constrain the predictor
-            or choose the solver.
+        **keywords: Like `group_budget`, `norm`, the safeguards, `margin` and `progress`, those of `solve` that
+            constrain the predictor or choose the solver.
 
     Returns:
         Both payoffs at each budget. A budget that fails is a row that says so.
@@ -73,7 +76,7 @@ def sweep(
     >>> sweep(court).principal_breakpoints
     [0.2]
     """
-    asked = changed(instance, budget=1.0, group_budget=group_budget, norm=norm)
+    asked = changed(instance, budget=1.0, group_budget=group_budget, norm=norm, max_harm=max_harm, min_skill=min_skill)
     if all_budgets and group_budget is not None:
         raise InputError("all_budgets moves the groups' budgets, and group_budget fixes them; give one or the other")
     all_budgets = bool(all_budgets and asked.groups)
@@ -101,6 +104,7 @@ def sweep(
         complete=plan.complete,
         basis=f"{plan.basis}; each is every group's budget too" if all_budgets else plan.basis,
         agent_tolerance=agent_tolerance(problem, 1e-6),
+        truthful_agent_payoff=truthful_agent_payoff(problem),
     )
 
 

@@ -53,6 +53,12 @@ def _settings(instance: Instance) -> Iterator[str]:
     yield "# The largest calibration error allowed, and the norm that measures it."
     yield f"param budget := {_number(instance.budget)};"
     yield f"param norm := {_number(instance.norm)};"
+    if instance.max_harm is not None:
+        yield "# The most that the agent may lose against truthful forecasts, overall and in each group."
+        yield f"param max_harm := {_number(instance.max_harm)};"
+    if instance.min_skill is not None:
+        yield "# The least share of the truth's Brier skill that the predictor must keep."
+        yield f"param min_skill := {_number(instance.min_skill)};"
     if instance.delta is not None:
         yield f"param delta := {_number(instance.delta)};"
 

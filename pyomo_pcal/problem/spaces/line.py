@@ -14,6 +14,8 @@ from .space import Space, in_full
 
 def expected_utility(by_outcome: Floats, chance: Floats) -> Floats:
     """(1 − p)·v(0) + p·v(1) with 0·∞ = 0. The last axis of `by_outcome` is the outcome."""
+    if np.isfinite(by_outcome).all():
+        return (1 - chance) * by_outcome[..., 0] + chance * by_outcome[..., 1]
     on_zero = np.where(chance < 1, by_outcome[..., 0], 0.0)
     on_one = np.where(chance > 0, by_outcome[..., 1], 0.0)
     return (1 - chance) * on_zero + chance * on_one
@@ -51,8 +53,8 @@ class Line(Space):
     def signal_order(self, predictions: Floats, actions: Indices) -> Indices:
         return np.lexsort((actions, predictions))
 
-    def coordinates(self, chances: Floats) -> Floats:
-        return chances[None, :]
+    def distributions(self, chances: Floats) -> Floats:
+        return np.array([1 - chances, chances])
 
     def why_not_predictions(self, predictions: Floats) -> str | None:
         if predictions.ndim != 1:

@@ -21,6 +21,7 @@ _NEEDS_THETA = {
     "error of a subset": _Refusal("an error among some of the events needs", "its method divides an interval"),
     "two-step": _Refusal("the two-step methods need", "pairs of events suffice only with two outcomes"),
     "lookup": _Refusal("--lookup needs", "the table has one number for each prediction"),
+    "skill": _Refusal("a floor on skill needs", "its method pools events in pairs along a line", "min_skill"),
     "knots": _Refusal("knots need", "they divide an interval of predictions"),
     "warm start": _Refusal("the interior-point warm start needs", "it has one slope for each action"),
 }

@@ -52,8 +52,8 @@ class Simplex(Space):
     def signal_order(self, predictions: Floats, actions: Indices) -> Indices:
         return np.argsort(actions, kind="stable")
 
-    def coordinates(self, chances: Floats) -> Floats:
-        return chances.T[1:]
+    def distributions(self, chances: Floats) -> Floats:
+        return chances.T
 
     def why_not_predictions(self, predictions: Floats) -> str | None:
         if predictions.shape[1:] != self.shape:

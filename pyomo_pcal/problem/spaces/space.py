@@ -7,9 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from ..intervals import Intervals
 from ..types import Floats, Indices, Name
 from .repair_case import RepairCase
+
+_BLOCK = 65536  # entries at a time, so that the work stays in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +76,8 @@ class Space(ABC):
         """The order in which a predictor lists its signals."""
 
     @abstractmethod
-    def coordinates(self, chances: Floats) -> Floats:
-        """The chance of each outcome but the first, which they imply: outcomes by rows."""
+    def distributions(self, chances: Floats) -> Floats:
+        """Each outcome's probability: outcomes by chances."""
 
     @abstractmethod
     def why_not_predictions(self, predictions: Floats) -> str | None:
@@ -82,6 +86,18 @@ class Space(ABC):
     @abstractmethod
     def expectation(self, by_outcome: Floats, chances: Floats) -> Floats:
         """The expected utility at each chance, with 0·∞ = 0. The last axis of `by_outcome` is the outcome."""
+
+    def least_expectation(self, by_outcome: Floats, chances: Floats) -> Floats:
+        """At each chance, the least of the actions' expectations. `by_outcome` is at least 0, and may hold ∞."""
+        finite = by_outcome[np.isfinite(by_outcome).all(axis=1)]
+        least, size = np.empty(len(chances)), max(_BLOCK // len(finite), 1)
+        for start in range(0, len(chances), size):
+            block = slice(start, start + size)
+            least[block] = (finite @ self.distributions(chances[block])).min(axis=0)
+        if len(finite) < len(by_outcome):  # An action with an infinite entry counts only where the outcome is certain.
+            certain = self.certain_outcomes(chances)
+            least[certain > 0] = by_outcome.min(axis=0)[certain[certain > 0] - 1]
+        return least
 
     # The certificate
 

@@ -27,7 +27,7 @@ def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found
         yield outcome, found
         if outcome.stop != "optimal":
             is_worth_another = fall_back("round", program)
-        elif program.allows_repair:
+        elif program.allows_repair and (found or not program.problem.cost_limits):
             is_worth_another = program.refine() or fall_back("round", program)
         elif found:
             is_worth_another = not program.is_integer and program.refine(accuracy)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...problem.certificate import Certificate, slack_certificate, upper_bound
 from ...problem.constraints.error_budget import MeanGap
+from ...problem.cost_prices import by_kind
 from ...problem.problem import Problem
 from ...solvers.base import Outcome
 from ...solvers.duality import dual_bound
@@ -37,6 +38,7 @@ def prove(program: Program, outcome: Outcome, best: Incumbent) -> None:
             best.reason = f"{program.solver.name} gave no bound, so this is the LP relaxation's"
     elif outcome.has_point and program.is_extended:
         best.prove(-sense * dual_bound(program.model, outcome.duals, is_convex))
+        best.cost_prices = program.record.cost_prices({row: -sense * dual for row, dual in outcome.duals.items()})
     elif outcome.has_point:
         certificate, bound = certify(program, outcome, best.value + best.aim)
         best.prove(bound, certificate)
@@ -60,6 +62,8 @@ def certify(program: Program, outcome: Outcome, good_enough: float = -math.inf) 
     # At norm 1, an unused action's dual may be needlessly steep.
     steepest = price if isinstance(limit, MeanGap) and price > 0 else None
     duals = program.record.rows.certificate_in(program.record.errors[OVERALL].block, outcome.duals, steepest)
+    cost_prices = by_kind(problem, program.record.cost_prices(outcome.duals))
+    duals = replace(duals, cost_prices=cost_prices)
     if limit.is_curved:
         price *= problem.norm / problem.budget  # The row is (ECE / ε)^t ≤ 1.
     else:
@@ -69,7 +73,7 @@ def certify(program: Program, outcome: Outcome, good_enough: float = -math.inf) 
 
     tried = [_with_bound(problem, replace(duals, budget_price=price))]
     if tried[0][1] > good_enough or price < 1e-6 * problem.stake:  # A slack budget's duals are noise.
-        tried.insert(0, _with_bound(problem, slack_certificate(problem)))
+        tried.insert(0, _with_bound(problem, replace(slack_certificate(problem), cost_prices=cost_prices)))
     if limit.is_curved and duals.slopes.any() and min(bound for _, bound in tried) > good_enough:
         tried.append(_best_price(problem, duals))
     return min(tried, key=lambda pair: pair[1])

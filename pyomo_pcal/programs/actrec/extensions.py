@@ -22,7 +22,7 @@ from ..common.names import for_our_components, offer_later_names, offered_names
 from .calibration import ONLY_BOUNDED
 from .expressions import add_errors, add_expressions, forbid_minus_infinity
 from .model import actrec_model
-from .record import record_of
+from .record import cost_limit_rows, record_of
 
 Extension: TypeAlias = Callable[[Any], object] | str | os.PathLike[str]
 Extend: TypeAlias = Extension | Sequence[Extension] | None
@@ -152,7 +152,7 @@ def in_pyomos_form(extra: Mapping[str, Any]) -> dict[str, Any]:
 
 def added_rows(m: Any) -> list[Any]:
     """The active constraints of a filled model beyond the definitions of P-ActRec and of the errors."""
-    own = (m.supply, m.calibration)
+    own = (m.supply, m.calibration, cost_limit_rows(m))
     return [
         row
         for component in m.component_objects(Constraint, active=True)

@@ -29,13 +29,17 @@ class FilledModel:
         self.rows = added_rows(model)
         self.objective = active_objective(model)
         self.maximises_payoff = self.objective.expr is model.payoff and not self.objective.is_minimizing()
-        self.is_extended = is_changed or len(self.record.errors) > 1
+        self.is_extended = is_changed or len(self.record.errors) > 1 or not self._has_plain_rows()
         self.is_integer = any(variable.is_integer() for variable in model.component_data_objects(Var))
         self.is_nonlinear = is_changed and any(
             expression.polynomial_degree() not in (0, 1)
             for expression in (self.objective, *(row.body for row in self.rows))
         )
         self.is_declared_convex = getattr(model, "is_convex", False) is True
+
+    def _has_plain_rows(self) -> bool:
+        """Whether the cost limits, if any, are those that the repair and the plain certificate cover."""
+        return not any(limit.scope or limit.squared_error_weight for limit in self.problem.cost_limits)
 
     @property
     def allows_repair(self) -> bool:

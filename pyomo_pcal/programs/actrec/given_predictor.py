@@ -29,7 +29,7 @@ def check_extensions(problem: Problem, run: Run, predictor: Predictor) -> tuple[
     predictions = np.concatenate([predictor.predictions, problem.space.examples(unused)])
     low, high = problem.space.signal_ends(actions, predictions)
     signals = Signals.of(actions, low, high, np.ones((predictor.event_count, len(actions)), bool))
-    model = Blueprint(run.extensions).fill(problem, signals)
+    model = Blueprint(run.extensions).fill(problem.with_cost_limits([]), signals)  # Those are judged already.
     program = FilledModel(model, is_changed=True)
     probability = np.pad(predictor.probabilities, [(0, 0), (0, len(unused))]).ravel()
 

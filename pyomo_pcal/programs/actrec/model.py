@@ -16,15 +16,17 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import Binary, Block, BuildAction, Constraint, Param, Reals, Set, Var, maximize
 
 from ...problem.checks import name_list
+from ...problem.knots import exact_signals
 from ...problem.problem import Problem
-from ...problem.signals import Signals, one_per_action
+from ...problem.signals import Signals
 from ..common.base_model import base_model, problem_of
+from ..common.names import private
 from ..common.sums import weighted_sum
 from .calibration import ece
-from .record import OVERALL, Record, group_key, record_of
+from .record import COST_LIMIT_ROWS, OVERALL, Record, group_key, record_of
 
 
-def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Signals] = one_per_action) -> Any:
+def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Signals] = exact_signals) -> Any:
     """The AbstractModel. Unless its data gives `_signals`, it has those of `default`."""
     model = base_model("P-ActRec")
     model._signals = Param(within=AnyValue, default=None)
@@ -59,6 +61,14 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Si
         if m.group_budget[group] >= 1:
             return Constraint.Skip
         return ece(m, m.MEMBERS[group], key=group_key(m.GROUPS.ord(group))) <= m.group_budget[group]
+
+    def cost_limit(m: Any, number: int) -> Any:
+        """The safeguards: each is a limit on a mean cost."""
+        return record_of(m).cost_rows.row(number, record_of(m).probabilities, m.allowance)
+
+    numbers = Set(dimen=1, initialize=lambda m: range(len(problem_of(m).cost_limits)))
+    model.add_component(private("COST_LIMITS"), numbers)
+    model.add_component(COST_LIMIT_ROWS, Constraint(numbers, rule=cost_limit))
 
     @model.Expression()
     def payoff(m: Any) -> Any:

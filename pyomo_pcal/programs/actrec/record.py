@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,9 +16,11 @@ from ..common.base_model import problem_of
 from ..common.names import private
 from ..common.sums import object_array
 from .rows.builders import space_rows
+from .rows.cost_limits import CostRows
 from .rows.space_rows import SpaceRows
 
 OVERALL = "overall"
+COST_LIMIT_ROWS = private("cost_limits")
 _RECORD = private("record")
 
 
@@ -56,6 +59,14 @@ class Record:
         return space_rows(problem_of(self.model), self.signals)
 
     @cached_property
+    def cost_rows(self) -> CostRows:
+        return CostRows(problem_of(self.model), self.signals)
+
+    def cost_prices(self, duals: Mapping[Any, float]) -> Floats:
+        """For each of the problem's cost limits, from the duals of a maximum."""
+        return self.cost_rows.prices(cost_limit_rows(self.model), duals)
+
+    @cached_property
     def signal_names(self) -> list[Name]:
         actions = [problem_of(self.model).actions[action] for action in self.signals.action]
         return actions if self.signals.is_per_action else [f"{action} #{at}" for at, action in enumerate(actions)]
@@ -73,6 +84,8 @@ class Record:
     @cached_property
     def sent(self) -> Signals:
         """The signals as a predictor has them. Pooled within an atom, the truth is still calibrated in every group."""
+        if problem_of(self.model).limits_squared_error:  # But it is less skilful.
+            return self.signals.with_truth_by(np.arange(len(problem_of(self.model).prior)))
         return self.signals.with_truth_by(Atoms.of(problem_of(self.model).prior, self.subsets).label)
 
     def entries_of(self, event: Name) -> slice:
@@ -82,6 +95,11 @@ class Record:
     def _entries(self) -> dict[Name, slice]:
         starts = np.searchsorted(self.signals.event, np.arange(len(self.model.EVENTS) + 1)).tolist()
         return dict(zip(self.model.EVENTS, map(slice, starts, starts[1:]), strict=True))
+
+
+def cost_limit_rows(m: Any) -> Any:
+    """The model's Constraint with a row for each cost limit, by its place in the problem's list."""
+    return m.component(COST_LIMIT_ROWS)
 
 
 def record_of(m: Any) -> Record:

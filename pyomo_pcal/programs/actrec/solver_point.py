@@ -25,7 +25,9 @@ def feasible_point(program: FilledModel) -> Found | None:
     raw = program.probabilities()
     if program.allows_repair:
         predictor = within_budget(program.problem, program.signals.event, program.signals.entry_action, raw)
-        return predictor, payoff(program.problem, predictor)
+        # The repair moves towards the truth, and for a cluster that may cost more than a limit allows.
+        is_kept = not program.problem.cost_limits or keeps_constraints(program.problem, predictor)
+        return (predictor, payoff(program.problem, predictor)) if is_kept else None
     options = [
         found for clean in without_tiny_probabilities(program.signals.event, raw) if (found := _checked(program, clean))
     ]

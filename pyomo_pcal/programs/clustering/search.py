@@ -1,13 +1,13 @@
 """The search on clusters when no group has a budget. It has one signal per action, and starts from guessed prices."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from ...problem.certificate import Certificate, between, slack_certificate, upper_bound
+from ...problem.certificate import Certificate, between, relaxed, slack_certificate, upper_bound
 from ...problem.predictor import Predictor, truthful_actions
 from ...problem.problem import Problem
 from ...problem.signals import one_per_action
@@ -20,6 +20,7 @@ from ..common.incumbent import Incumbent
 from ..common.run import Run
 from ..reductions.clusters import Clusters
 from ..reductions.phase_one import PhaseOne
+from ..reductions.sample import rough_run, sampled
 from .loop import INFEASIBLE, Loop
 from .pricing import near_best, price_events
 from .warm_start import guess_prices
@@ -35,6 +36,9 @@ class ClusterSearch(Loop):
         super().__init__(problem, run, Blueprint())
         self._many_clusters = _CLUSTERS_PER_ACTION * max(len(problem.intervals.usable), 5)
         self._first_clusters, self._band = self._warm_start()
+        if problem.cost_limits:  # Clusters that can tell the truth about every event can keep any such limit.
+            by_truth, _ = self._first_clusters.split(truthful_actions(problem) + 1, len(problem.actions) + 1)
+            self._first_clusters, _ = by_truth.split(problem.space.certain_outcomes(problem.theta), 3)
 
     @property
     def prices(self) -> Certificate:
@@ -96,13 +100,24 @@ class ClusterSearch(Loop):
         if why_refused("warm start", problem.space.named_outcomes):  # Then the prices start at 0.
             return whole.split_by_choice(price_events(problem, self.prices).action), 0.0
         reserved_time = self.run.time_left / 2
-        guess = guess_prices(problem, has_time=lambda: self.run.time_left >= reserved_time)
-        self.best.prove(guess.choices.total, guess.prices)
+        cost_prices = self._guess_cost_prices()
+        constant, priced = relaxed(problem, replace(self.prices, cost_prices=cost_prices))
+        guess = guess_prices(priced, has_time=lambda: self.run.time_left >= reserved_time)
+        self.best.prove(constant + guess.choices.total, replace(guess.prices, cost_prices=cost_prices))
         clusters = whole.split_by_choice(guess.choices.action)
         by_ties = clusters.split_by_ties(guess.choices.ties)
         if len(by_ties) <= self._many_clusters:
             clusters = by_ties
         return clusters.split_by_theta(problem, np.flatnonzero(guess.choices.ties), depth=3), guess.band
+
+    def _guess_cost_prices(self) -> Mapping[str, float] | None:
+        """Those of the same problem on a sample of the events, if there are enough to make that worthwhile."""
+        sample = sampled(self.problem) if self.problem.cost_limits else None
+        if sample is None:
+            return None
+        search = ClusterSearch(sample, rough_run(self.run))
+        search.close_gap()
+        return search.prices.cost_prices
 
     def _solve_model(self, clusters: Clusters) -> tuple[Clusters, Incumbent]:
         """Solve on these clusters or, if a margin makes them infeasible, on finer ones that phase I finds."""

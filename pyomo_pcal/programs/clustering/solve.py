@@ -12,8 +12,8 @@ _FEWEST_ENTRIES = 4000  # events × actions
 
 
 def why_not_clustered(problem: Problem, run: Run) -> str | None:
-    if run.extensions or run.deterministic or run.predictions is not None or problem.has_group_limits:
-        return "the certificate does not cover groups, extensions, determinism or given predictions"
+    if run.extensions or run.deterministic or run.predictions is not None or not problem.has_plain_certificate:
+        return "the certificate does not cover groups, skill, extensions, determinism or given predictions"
     return why_direct(problem, run)
 
 

@@ -26,6 +26,8 @@ def file_model(name: str = "instance") -> Any:
 
     model.budget = number(mutable=True, doc="epsilon")
     model.norm = number(default=1, doc="t")
+    model.max_harm = number(doc="the cap on the agent's harm")
+    model.min_skill = number(doc="the floor on skill")
     model.delta = number(doc="the FPTAS's precision")
     model.prior = number(model.EVENTS, doc="lambda_i")
     model.theta = number(model.EVENTS, doc="theta_i")

@@ -8,7 +8,7 @@ from ...errors import SolveError, warn
 from ...problem.certificate import upper_bound
 from ...problem.compiling import space_of
 from ...problem.intervals import THRESHOLD_SLACK
-from ...problem.measures import Measures, malformed, measure, violations
+from ...problem.measures import Measures, harm_and_skill, malformed, measure, violations
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
 from ...problem.solution import Solution, Status
@@ -37,6 +37,9 @@ def conclude(problem: Problem, method: str, best: Incumbent, *, gap_is_planned: 
         upper_bound=-math.inf if status == "infeasible" else max(best.bound, best.value),
         ece=measures.ece,
         agent_payoff=measures.agent_payoff,
+        **harm_and_skill(problem, best.predictor, measures),
+        max_harm=problem.source.max_harm,
+        min_skill=problem.source.min_skill,
         objective=best.value if best.has_own_objective and best.predictor else None,
         predictor=best.predictor or Predictor.empty(len(problem.prior)),
         masses=measures.masses,

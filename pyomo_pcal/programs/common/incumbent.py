@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from ...problem.certificate import Certificate, slack_certificate, upper_bound
+from ...problem.measures import keeps_constraints
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
 from ...problem.signal_figures import payoff
@@ -43,6 +44,8 @@ class Incumbent:
     """What floating point may add to the value or take from it."""
     group_prices: Floats | None = None
     """What a unit of each group's budget is worth."""
+    cost_prices: Floats | None = None
+    """The price of each cost limit, if no certificate holds it."""
     _has_settled: bool = False
 
     @classmethod
@@ -85,7 +88,9 @@ class Incumbent:
 
     def fall_back_on_truth(self, problem: Problem) -> None:
         """Offer the predictor and the bound that need no solver. An extension might not allow them."""
-        if (truth := truthful(problem, may_round=self.stop == "time_limit")) is not None:
+        truth = truthful(problem, may_round=self.stop == "time_limit")
+        # A cluster's mean theta is not the truth about its events, and may cost more than a limit allows.
+        if truth is not None and (not problem.cost_limits or keeps_constraints(problem, truth)):
             self.offer(truth, payoff(problem, truth))
             self.stop = "failed" if self.stop == "infeasible" else self.stop
         if self.stop != "infeasible":

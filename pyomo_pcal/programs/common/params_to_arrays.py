@@ -13,7 +13,7 @@ from ...problem.pooling import Pooling
 from ...problem.types import Floats, Name
 
 Data = Mapping[str, Mapping[Any, Any]]
-SCALARS = ("budget", "norm", "delta")
+SCALARS = ("budget", "norm", "max_harm", "min_skill", "delta")
 _POOLING_ARRAYS = ("score_low", "score_high", "rows")
 _POOLING_NAMES = ("pooling", "score_column", *_POOLING_ARRAYS)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...problem.constraints.error_budget import MeanGap
+from ...problem.cost_prices import squared_error_price
 from ...problem.group_certificate import GroupCertificate
 from ...problem.knots import Knots
 from ...problem.types import Floats, Indices, Mask
@@ -47,7 +48,7 @@ def certificate_in(program: Program, duals: Mapping[Any, float], default: GroupC
             terms = program.signals.terms
             masses = np.bincount(terms.signal, error.weight * program.probabilities()[terms.entry], len(slopes))
             prices[scope] = budget.price(np.abs(slopes[:, scope]), masses.astype(float))
-    return GroupCertificate(default.knots, slopes, prices)
+    return GroupCertificate(default.knots, slopes, prices, program.record.cost_prices(duals))
 
 
 def group_prices(program: Program, knots: Knots) -> Floats | None:
@@ -76,13 +77,21 @@ def straddle_gains(program: Program, duals: Mapping[Any, float], owner_of_duals:
         for key, error in program.record.errors.items()
     )
     # A straddle counts its mass at one knot with the other's error. The slopes price the difference that this makes.
-    entry_gains = np.bincount(terms.entry, term_slopes * (signals.low[terms.signal] - terms.origin), len(signals.event))
+    error_gains = np.bincount(terms.entry, term_slopes * (signals.low[terms.signal] - terms.origin), len(signals.event))
     # Without duals, as in a MILP, the mass and the width must tell. With them, these only rank gains that are 0.
     width = (signals.high - signals.low)[signals.signal]
+    entry_gains = np.abs(error_gains) + _skill_gains(program, owner_of_duals or program, duals)
     by_width = program.problem.prior[signals.event] * width**2 * (1e-9 if duals else 1) * program.scale
-    gains = np.maximum(np.abs(entry_gains), by_width) * program.probabilities() * entries_in_use(program)
+    gains = np.maximum(entry_gains, by_width) * program.probabilities() * entries_in_use(program)
     is_straddle = signals.sides[0] != signals.sides[1]
     return np.bincount(signals.signal, gains, len(signals.action)) * is_straddle
+
+
+def _skill_gains(program: Program, owner_of_duals: Program, duals: Mapping[Any, float]) -> Floats:
+    """By entry: a straddle has less squared error than the mean of its two knots', by half its width squared."""
+    price = squared_error_price(program.problem, owner_of_duals.record.cost_prices(duals))
+    signals = program.signals
+    return program.problem.prior[signals.event] * price * (signals.high - signals.low)[signals.signal] ** 2 / 2
 
 
 def largest(gains: Floats, rest: float = 0.0, share: float = 0.9) -> Indices:

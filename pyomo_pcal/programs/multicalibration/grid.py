@@ -48,6 +48,9 @@ def grid_signals(problem: Problem, subsets: Sequence[Indices], actions: Indices,
     intervals, usable = problem.intervals, problem.intervals.usable
     distinct = np.unique(np.column_stack([actions, points]), axis=0)
     actions, points = distinct[:, 0].astype(int), distinct[:, 1]
+    if problem.limits_squared_error:  # The squared error of a free prediction is not linear, so offer the truth.
+        knots = Knots.at(actions, points).with_truth(problem)
+        return knots.signals(knots.open_to(problem))
 
     atoms = Atoms.of(problem.prior, subsets)
     free_atom, free_action = np.repeat(np.arange(atoms.count), len(usable)), np.tile(usable, atoms.count)
@@ -75,7 +78,7 @@ class _GridSearch:
 
     def rounds(self) -> Iterator[None]:
         problem, best, run = self._problem, self._best, self._run
-        knots = Knots.at_ends(problem)
+        knots = Knots.at_ends(problem, has_groups=True)
         relaxed: Program | None = None
         while True:
             # A hundredth of the present gap, but no finer than a tenth of the gap that was asked for.

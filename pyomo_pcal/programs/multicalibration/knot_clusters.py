@@ -23,6 +23,7 @@ from .prices import KnotPrices
 
 _ENTRIES_PER_SIGNAL = 110  # Fewer save little, as each signal has rows in every group, and leave its slopes loose.
 _FEWEST_CANDIDATES = 3
+_HUGE = 1e200
 _SHARE_OF_LOSS_SPLIT = 0.99
 
 
@@ -53,8 +54,8 @@ class KnotClusters:
 
     @cached_property
     def allowed(self) -> Mask:
-        """Clusters by signals: the candidates, and each cluster's truthful signal, which keeps the model feasible."""
-        is_own_truth = self.knots.is_truthful & (truthful_actions(self.pooled)[:, None] == self.knots.action)
+        """Clusters by signals: the candidates, and each cluster's truth, which keeps the model feasible."""
+        is_own_truth = self.knots.is_truthful & self.knots.open_to(self.pooled)
         return np.asarray((self.clusters.allowed & ~self.knots.is_truthful) | is_own_truth)
 
     @property
@@ -112,6 +113,8 @@ class KnotClusters:
             return self
         event_choices, event_profits = prices.choices
         _, cluster_profits = prices.choices_of(self.pooled, self.atom)
+        # An action that is ruled out for some events is so for their cluster, which may then have none left.
+        event_profits, cluster_profits = (np.maximum(own, -_HUGE) for own in (event_profits, cluster_profits))
         losses = np.bincount(label, self.problem.prior * event_profits, count) - self.pooled.prior * cluster_profits
         to_split = largest(np.maximum(losses, 0), rest=ignored_loss, share=_SHARE_OF_LOSS_SPLIT)
         if not len(to_split):

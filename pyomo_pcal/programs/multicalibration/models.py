@@ -69,7 +69,7 @@ class ModelBuilder:
     ) -> Restricted | None:
         """On the allowed entries that are no straddles. `accuracy` is the share of each budget that may go unused."""
         knots, problem = layout.knots, layout.problem
-        if problem.has_group_limits or self._run.predictions is not None:
+        if problem.has_group_limits or problem.limits_squared_error or self._run.predictions is not None:
             signals = knots.signals(allowed & ~knots.is_straddle)
         else:  # One signal for each action is enough, and its prediction is not tied to a knot.
             action_of_signal = np.eye(len(problem.actions), dtype=bool)[knots.action]

@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ...problem.atoms import Atoms
-from ...problem.group_certificate import GroupCertificate, Profits
+from ...problem.group_certificate import GroupCertificate
+from ...problem.knot_profits import Profits, mean_profit
 from ...problem.knots import Knots
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
@@ -23,7 +26,7 @@ class KnotPrices:
     atoms: Atoms
     totals: Totals
     certificate: GroupCertificate
-    """The prices of the error budgets."""
+    """The prices of the problem's own constraints."""
     total_prices: TotalPrices
     """Those of the objective and the extensions' constraints."""
 
@@ -50,7 +53,7 @@ class KnotPrices:
     @cached_property
     def bound(self) -> float:
         _, profits = self.choices
-        return float(self.total_prices.constant + self._profits.constant + self.problem.prior @ profits)
+        return float(self.total_prices.constant + self._profits.constant + mean_profit(self.problem, profits))
 
     @property
     def budget_prices(self) -> Floats:
@@ -64,15 +67,16 @@ class KnotPrices:
 
     def choices_of(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
         """As `choices`, for other events, such as clusters, that lie in these atoms."""
-        return self._profits.best(self._priced(events, atom), atom)
+        return self._profits.best(events, atom, self._priced(events, atom))
 
     def shortfalls(self, events: Problem, atom: Indices) -> Floats:
         """Events by signals: how much less each earns than the event's best."""
-        profits = self._profits.of_signals(self._priced(events, atom), atom)
-        return profits.max(axis=1, keepdims=True) - profits
+        profits = self._profits.of_signals(events, atom, self._priced(events, atom))
+        best = profits.max(axis=1, keepdims=True)
+        return np.where(best > -np.inf, best, 0.0) - profits
 
-    def _priced(self, events: Problem, atom: Indices) -> Problem:
-        return self.totals.priced(events, self.atoms, atom, self.total_prices)
+    def _priced(self, events: Problem, atom: Indices) -> Floats:
+        return self.totals.priced(events, self.atoms, atom, self.total_prices).utility
 
     @cached_property
     def _profits(self) -> Profits:

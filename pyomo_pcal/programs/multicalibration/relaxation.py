@@ -10,6 +10,7 @@ from pyomo.environ import Block, NonNegativeReals, Objective, VarList, maximize
 
 from ...problem.types import Floats, Mask
 from ..actrec.program import Program
+from ..actrec.record import cost_limit_rows
 from ..common.incumbent import Incumbent
 from ..common.names import private
 from ..common.sums import weighted_sum
@@ -69,14 +70,15 @@ def solve_relaxation(
 
 
 def _turn_into_phase_one(program: Program) -> None:
-    """Let the supply rows and the extensions' rows be broken, and minimise by how much."""
+    """Let the supply rows, the cost limits and the extensions' rows be broken, and minimise by how much."""
     model = program.model
     violations = VarList(within=NonNegativeReals)
     model.add_component(private("violations"), violations)
-    extension_rows = [row for row in program.rows if row.parent_component() is not model.group_calibration]
-    for row in (*model.supply.values(), *extension_rows):
+    other_rows = [row for row in program.rows if row.parent_component() is not model.group_calibration]
+    other_rows += cost_limit_rows(model).values()
+    for row in (*model.supply.values(), *other_rows):
         row.set_value((row.lower, row.body + violations.add() - violations.add(), row.upper))
-    row_weights = np.append(program.problem.prior, np.ones(len(extension_rows)))
+    row_weights = np.append(program.problem.prior, np.ones(len(other_rows)))
     _maximise_instead(program, weighted_sum(-np.repeat(row_weights, 2), violations.values()))
 
 

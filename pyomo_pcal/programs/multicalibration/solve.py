@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from ...problem.group_certificate import stored_key
 from ...problem.knots import Knots
 from ...problem.problem import Problem
 from ..actrec.extensions import Blueprint
@@ -29,7 +30,7 @@ def why_not_on_knots(problem: Problem, run: Run) -> str | None:
         return "a straddle or a cluster is not deterministic"
     if run.predictions is not None and len(problem.prior) * len(run.predictions) <= _FEW_FIXED_ENTRIES:
         return "the direct model is quick enough on so few events and predictions"
-    if problem.has_group_limits and run.predictions is None:
+    if not problem.has_plain_certificate and run.predictions is None:
         return None
     return why_direct(problem, run)
 
@@ -45,11 +46,12 @@ def solve_on_knots(problem: Problem, run: Run, blueprint: Blueprint, totals: Tot
 
     best = search.finish()
     best.run, best.group_prices = run, search.prices.budget_prices[1:]
+    best.cost_prices = search.prices.certificate.cost_prices
     if reduction:
         reduction.invert(best)
     is_certificate_enough = not (totals.has_rows or best.has_own_objective) and run.predictions is None
-    if problem.group_members and best.predictor and is_certificate_enough:
-        best.details["group_certificate"] = search.prices.certificate.record(problem)
+    if (problem.group_members or problem.cost_limits) and best.predictor and is_certificate_enough:
+        best.details[stored_key(problem)] = search.prices.certificate.record(problem)
     return best
 
 

@@ -37,6 +37,10 @@ def merged(
 ) -> Predictor:
     """As `assemble`, but off the open ends, and with equal signals made one, which raises no group's error."""
     predictions = problem.predictable.nearest(actions, predictions)
-    distinct, number = np.unique(np.column_stack([predictions, actions]), axis=0, return_inverse=True)
-    predictions = distinct[:, :-1].reshape(-1, *problem.space.shape)
-    return assemble(problem, predictions, distinct[:, -1].astype(int), event, number.ravel()[signal], weight)
+    keys = np.vstack([actions, predictions.T])
+    order = np.lexsort(keys)  # On a million signals, this is several times faster than np.unique by rows.
+    is_first = np.append(True, np.diff(keys[:, order]).any(axis=0))
+    number = np.empty(len(order), np.intp)
+    number[order] = np.cumsum(is_first) - 1
+    distinct = order[is_first]
+    return assemble(problem, predictions[distinct], actions[distinct], event, number[signal], weight)

@@ -13,7 +13,7 @@ _MANY_SIGNALS = 100
 
 
 def truthful(problem: Problem, *, may_round: bool = False) -> Predictor | None:
-    """The truth, pooled by the action that it brings about; None where a margin forbids it.
+    """The truth, pooled by the action that it brings about unless skill matters; None where a margin forbids it.
 
     Groups can need a signal for nearly every event. `may_round` pools those that are within every budget of each other.
     """
@@ -22,6 +22,8 @@ def truthful(problem: Problem, *, may_round: bool = False) -> Predictor | None:
     prior = problem.prior[live]
     if np.any(actions < 0):
         return None
+    if problem.limits_squared_error:
+        return merged(problem, problem.theta[live], actions, live, np.arange(len(live)), np.ones(len(live)))
     if not problem.group_members:
         return repaired(problem, live, actions, prior)
 

@@ -30,7 +30,7 @@ def unmixed(problem: Problem, predictor: Predictor) -> Predictor:
         while True:
             working = working[joint[working] > 0]
             working = working[np.bincount(event[working], minlength=1)[event[working]] > 1]
-            coordinates = problem.space.coordinates(problem.theta[event[working]])
+            coordinates = problem.space.distributions(problem.theta[event[working]])[1:]  # They imply the first.
             cycle = _cycle(event[working], signal[working], coordinates, signal_count)
             if cycle is None:
                 break

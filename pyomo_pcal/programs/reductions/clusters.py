@@ -10,9 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...problem.atoms import renumber
+from ...problem.game import Spread
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
+from ...problem.signal_figures import truthful_signals
 from ...problem.types import Floats, Indices, Mask
+from ..recovery.predictors import merged
 
 _BLOCK = 32768
 _HISTORY = 3
@@ -91,13 +94,26 @@ class Clusters:
         theta, utility = np.split(sums / divisor, [len(chances)])
         # A second pass takes the round-off out, so that events which all sit on a threshold stay on it.
         theta += self._totals(problem.prior, *(chances - theta.take(self.label, axis=1)))[1:] / divisor
-        return replace(
+        pooled = replace(
             problem,
             events=range(len(self)),
             prior=mass,
             theta=np.clip(theta.T.reshape(-1, *problem.space.shape), 0, 1),
             utility=np.tile(problem.utility[0], (len(self), 1)) if is_shared else np.transpose(utility),
         )
+        if problem.cost_tables and problem.has_agent_utility:
+            pooled = replace(pooled, pooled_least_regret=self._totals(problem.prior, problem.least_regret)[1] / divisor)
+        if problem.limits_squared_error:
+            pooled = replace(pooled, spread=self._spread_of_theta(problem, pooled.theta))
+        return pooled
+
+    def _spread_of_theta(self, problem: Problem, means: Floats) -> Spread:
+        own_means = means[self.label]
+        mass, squares = self._totals(problem.prior, (problem.theta - own_means) ** 2)
+        least, most, theta = means.copy(), means.copy(), np.where(problem.prior > 0, problem.theta, own_means)
+        np.minimum.at(least, self.label, theta)
+        np.maximum.at(most, self.label, theta)
+        return Spread(squares / np.where(mass > 0, mass, 1), least, most)
 
     def _totals(self, prior: Floats, *columns: Floats) -> Floats:
         """Per cluster: Σ λ_i, and then Σ λ_i × each column."""
@@ -111,7 +127,22 @@ class Clusters:
         return totals
 
     def spread(self, problem: Problem, predictor: Predictor) -> Predictor:
-        """The predictor in which each event does as its cluster; one of prior 0 sends the signal nearest its theta."""
+        """The predictor in which each event does as its cluster; one of prior 0 sends the signal nearest its theta.
+
+        Under a floor on skill, where a cluster tells the truth, each of its events predicts its own theta.
+        """
+        copied = self._copied_to_events(problem, predictor)
+        if not problem.limits_squared_error:
+            return copied
+        is_truthful = truthful_signals(self.pooled(problem), predictor)
+        own = np.flatnonzero(is_truthful[copied.signal])
+        predictions = np.append(copied.predictions, problem.theta[copied.event[own]])
+        actions = np.append(copied.actions, copied.actions[copied.signal[own]])
+        signal = copied.signal.copy()
+        signal[own] = len(copied.actions) + np.arange(len(own))
+        return merged(problem, predictions, actions, copied.event, signal, copied.probability)
+
+    def _copied_to_events(self, problem: Problem, predictor: Predictor) -> Predictor:
         predictions, label = predictor.predictions, self.label
         signal = np.append(predictor.signal, np.arange(len(predictions)))
         probability = np.append(predictor.probability, np.ones(len(predictions)))

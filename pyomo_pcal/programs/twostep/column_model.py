@@ -10,6 +10,7 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var, maximize, value
 
 from ...errors import InputError, SolveError
+from ...problem.instance import SAFEGUARDS
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
 from ...problem.types import Floats
@@ -123,6 +124,9 @@ def _all_columns(m: Any, listing: Listing, layer: str) -> Columns:
     problem = problem_of(m)
     if problem.group_members:
         raise InputError("the two-step programs cannot honour groups; use the method actrec")
+    for name in SAFEGUARDS:
+        if getattr(problem.source, name) is not None:
+            raise InputError(f"the two-step programs cannot honour {name}; use the method actrec")
     if has_finite_support(problem):
         return listing(problem, None)
     grid = fptas_grid(problem, layer)

@@ -8,7 +8,8 @@ from helpers import DATA, assert_optimal, random_instance
 
 import pyomo_pcal as pcal
 from pyomo_pcal.problem.compiling import compiled
-from pyomo_pcal.problem.group_certificate import GroupCertificate, group_bound
+from pyomo_pcal.problem.group_certificate import GroupCertificate
+from pyomo_pcal.problem.knot_profits import group_bound
 
 OVERLAPPING = {"a": [0, 1, 2, 3, 4], "b": [3, 4, 5, 6], "c": [0, 4, 7]}
 
