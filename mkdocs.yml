@@ -24,6 +24,7 @@ nav:
       - solving.md
       - verify.md
       - sweep.md
+      - safeguards.md
       - groups.md
       - extending.md
       - outcomes.md

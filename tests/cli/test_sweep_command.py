@@ -20,7 +20,7 @@ def sweep(capsys):
 def test_the_table_answers_the_regulator(sweep):
     status, out, err = sweep(WIN_WIN, "--agent-loss", "0.1")
     assert (status, err) == (0, "")
-    assert ["0.1", "2.75", "-inf", "0.1", "principal"] in [line.split() for line in out.splitlines()]
+    assert ["0.1", "2.75", "-inf", "0.888886", "0.1", "principal"] in [line.split() for line in out.splitlines()]
     assert "best budget is 0.05" in out and "up to a budget of 0.01." in out and "from 0.0265152 to 0.05" in out
 
 

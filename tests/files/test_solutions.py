@@ -139,7 +139,7 @@ def test_bad_probabilities_are_left_for_the_verifier(tmp_path):
         ('{"payoff": NaN}', "holds NaN"),
         ('{"signal": []}', "signals is missing; is it misspelt as 'signal'"),
         ({"notes": json.loads("[" * 60 + "]" * 60)}, "nested too deeply"),
-        ({"format": 3}, "upgrade"),
+        ({"format": 4}, "upgrade"),
         ({"status": "great"}, "status is 'great'"),
         ({"payoff": [1]}, "payoff is '[1]', which is not a number"),
         ({"signals": [0, 0.5]}, "list of objects"),
