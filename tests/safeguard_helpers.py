@@ -69,7 +69,9 @@ def optimum_on_grid(instance, steps=12):
     count, width, parts = len(instance.prior), len(signals), scopes(instance)
     miss, no_bias = said - instance.theta[:, None], np.zeros(len(parts) * width)
     rows, limits = [], []
-    for at, (members, budget) in enumerate(zip(parts, [instance.budget, *(g.budget for g in instance.groups)], strict=True)):
+    for at, (members, budget) in enumerate(
+        zip(parts, [instance.budget, *(g.budget for g in instance.groups)], strict=True)
+    ):
         inside = np.isin(np.arange(count), members)[:, None] / instance.prior[members].sum()
         bias, mass = (np.tile(np.eye(width), count) * (inside * term).ravel() for term in (miss, 1 + 0 * miss))
         size = np.eye(width, len(no_bias), at * width)

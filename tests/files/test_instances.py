@@ -89,7 +89,7 @@ def header(**fields):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": header(format=3, kind="instance")}, "upgrade"),
+        ({"header": header(format=4, kind="instance")}, "upgrade"),
         ({"header": header(format=1, kind="solution")}, "holds 'solution' data"),
         ({"header": np.zeros(3)}, "not written by pyomo_pcal"),
         ({"theta": np.array([0, {}], dtype=object)}, "not written by pyomo_pcal"),

@@ -13,10 +13,12 @@ from ...solvers.base import Outcome
 from ..common.sums import weighted_sum
 from .fallbacks import fall_back
 from .program import MOST_SOLVES, Program
+from .record import cost_allowance
 from .solver_point import Found, feasible_point, is_allowed, planned_predictor
 
 _MOST_MILPS = 1000
 _MOST_TIGHTENING = 0.02
+_LEAST_COST_TIGHTENING, _MOST_COST_TIGHTENING = 2e-9, 1e-4
 
 
 def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found | None]]:
@@ -32,7 +34,7 @@ def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found
         elif found:
             is_worth_another = not program.is_integer and program.refine(accuracy)
         else:
-            is_worth_another = _exclude(program) or _tighten(program, accuracy)
+            is_worth_another = _exclude(program) or _tighten_cost_limits(program) or _tighten(program, accuracy)
         if not is_worth_another:
             return
 
@@ -48,6 +50,21 @@ def _exclude(program: Program) -> bool:
     live = np.where(program.problem.prior[program.signals.event] > 0, chosen, 0.0)
     model._excluded.add(weighted_sum(live, program.record.probabilities) <= live.sum() - 1)
     program.refine()
+    return True
+
+
+def _tighten_cost_limits(program: Program) -> bool:
+    """If the point breaks one of them. Their rows are linear, so only a solver's tolerance can be the cause."""
+    problem, allowance = program.problem, cost_allowance(program.model)
+    if not problem.cost_limits:
+        return False
+    predictor = planned_predictor(program, program.probabilities())
+    if all(limit.is_kept(problem, limit.value(problem, predictor), 0.5) for limit in problem.cost_limits):
+        return False
+    tightening = max(_LEAST_COST_TIGHTENING, 4 * (1 - value(allowance)))
+    if tightening > _MOST_COST_TIGHTENING:
+        return False
+    allowance.set_value(1 - tightening)
     return True
 
 

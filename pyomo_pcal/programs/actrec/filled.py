@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.environ import Var
+from pyomo.environ import Var, value
 
 from ...problem.problem import Problem
 from ...problem.types import Floats
@@ -13,7 +13,7 @@ from ...solvers.base import active_objective, check_components
 from ..common.base_model import problem_of
 from .extensions import added_rows
 from .net_objective import NetObjective
-from .record import record_of
+from .record import cost_allowance, record_of
 
 
 class FilledModel:
@@ -64,6 +64,12 @@ class FilledModel:
         self.problem = self.problem.with_budget(budget)
         self.model.budget.set_value(budget)
         self.model.allowance.set_value(1.0)
+        cost_allowance(self.model).set_value(1.0)
+
+    @property
+    def is_tightened(self) -> bool:
+        """Whether the model uses less than the whole of some budget or limit."""
+        return bool(value(self.model.allowance) < 1 or value(cost_allowance(self.model)) < 1)
 
     def probabilities(self) -> Floats:
         """The variables' values for each of the signals' entries."""

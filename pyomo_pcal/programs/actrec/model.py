@@ -23,7 +23,7 @@ from ..common.base_model import base_model, problem_of
 from ..common.names import private
 from ..common.sums import weighted_sum
 from .calibration import ece
-from .record import COST_LIMIT_ROWS, OVERALL, Record, group_key, record_of
+from .record import COST_ALLOWANCE, COST_LIMIT_ROWS, OVERALL, Record, cost_allowance, group_key, record_of
 
 
 def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Signals] = exact_signals) -> Any:
@@ -64,8 +64,9 @@ def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Si
 
     def cost_limit(m: Any, number: int) -> Any:
         """The safeguards: each is a limit on a mean cost."""
-        return record_of(m).cost_rows.row(number, record_of(m).probabilities, m.allowance)
+        return record_of(m).cost_rows.row(number, record_of(m).probabilities, cost_allowance(m))
 
+    model.add_component(COST_ALLOWANCE, Param(within=Reals, mutable=True, initialize=1.0))
     numbers = Set(dimen=1, initialize=lambda m: range(len(problem_of(m).cost_limits)))
     model.add_component(private("COST_LIMITS"), numbers)
     model.add_component(COST_LIMIT_ROWS, Constraint(numbers, rule=cost_limit))

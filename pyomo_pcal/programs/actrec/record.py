@@ -20,6 +20,7 @@ from .rows.cost_limits import CostRows
 from .rows.space_rows import SpaceRows
 
 OVERALL = "overall"
+COST_ALLOWANCE = private("cost_allowance")
 COST_LIMIT_ROWS = private("cost_limits")
 _RECORD = private("record")
 
@@ -95,6 +96,11 @@ class Record:
     def _entries(self) -> dict[Name, slice]:
         starts = np.searchsorted(self.signals.event, np.arange(len(self.model.EVENTS) + 1)).tolist()
         return dict(zip(self.model.EVENTS, map(slice, starts, starts[1:]), strict=True))
+
+
+def cost_allowance(m: Any) -> Any:
+    """The Param for the share of each cost limit to use. The budgets have their own, `allowance`."""
+    return m.component(COST_ALLOWANCE)
 
 
 def cost_limit_rows(m: Any) -> Any:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from pyomo.environ import value
 
 from ...problem.signal_figures import payoff
 from ..common.incumbent import Incumbent
@@ -60,7 +59,7 @@ def _rounds(program: Program, best: Incumbent, snapshots: list[Callable[[], None
             best.offer(*found)
         elif outcome.has_point and program.is_integer and not program.is_extended and not program.problem.margin:
             _offer_rounded_down(program, best)
-        if value(program.model.allowance) == 1:
+        if not program.is_tightened:
             prove(program, outcome, best)
         elif outcome.stop == "infeasible":
             best.stop = "failed"

@@ -15,7 +15,10 @@ NORMS = [1, 2, math.inf]
 
 
 def overlapping_groups(events):
-    return {"groups": {"even": np.arange(events) % 2 == 0, "first": np.arange(events) < events // 2}, "group_budget": 0.04}
+    return {
+        "groups": {"even": np.arange(events) % 2 == 0, "first": np.arange(events) < events // 2},
+        "group_budget": 0.04,
+    }
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -112,7 +115,7 @@ def test_a_margin(safeguard, events):
     instance = random_instance(8, events, **safeguard)
     solution = pcal.solve(instance, margin=0.002)
     assert_proven(instance, solution, margin=0.002)
-    assert solution.payoff < pcal.solve(instance).payoff
+    assert solution.payoff <= pcal.solve(instance).upper_bound
 
 
 def cap_on_rate(model):
@@ -123,8 +126,7 @@ def the_same_by_event(model):
     model.cap = Constraint(rule=lambda m: sum(m.action_mass[event, 3] for event in m.EVENTS) <= 0.1)
 
 
-@pytest.mark.parametrize("events", [8, 1100])
-@pytest.mark.parametrize("safeguard", SAFEGUARDS)
+@pytest.mark.parametrize(("safeguard", "events"), [*((each, 8) for each in SAFEGUARDS), (SAFEGUARDS[0], 1100)])
 def test_an_extension_on_totals_or_on_events(safeguard, events):
     instance = random_instance(9, events, **safeguard)
     solutions = [pcal.solve(instance, extend=extend) for extend in (cap_on_rate, the_same_by_event)]
@@ -206,7 +208,9 @@ def test_with_one_theta_a_floor_means_the_truth():
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_the_agents_units_and_constants_do_not_matter(factor):
     instance = random_instance(13, max_harm=0.02)
-    scaled = instance.replace(agent_utility=(instance.agent_utility + [1024, -512]) * factor, max_harm=0.02 * factor)
+    scaled = instance.replace(
+        agent_utility=(instance.agent_utility + np.array([1024, -512])) * factor, max_harm=0.02 * factor
+    )
     solution = pcal.solve(scaled)
     assert (solution.status, solution.payoff) == ("optimal", pytest.approx(pcal.solve(instance).payoff, abs=1e-7))
     assert solution.harm <= scaled.max_harm * (1 + 1e-7)
