@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, quote
 from ..problem.instance import SAFEGUARDS, Instance
-from ..problem.pooling import Pooling
+from ..problem.pooling import Pooling, drops_one_column
 from ..problem.types import Names
 from .atomic import FilePath, replacing
 from .json_values import one_line
@@ -31,6 +31,8 @@ def format_of(record: Mapping[str, Any]) -> int:
     """The earliest that can hold it, so that older versions open what they can."""
     is_instance = "prior" in record  # An older version passes over the safeguards that a solution states.
     if is_instance and any(name in record for name in SAFEGUARDS):
+        return 3
+    if any(map(drops_one_column, record.get("pooling", {}).get("group_value", ()))):
         return 3
     return 2 if "outcomes" in record else 1
 

@@ -1,5 +1,6 @@
 """How an instance's events were made from the rows of a table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,15 +8,26 @@ import numpy as np
 from .types import Floats, Indices, Mask
 
 OTHER = ""
-"""The group value of a fallback event. No row has it, since an empty cell is a missing one."""
+"""A fallback event's value in a column that it does not read. No row has it, since an empty cell is a missing one."""
+
+
+def droppable_columns(column_count: int) -> list[int]:
+    """The group columns that a row with no event of its own may do without, one at a time and in this order."""
+    return list(reversed(range(column_count))) if column_count > 1 else []
+
+
+def drops_one_column(cells: Sequence[str]) -> bool:
+    """Whether these are the group values of a fallback event that still reads the other columns."""
+    return 0 < cells.count(OTHER) < len(cells)
 
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
     """Event i holds the rows with a score in [score_low[i], score_high[i]) and the cells group_value[i].
 
-    An upper edge of 1 is included, and so is one that equals its lower edge. A fallback event holds the
-    rows whose combination of cells no other event has.
+    An upper edge of 1 is included, and so is one that equals its lower edge. A fallback event has OTHER for one
+    of its cells or for all. A row takes the first event that fits: an ordinary one, one with OTHER in one of the
+    `droppable_columns`, or one with OTHER in all.
     """
 
     method: str
@@ -35,4 +47,4 @@ class Pooling:
     @property
     def is_fallback(self) -> Mask:
         """One entry for each event."""
-        return np.array([cells[0] == OTHER for cells in self.group_value] or [False] * len(self.rows))
+        return np.array([OTHER in cells for cells in self.group_value] or [False] * len(self.rows))

@@ -22,7 +22,7 @@ from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Uti
 from ..sample.utilities import check_groups, on_outcomes, read_utilities
 from .findings import findings, promise_details, warn_of_misses
 from .fixed_sequence import TESTED_SHARE, boldest_that_passes
-from .grid import FALLBACK, CellGrid, with_combinations
+from .grid import CellGrid, with_combinations
 from .held_out import cross_validate, try_candidates
 from .limits import RowLimits
 from .planning import choose_candidate, held_back, standard_errors
@@ -177,9 +177,10 @@ def _solution(task: Task, chosen: Candidate, rows: Floats, found: dict[str, Any]
         chances = chosen.fallback
         events, pooling = replace(grid, columns=()).events(np.zeros(1, dtype=int), rows.sum(axis=0, keepdims=True))
     else:
-        chances = np.concatenate([chosen.chances, chosen.fallback[None]])
-        combinations = np.append(np.arange(len(rows)), FALLBACK)
-        events, pooling = grid.events(combinations, np.concatenate([rows, np.zeros_like(rows[:1])]))
+        chances = np.concatenate([chosen.chances, *(own.chances for own in chosen.averages), chosen.fallback[None]])
+        served = grid.with_fallbacks([(own.column, own.example) for own in chosen.averages])
+        no_rows = np.zeros((len(chances) - len(rows), *rows.shape[1:]))
+        events, pooling = served.events(np.arange(len(chances)), np.concatenate([rows, no_rows]))
     for message in dict.fromkeys(chosen.warnings):
         warn(message)
     if solved.status == "time_limit":

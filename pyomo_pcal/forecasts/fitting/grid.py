@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -17,8 +18,6 @@ from ..measuring.totals import RowTotals
 from ..sample.labels import Labels
 from ..sample.rows import RowSample
 
-FALLBACK = -1
-"""In place of a combination's number: any combination that the table did not have."""
 _STAKE_BINS = "quantile:4"
 # By default there are 10 to 40 bins: as many as leave at most 400 cells, and at least 150 rows in a bin.
 _FEWEST_BINS, _MOST_BINS = 10, 40
@@ -88,6 +87,17 @@ class CellGrid:
         cell = (sample.groups[0].codes * level_count + level) * bin_count + self.bins.locate(sample.score)
         return RowTotals.of(sample, cell, math.prod(self.shape)).map(lambda sums: sums.reshape(self.shape))
 
+    def with_fallbacks(self, dropped: Sequence[tuple[int, Indices]]) -> CellGrid:
+        """With more combinations, whose code is −1 in a column that they do not read.
+
+        Each of `dropped` has a column, and the combinations to copy without it. One that reads no column comes last.
+        """
+        columns = []
+        for at, labels in enumerate(self.columns):
+            copies = [np.where(at == column, -1, labels.codes[examples]) for column, examples in dropped]
+            columns.append(replace(labels, codes=np.concatenate([labels.codes, *copies, [-1]])))
+        return replace(self, columns=tuple(columns))
+
     def events(self, combinations: Indices, rows: Floats) -> tuple[list[str], Pooling]:
         """The names and the pooling of these combinations' cells. `rows` has the number of rows in each such cell."""
         values = [self._group_values(combination) for combination in combinations]
@@ -116,11 +126,11 @@ class CellGrid:
         return [" ".join([scores, *groups, *stake]) for groups, stake, scores in cells], pooling
 
     def _group_values(self, combination: int) -> tuple[str, ...]:
-        if combination == FALLBACK:
-            return (OTHER,) * len(self.columns)
-        return tuple(labels.values[labels.codes[combination]] for labels in self.columns)
+        codes = ((labels, labels.codes[combination]) for labels in self.columns)
+        return tuple(OTHER if code < 0 else labels.values[code] for labels, code in codes)
 
     def _group_names(self, combination: int) -> list[str]:
-        if combination == FALLBACK:
+        codes = [(labels, labels.codes[combination]) for labels in self.columns]
+        if codes and all(code < 0 for _, code in codes):
             return ["other"]
-        return [labels.name(labels.codes[combination]) for labels in self.columns]
+        return [f"other {labels.column}" if code < 0 else labels.name(code) for labels, code in codes]

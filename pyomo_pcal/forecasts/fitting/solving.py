@@ -17,10 +17,12 @@ from ...problem.types import Floats, Indices
 from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
+from ..sample.labels import Labels
 from .grid import CellGrid
 from .limits import RowLimits
 from .shapes import shape_rows
 from .smoothing import Estimate
+from .unseen import ColumnAverages, column_averages
 
 _ROUGH_GAP = 1e-3
 
@@ -59,6 +61,8 @@ class Candidate:
     warnings: list[str]
     extension: Extension | None
     """Besides those of the task."""
+    columns: tuple[Labels, ...]
+    monotone: bool
 
     @property
     def value(self) -> float:
@@ -66,16 +70,23 @@ class Candidate:
 
     @cached_property
     def fallback(self) -> Floats:
-        """Each signal's chance for a combination that had no rows, by level of stake and bin."""
+        """Each signal's chance for a combination that fits none of the `averages`, by level of stake and bin."""
         # It is a mean over the combinations. Their weights are the same in every bin, which keeps it monotone.
         weights = self.estimate.mass[self.estimate.combinations].sum(axis=(1, 2))
         return np.asarray(np.average(self._solved, axis=0, weights=weights))
+
+    @cached_property
+    def averages(self) -> list[ColumnAverages]:
+        return column_averages(self.columns, self.estimate, self._solved, self.monotone)
 
     @cached_property
     def chances(self) -> Floats:
         """Of each signal, in each cell of the grid."""
         chances = np.tile(self.fallback, (len(self.estimate.mass), 1, 1, 1))
         if not self.blind:
+            for averages in reversed(self.averages):  # The first that fits is written last.
+                fits = averages.of_combination >= 0
+                chances[fits] = averages.chances[averages.of_combination[fits]]
             chances[self.estimate.combinations] = self._solved
         return chances
 
@@ -155,7 +166,9 @@ class Task:
             solution = conclude(problem, "actrec", Request(problem, run).solve())
         if solution.status == "time_limit" and not solution.found:
             raise OutOfTime
-        return Candidate(solution, budgets, estimate, self.blind, warnings, extension) if solution.found else None
+        if not solution.found:
+            return None
+        return Candidate(solution, budgets, estimate, self.blind, warnings, extension, self.grid.columns, self.monotone)
 
     def _instance(self, estimate: Estimate, budgets: Floats) -> Instance:
         grid, present = self.grid, estimate.combinations

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, quote
 from ...problem.numbers import short
-from ...problem.pooling import Pooling
+from ...problem.pooling import OTHER, Pooling, droppable_columns
 from ...problem.types import Floats, Indices, Mask
 from ..sample.labels import Labels
 from ..sample.rows import RowSample
@@ -77,14 +77,23 @@ def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels], st
             raise InputError(f"the predictor needs each row's stake, as in the column {quote(pooling.stake_column)}")
         both = np.concatenate([pooling.stake_low, stakes])
         columns.append(np.searchsorted(np.unique(pooling.stake_low), both, side="right"))
-    # A fallback event is matched by bin and stake alone.
-    fallback = _matching(combined(columns), pooling.is_fallback) if pooling.is_fallback.any() else -1
+    place = combined(columns)
+    event_count = len(pooling.rows)
+    cells, is_other = [], np.zeros((len(groups), event_count), dtype=bool)
     for at, labels in enumerate(groups):
-        values = [cells[at] for cells in pooling.group_value]
+        values = [own[at] for own in pooling.group_value]
         code = {value: number for number, value in enumerate(values)}
-        columns.append(np.concatenate([[code[value] for value in values], labels.positions_in(code)]) + 1)
-    events = _matching(combined(columns), ~pooling.is_fallback)
-    return np.where(events < 0, fallback, events)
+        cells.append(np.concatenate([[code[value] for value in values], labels.positions_in(code)]) + 1)
+        is_other[at] = cells[at][:event_count] == code.get(OTHER, -1) + 1
+
+    events = np.full(len(scores), -1)
+    every = list(range(len(groups)))
+    for dropped in ([], *([at] for at in droppable_columns(len(groups))), every):
+        among = (np.isin(every, dropped) == is_other.T).all(axis=1)
+        if among.any() and (events < 0).any():
+            keys = combined([place, *(cells[at] for at in every if at not in dropped)])
+            events = np.where(events < 0, _matching(keys, among), events)
+    return events
 
 
 def _matching(keys: Indices, among: Mask) -> Indices:

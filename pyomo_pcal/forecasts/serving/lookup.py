@@ -13,7 +13,7 @@ from ...files.tables.library import pl
 from ...files.tables.table import Table, plain_name
 from ...files.text import as_path, shown
 from ...problem.intervals import ROUND_OFF, Intervals
-from ...problem.pooling import OTHER, Pooling
+from ...problem.pooling import OTHER, Pooling, drops_one_column
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from .applying import action_names
@@ -74,10 +74,13 @@ def _lookup_table(solution: Solution) -> pl.DataFrame:
 
 def _events(pooling: Pooling) -> pl.DataFrame:
     low, high = pooling.score_low, pooling.score_high
+    fallback = pooling.is_fallback.astype(np.int64)
+    fallback[np.flatnonzero([drops_one_column(cells) for cells in pooling.group_value])] = 2
+    holds_one = (high == 1) & (low == low.max())  # The bin below [1, 1] ends at 1 too.
     columns: dict[str, object] = {
-        "fallback": pooling.is_fallback.astype(np.int64),
+        "fallback": fallback,
         "score_low": low,
-        "score_high": np.where(high == 1, _PAST_SCORES, np.where(high == low, np.nextafter(high, 1), high)),
+        "score_high": np.where(holds_one, _PAST_SCORES, np.where(high == low, np.nextafter(high, 1), high)),
     }
     if pooling.stake_column is not None:
         columns |= {

@@ -13,7 +13,7 @@ from ...files.atomic import FilePath
 from ...files.tables.table import listing, plain_name
 from ...problem.checks import refuse_outcomes_for_tables
 from ...problem.intervals import best_response
-from ...problem.pooling import OTHER, Pooling
+from ...problem.pooling import OTHER, Pooling, drops_one_column
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices, Mask
 from ..sample.labels import MISSING_GROUP, Labels
@@ -76,6 +76,8 @@ def falls_back(pooling: Pooling, events: Indices) -> Mask:
 
 
 def fallback_fate(pooling: Pooling) -> str:
+    if any(map(drops_one_column, pooling.group_value)):
+        return "an unseen group, and get the average over the column that does not fit, or else over all"
     if pooling.is_fallback.any():
         return "an unseen group, and get the fallback"
     return "an unseen bin or group, and keep their own score"

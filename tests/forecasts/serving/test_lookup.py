@@ -1,8 +1,9 @@
-import csv
 import re
 import sqlite3
+from contextlib import closing
 from hashlib import sha256
 
+import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -15,8 +16,18 @@ from pyomo_pcal.cli.main import main
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_pcal.PcalWarning")
 
 STORM = DATA / "tables" / "storm.dat"
-(QUERY,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "serving.md").read_text("utf-8"), re.DOTALL)
-IN_REGION = "(l.fallback = 1 OR l.region = r.region)"
+PAGE = (ROOT / "docs" / "serving.md").read_text("utf-8")
+(QUERY,) = re.findall(r"```sql\n(.*?)```", PAGE, re.DOTALL)
+(IN_ORDER,) = re.findall(r", l.region IS NULL", QUERY)
+(IN_REGION,) = re.findall(r"AND \(l.region.*", QUERY)
+(IN_STAKES,) = re.findall(r"`(AND l.stake_low.*?)`", PAGE)
+TEXTS = ("region", "year", "shop", "event", "action")
+
+
+def query_for(groups, stake=False):
+    """The manual's query, changed as the manual says."""
+    order, condition = (" ".join(part.replace("region", name) for name in groups) for part in (IN_ORDER, IN_REGION))
+    return QUERY.replace(IN_ORDER, order).replace(IN_REGION, f"{condition} {IN_STAKES if stake else ''}")
 
 
 def made_up(seed, regions, rows=1500):
@@ -24,21 +35,61 @@ def made_up(seed, regions, rows=1500):
     rng = np.random.default_rng(seed)
     score = rng.integers(21, size=rows) / 20
     table = {"id": [f"c{at}" for at in range(rows)], "score": score, "outcome": rng.random(rows) < score}
-    return pd.DataFrame(table | {"region": rng.choice(regions, rows), "loan": rng.integers(50, size=rows) * 10.0})
+    return pd.DataFrame(table | {"region": rng.choice(regions, rows), "stake": rng.integers(50, size=rows) * 10.0})
+
+
+def joined_in_sqlite(lookup, cases, query):
+    with closing(sqlite3.connect(":memory:")) as database:
+        cases.to_sql("cases", database)
+        lookup.to_sql("lookup", database)
+        return sorted(database.execute(query))
+
+
+def joined_in_duckdb(path, types, cases, query):
+    with duckdb.connect(config={"threads": 1}) as database:
+        database.register("cases", cases)
+        database.execute("CREATE TABLE lookup AS FROM read_csv(?, header=true, types=?)", [str(path), types])
+        return sorted(database.execute(query).fetchall())
 
 
 def assert_join_agrees(solution, path, cases, query):
-    database = sqlite3.connect(":memory:")
     draws = [int(sha256(f"4:{key}".encode()).hexdigest()[:13], 16) / 16**13 for key in cases["id"]]
-    cases.assign(draw=draws).to_sql("cases", database)
-    names, *lines = csv.reader(path.read_text("utf-8").splitlines())
-    columns = (f"{name} {'TEXT' if name in ('region', 'event', 'action') else 'REAL'}" for name in names)
-    database.execute(f"CREATE TABLE lookup ({', '.join(columns)})")
-    insert = f"INSERT INTO lookup VALUES ({', '.join('?' * len(names))})"
-    database.executemany(insert, [[cell or None for cell in line] for line in lines])
     applied = pcal.apply(solution, cases, key="id", seed=4)[["id", "prediction", "action"]]
-    assert sorted(database.execute(query)) == sorted(applied.itertuples(index=False, name=None))
-    database.close()
+    expected, cases = sorted(applied.itertuples(index=False, name=None)), cases.assign(draw=draws)
+    lookup = pl.read_csv(path, schema_overrides=dict.fromkeys(TEXTS, pl.String), infer_schema_length=None).to_pandas()
+    types = {name: "TEXT" if name in TEXTS else "DOUBLE" for name in lookup.columns}
+    assert joined_in_sqlite(lookup, cases, query) == expected
+    assert joined_in_duckdb(path, types, cases, query) == expected
+
+
+def random_table(rng, rows, new=()):
+    """Many scores are exactly 0 or 1, some regions are missing, and no shop is open in every year."""
+    table = made_up(rng.integers(1000), ["north", "south", None, *new], rows)
+    table["score"] = np.where(rng.random(rows) < 0.3, rng.choice([0, 1, 1], rows), table["score"])
+    table["outcome"] = rng.random(rows) < 0.1 + np.where(table["region"] == "north", 0.8, 0.6) * table["score"]
+    year, shop = rng.choice(["2023", "2024", *new], rows), rng.choice(["a", "b", *new], rows)
+    return table.assign(year=year, shop=shop if new else np.where(year == "2023", "a", shop))
+
+
+@pytest.mark.parametrize("maker", ["fit", "build"])
+@pytest.mark.parametrize(
+    ("seed", "bins", "groups"),
+    [
+        (0, 3, ["region", "year", "shop"]),
+        (1, "0.35,0.7", ["shop", "year"]),
+        (2, "quantile:6", ["year", "shop"]),
+        (3, "isotonic", ["region"]),
+        (4, "distinct", ["region"]),
+        (5, "quantile:10", []),
+    ],
+)
+def test_the_manuals_query_agrees_with_apply_on_random_tables(maker, seed, bins, groups, tmp_path):
+    rng = np.random.default_rng(seed)
+    options = {"utilities": STORM, "budget": 0.08, "bins": bins, "groups": groups, "missing_group": True}
+    made = getattr(pcal, maker)(random_table(rng, 3000), **options)
+    solution = made if maker == "fit" else pcal.solve(made)
+    pcal.save_lookup(solution, tmp_path / "x.csv")
+    assert_join_agrees(solution, tmp_path / "x.csv", random_table(rng, 600, ["new"]), query_for(groups))
 
 
 @pytest.mark.parametrize("bins", [10, "quantile:4", "distinct"])
@@ -47,24 +98,18 @@ def test_the_manuals_query_agrees_with_apply(bins, groups, tmp_path):
     past = made_up(0, ["007", "7", 'é, "x"']).query("not 0.29 < score < 0.41")
     solution = pcal.solve(pcal.build(past, utilities=STORM, bins=bins, groups=groups))
     pcal.save_lookup(solution, tmp_path / "x.csv")
-    query = QUERY if groups else QUERY.replace(IN_REGION, "1")
+    query = QUERY if groups else query_for([])
     assert_join_agrees(solution, tmp_path / "x.csv", made_up(1, ["007", "7", 'é, "x"', "new"]), query)
 
 
-@pytest.mark.parametrize(
-    ("flags", "condition"),
-    [
-        (["--group", "region"], IN_REGION),
-        (["--group", "region", "--stake", "loan"], f"{IN_REGION} AND l.stake_low <= r.loan AND r.loan < l.stake_high"),
-    ],
-)
-def test_fit_writes_one_with_its_fallback_and_stakes(flags, condition, tmp_path, monkeypatch):
+@pytest.mark.parametrize("flags", [["--group", "region"], ["--group", "region", "--stake", "stake"]])
+def test_fit_writes_one_with_its_fallback_and_stakes(flags, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made_up(4, ["north", "south"]).to_csv("past.csv")
     options = ["--utilities", str(STORM), "--budget", "0.1", "--bins", "4", "-o", "s.json", "--lookup", "x.csv"]
     assert main(["fit", "past.csv", *options, *flags]) == 0
     cases = made_up(5, ["north", "south", "new"])
-    assert_join_agrees("s.json", tmp_path / "x.csv", cases, QUERY.replace(IN_REGION, condition))
+    assert_join_agrees("s.json", tmp_path / "x.csv", cases, query_for(["region"], stake="--stake" in flags))
 
 
 def test_solve_and_apply_write_one_for_named_events(tmp_path):
@@ -73,7 +118,7 @@ def test_solve_and_apply_write_one_for_named_events(tmp_path):
     assert main(["apply", str(saved), "--lookup", str(second)]) == 0
     assert first.read_text() == second.read_text()
     cases = made_up(2, [*pcal.load_solution(saved).events, "new"]).rename(columns={"region": "event"})
-    query = re.sub(r"ON l.score_low.*", "ON 1", QUERY).replace("region", "event")
+    query = re.sub(r"ON l.score_low.*", "ON true", QUERY).replace("region", "event")
     assert_join_agrees(saved, first, cases, query)
 
 
