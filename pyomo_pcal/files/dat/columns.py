@@ -157,7 +157,8 @@ def _read_table(path: Path, kind: str) -> Rows:
             continue
         width = width or len(cells)
         if len(cells) != width:
-            raise InputError(f"{shown(path)}:{line}: the row has {len(cells)} cells, but the header has {width}")
+            hint = "; a name may hold spaces only if tabs separate all the cells" if kind == "tab" else ""
+            raise InputError(f"{shown(path)}:{line}: the row has {len(cells)} cells, but the header has {width}{hint}")
         source.tokens += map(_as_token, cells)
         source.lines += [line] * width
     if not width:
@@ -168,7 +169,7 @@ def _read_table(path: Path, kind: str) -> Rows:
 def _split(path: Path, kind: str) -> Iterator[tuple[int, list[str]]]:
     text = read_text(path)
     if kind == "tab":
-        yield from enumerate(map(str.split, text.split("\n")), 1)
+        yield from enumerate(_tab_rows(text.split("\n")), 1)
         return
     header = text.lstrip().partition("\n")[0]
     delimiter = next((mark for mark in ",;\t" if mark in header), ",")
@@ -178,6 +179,16 @@ def _split(path: Path, kind: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise InputError(f"{shown(path)}:{reader.line_num}: is not valid CSV: {error}") from None
+
+
+def _tab_rows(lines: list[str]) -> list[list[str]]:
+    """Split at any white space, as by Pyomo. If that makes the rows ragged, and tabs alone do not, split at those."""
+    by_spaces = [line.split() for line in lines]
+    if len({len(row) for row in by_spaces if row}) <= 1:
+        return by_spaces
+    by_tabs = [[cell.strip() for cell in line.split("\t") if cell.strip()] for line in lines]
+    widths = {len(row) for row in by_tabs if row}
+    return by_tabs if len(widths) == 1 and widths != {1} else by_spaces
 
 
 def _as_token(cell: str) -> str:

@@ -1,6 +1,7 @@
 """The `set` and `param` statements, in all their layouts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from .cursor import Cursor
 from .records import ParamStatement, SetStatement, Statement, described, filled
@@ -51,7 +52,14 @@ def _add_members(cursor: Cursor, statement: SetStatement) -> None:
 def param_statement(cursor: Cursor) -> Iterator[Statement]:
     """`param p [default v]`, then lists and matrices, each under a template if wanted; or a `param:` table."""
     if cursor.skip(":"):
-        yield from _param_table(cursor)
+        yield from _param_table(cursor, None)
+        return
+    if cursor.peek() == "default" and cursor.peek(2) == ":" and cursor.peek(1) not in ("(tr)", ":", ":="):
+        cursor.expect("default")
+        default = cursor.at
+        cursor.word("a default value")
+        cursor.expect(":")
+        yield from _param_table(cursor, default)
         return
     declaration = cursor.declaration(cursor.word("a parameter's name"), is_set=False)
     statement = ParamStatement(declaration, cursor.source, cursor.start)
@@ -100,8 +108,8 @@ def _add_matrix(cursor: Cursor, statement: ParamStatement, template: Sequence[st
     rows.add_matrix(statement, labels, template, flip)
 
 
-def _param_table(cursor: Cursor) -> Iterator[Statement]:
-    """`param: [S:] p q := key 1 2 ...`"""
+def _param_table(cursor: Cursor, default: int | None) -> Iterator[Statement]:
+    """`param [default v]: [S:] p q := key 1 2 ...`. `default` is the position of v."""
     index = None
     if cursor.peek(1) == ":":
         index = cursor.declaration(cursor.word("a set's name"), is_set=True)
@@ -115,4 +123,4 @@ def _param_table(cursor: Cursor) -> Iterator[Statement]:
     if index:
         yield rows.as_set(index, range(parts))
     for column, param in enumerate(params, parts):
-        yield rows.as_param(param, range(parts), column)
+        yield replace(rows.as_param(param, range(parts), column), default=default)
