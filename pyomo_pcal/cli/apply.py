@@ -62,7 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
         if sys.stdout.isatty():
             print("\n".join("\t".join(map(printable, line.split("\t"))) for line in content.splitlines()))
         else:
-            sys.stdout.buffer.write(writer.encoded(content, dialect.encoding))
+            left = memoryview(writer.encoded(content, dialect.encoding))
+            while left:  # An unbuffered stream may take only a part.
+                left = left[sys.stdout.buffer.write(left) :]
         return 0
     writer.write_table(arguments.output, applied.table, applied.added, inputs, applied.labels)
     print(dumps(apply_record(applied)) if arguments.json else render(apply_sections(applied)))

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import errno
 import gc
 import logging
 import os
@@ -14,7 +15,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError, PcalWarning, SolveError, in_command, printable, suggest
-from .interrupt import prompt_interruption
+from .interrupt import Terminated, prompt_interruption
 
 # Each module has `add_arguments(parser)` and `run(arguments) -> exit status`, and imports late.
 _COMMANDS = {
@@ -27,6 +28,7 @@ _COMMANDS = {
     "build": "make an instance from observed forecasts and a file of utilities",
     "apply": "add the optimal prediction and action to each row of a table",
 }
+_FAILED_WRITES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # Our own process. Importing Pyomo and building models make much for the collector to walk.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)  # Its last walk would free only what the system is about to.
+    if sys.stdout is None:
+        return _fail("standard output is closed; send it to a file, or to /dev/null", 2)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -56,11 +60,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error), 1)
     except MemoryError:
         return _fail("out of memory; pool similar events, or use a larger machine", 1)
+    except Terminated as stop:
+        return _fail("interrupted", stop.status)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again on exit.
+        _drop_output()
         return 1
+    except OSError as error:  # A named output has its own message, so this is standard output or a solver's file.
+        if error.errno not in _FAILED_WRITES:
+            raise
+        _drop_output()
+        return _fail(f"{error.filename or 'the output'} cannot be written: {error.strerror}", 2)
     finally:
         in_command.reset(outside)
         logging.disable(logging.NOTSET)
@@ -90,6 +101,14 @@ def _run(argv: list[str]) -> int:
         parser.error(f"unknown command {argv[0]}{suggest(argv[0], _COMMANDS)}")
     parser.parse_args(argv)  # Prints the help, the version or an error, and exits.
     return 2
+
+
+def _drop_output() -> None:
+    """Python flushes standard output again on exit, and would fail again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -109,3 +110,13 @@ def executor_for(jobs: int) -> Iterator[Executor | None]:
 def _prepare_worker() -> None:
     logging.disable(logging.ERROR)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent reports it, once.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot stop its workers."""
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,5 +1,6 @@
 """What all plots share: axes to draw on, literal text, and saving."""
 
+import io
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -48,4 +49,6 @@ def check_plot(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
 
 def save(figure: Any, path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     with replacing(path, inputs) as draft:
-        figure.savefig(draft, dpi=120)
+        content = io.BytesIO()  # After a failed write, matplotlib's PDF writer raises errors of its own.
+        figure.savefig(content, dpi=120, format=draft.suffix[1:].lower() or None)
+        draft.write_bytes(content.getbuffer())
