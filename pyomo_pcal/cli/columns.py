@@ -51,6 +51,8 @@ def add_columns(parser: argparse.ArgumentParser, bins: str | None = "10") -> Non
     flags.add_argument("--score", default="score", metavar="COLUMN", help="the forecast probability (default: score)")
     flags.add_argument("--outcome", default="outcome", metavar="COLUMN", help="what happened (default: outcome)")
     flags.add_argument("--positive", metavar="LABEL", help="the outcome that counts as 1")
+    flags.add_argument("--outcome-above", metavar="X", help="the outcome is 1 where its column is above X")
+    flags.add_argument("--outcome-equals", metavar="COLUMN", help="the outcome is 1 where the two columns agree")
     flags.add_argument("--weight", metavar="COLUMN", help="each row's weight")
     flags.add_argument("--count", metavar="COLUMN", help="how many independent cases each row stands for")
     flags.add_argument("--group", action="append", metavar="COLUMN", help="a group for each value; may be repeated")
@@ -74,5 +76,5 @@ def reading_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def columns_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ("score", "outcome", "positive", "weight", "count", "drop_missing")
+    names = ("score", "outcome", "positive", "outcome_above", "outcome_equals", "weight", "count", "drop_missing")
     return {name: getattr(arguments, name) for name in names} | {"groups": arguments.group} | reading_of(arguments)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Container, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ MAX_COMPARISONS = 10_000_000  # actions × actions × outcomes: the size of the 
 LARGEST_UTILITY = 1e150  # Leaves room to multiply and add without overflow.
 OUTCOMES = (0, 1)
 _PRIOR_TOLERANCE = 1e-3
+_MOST_AXES = 3
 
 
 def check_size(events: int, actions: int) -> None:
@@ -91,7 +93,21 @@ def delta(value: object) -> float:
     return number("delta", value, math.ulp(0), math.nextafter(1, 0), "strictly between 0 and 1")
 
 
+def refuse_masked(field: str, values: Any) -> None:
+    """NumPy's conversions would drop a mask, and use the values under it."""
+    level = [values]
+    for _ in range(_MOST_AXES):  # A list may hold masked arrays.
+        kinds = set(map(type, level))
+        if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds) and any(map(np.ma.is_masked, level)):
+            at = f" in row {np.argwhere(values.mask)[0, 0]} (counting from 0)" if getattr(values, "ndim", 0) else ""
+            raise InputError(f"{field} has a masked value{at}; fill it in, or leave it out", field)
+        if kinds.isdisjoint((list, tuple)):
+            return
+        level = list(chain.from_iterable(item for item in level if isinstance(item, list | tuple)))
+
+
 def as_floats(field: str, values: Any) -> Floats:
+    refuse_masked(field, values)
     try:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -176,6 +192,7 @@ def names(field: str, given: Any, count: int) -> Names:
         raise InputError(f"{field} has {len(given)} names for {count} entries", field)
     if isinstance(given, range):
         return given
+    refuse_masked(field, given)
     if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "iuU":
         ordered = np.sort(given)
         repeated = ordered[1:][ordered[1:] == ordered[:-1]][:1].tolist()

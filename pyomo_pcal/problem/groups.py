@@ -76,6 +76,7 @@ def _budget_by_group(budgets: Any, names: list[Name]) -> dict[Name, float]:
 def _members(group: Name, given: Any, events: Names, positions: Callable[[], dict[Name, int]]) -> Indices:
     if isinstance(given, str) or not hasattr(given, "__iter__"):
         raise InputError(f"the members of group {quote(group)} must be a list of events", "MEMBERS", group)
+    checks.refuse_masked(f"group {quote(group)}", given)
     is_mask = isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype == bool
     listed = given if is_mask else [checks.plain(member) for member in given]
     if len(listed) and (is_mask or all(isinstance(member, bool) for member in listed)):

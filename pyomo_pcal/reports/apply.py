@@ -5,13 +5,13 @@ from .text import Section, columns_read
 
 
 def apply_record(applied: Applied) -> dict[str, object]:
-    names = [column.name for column in applied.added]
+    names = list(applied.names)
     counts = {"rows": applied.rows, "fallback_rows": applied.fallback_rows}
     return {"format": 1, **counts, "columns": names, "input_columns": applied.input_columns}
 
 
 def apply_sections(applied: Applied) -> list[Section]:
-    added = f"Added {' and '.join(column.name for column in applied.added)} to {applied.rows:,} rows"
+    added = f"Added {' and '.join(applied.names)} to {applied.rows:,} rows"
     return [
         Section(
             sentences=[

@@ -1,15 +1,21 @@
-"""Turn a column into numbers, outcomes or labels. A missing number comes back as NaN, a missing label as null."""
+"""Turn a column into numbers, outcomes or labels. A missing number comes back as NaN, a missing label as −1."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError, option, quote, warn
-from ...problem.types import Floats, Mask
+from ...problem.types import Floats, Indices, Mask
+from .arrays import AnyColumn, ArrayColumn, as_series
+from .arrow import spellable
 from .delimited import decimal_mark
 from .library import pl
+from .precision import widened
+from .spelling import standard_keys, tidy
 from .table import Table, listing
 
 ROUND_OFF = 1e-6  # A little more than single precision leaves.
@@ -19,7 +25,7 @@ _WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(["false",
 _THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d*)?$"
 
 
-def numbers(table: Table, column: pl.Series, whole: bool = False) -> Floats:
+def numbers(table: Table, column: AnyColumn, whole: bool = False) -> Floats:
     """Finite numbers of any size, in which a comma or a point can stand between thousands."""
     values = _plain_numbers(column)
     if values is None:
@@ -29,20 +35,20 @@ def numbers(table: Table, column: pl.Series, whole: bool = False) -> Floats:
     return values
 
 
-def weights(table: Table, column: pl.Series, whole: bool = False) -> Floats:
+def weights(table: Table, column: AnyColumn, whole: bool = False) -> Floats:
     values = numbers(table, column, whole)
     _refuse_first(table, column, values < 0, "it must be at least 0")
     return values
 
 
-def counts(table: Table, column: pl.Series) -> Floats:
+def counts(table: Table, column: AnyColumn) -> Floats:
     values = weights(table, column, whole=True)
     _refuse_first(table, column, values % 1 > 0, f"a count must be a whole number, unlike {option('weight')}")
     _refuse_first(table, column, np.nancumsum(values) > _MOST_CASES, f"counts may add up to {_MOST_CASES:.0e} at most")
     return values
 
 
-def probabilities(table: Table, column: pl.Series) -> Floats:
+def probabilities(table: Table, column: AnyColumn) -> Floats:
     values = _plain_numbers(column)
     if values is None:
         text = _tidy(table, column)
@@ -58,7 +64,7 @@ def probabilities(table: Table, column: pl.Series) -> Floats:
     return np.clip(values, 0, 1)
 
 
-def outcomes(table: Table, column: pl.Series, positive: object = None) -> Floats:
+def outcomes(table: Table, column: AnyColumn, positive: object = None) -> Floats:
     """1 for the positive outcome and 0 for the other; a number in between stays as it is."""
     if positive is not None:
         return _named_outcomes(table, column, positive)
@@ -79,20 +85,40 @@ def outcomes(table: Table, column: pl.Series, positive: object = None) -> Floats
     return np.clip(values, 0, 1)
 
 
-def labels(table: Table, column: pl.Series) -> pl.Series:
-    """Text that is the same however the table was stored: 1, 1.0 and " 1" are one label, as are TRUE and true."""
-    text = _text(table, column.fill_nan(None) if column.dtype.is_float() else column)
-    spellings = text.drop_nulls().unique()
-    tidy = spellings.str.normalize("NFC").str.strip_chars().str.strip_chars("\0")
-    tidy = tidy.str.replace(r"^(-?\d+)[.,]0$", "$1").str.replace("(?i)^true$", "true")
-    tidy = tidy.str.replace("(?i)^false$", "false").replace("", None)
-    return text if tidy.equals(spellings) else text.replace(spellings, tidy)
+def labels(table: Table, column: AnyColumn, empty: str | None = None) -> tuple[list[str], Indices]:
+    """The tidy spellings that occur, sorted, and each row's position among them. `empty` stands for an empty cell."""
+    texts, positions = column.distinct() if isinstance(column, ArrayColumn) else _distinct(table, column)
+    tidied = list(map(tidy, texts))
+    if empty is not None:
+        is_empty = np.array([text is None for text in tidied], dtype=bool)[positions] & ~table.blank
+        if is_empty.any():
+            positions = np.where(is_empty, len(tidied), positions)
+            tidied.append(empty)
+    spellings = sorted(filter(None, dict.fromkeys(tidied)))
+    code: dict[str | None, int] = {text: at for at, text in enumerate(spellings)}
+    return spellings, np.array([code.get(text, -1) for text in tidied], dtype=np.intp)[positions]
 
 
-def without(table: Table, column: pl.Series, missing: Sequence[str]) -> pl.Series:
+def keys(table: Table, column: AnyColumn) -> list[str | None]:
+    """Each row's text in its standard spelling."""
+    if _is_float(column) and (np.abs(numbers := _as_array(column)) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1)).any():
+        warn(
+            f"the key {quote(column.name)} holds floating-point numbers too large to keep all their digits, so its "
+            "draws may differ from those of the true identifiers; store it as text or as integers"
+        )
+    texts = column.texts() if isinstance(column, ArrayColumn) else _label_text(table, column).to_list()
+    return standard_keys(texts, table.dialect.decimal_mark if table.dialect else None)
+
+
+def means_missing(label: str) -> bool:
+    return label.lower() in _MISSING
+
+
+def without(table: Table, column: AnyColumn, missing: Sequence[str]) -> AnyColumn:
     """Null for the user's own spellings of a missing value. A number counts however it is written."""
     if not missing:
         return column
+    column = spellable(as_series(column))
     codes = _plain_text(table, pl.Series(missing))
     values, found = _plain_numbers(column), np.asarray(False)
     if values is None or column.dtype == pl.Boolean:
@@ -127,15 +153,44 @@ def complete_rows(
     return np.asarray(~absent)
 
 
-def _plain_numbers(column: pl.Series) -> Floats | None:
-    if column.dtype == pl.Float32:  # By way of its digits: widened as it is, 0.7 would fall below the edge 0.7.
-        column = column.cast(pl.String)
-    elif not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
-        return None
-    return column.cast(pl.Float64).to_numpy()
+def _plain_numbers(column: AnyColumn) -> Floats | None:
+    if isinstance(column, ArrayColumn):
+        return column.numbers()
+    if column.dtype.is_float():
+        return widened(column.to_numpy())
+    if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
+        return column.cast(pl.Float64).to_numpy()
+    return None
 
 
-def _text(table: Table, column: pl.Series) -> pl.Series:
+def _is_float(column: AnyColumn) -> bool:
+    return column.values.dtype.kind == "f" if isinstance(column, ArrayColumn) else column.dtype.is_float()
+
+
+def _as_array(column: AnyColumn) -> NDArray[Any]:
+    return column.values if isinstance(column, ArrayColumn) else column.to_numpy()
+
+
+def _label_text(table: Table, column: pl.Series) -> pl.Series:
+    return _text(table, column.fill_nan(None) if column.dtype.is_float() else column)
+
+
+def _distinct(table: Table, column: pl.Series) -> tuple[list[str | None], Indices]:
+    """As `ArrayColumn.distinct`."""
+    text = _label_text(table, column)
+    found = text.drop_nulls().unique().sort()  # Python sorts them again, and faster so.
+    positions = text.cast(pl.Enum(found)).to_physical().cast(pl.Int64).fill_null(len(found))
+    return [*found.to_list(), None], positions.to_numpy()
+
+
+def _by_row(table: Table, column: AnyColumn) -> pl.Series:
+    """Each row's label."""
+    spellings, codes = labels(table, column)
+    return pl.Series(column.name, [*spellings, None], dtype=pl.String).gather(codes)
+
+
+def _text(table: Table, column: AnyColumn) -> pl.Series:
+    column = spellable(as_series(column))
     if column.dtype == pl.Time:  # A cast drops the fraction of a second.
         return column.dt.to_string("%H:%M:%S%.f")
     try:
@@ -144,13 +199,13 @@ def _text(table: Table, column: pl.Series) -> pl.Series:
         raise table.error(f"column {quote(column.name)} holds {column.dtype}; it must hold numbers or text") from None
 
 
-def _tidy(table: Table, column: pl.Series) -> pl.Series:
+def _tidy(table: Table, column: AnyColumn) -> pl.Series:
     """Plain text, and null where a cell says that it has no value."""
     text = _plain_text(table, column)
     return text.set(text.is_in(_MISSING).fill_null(False), None)
 
 
-def _plain_text(table: Table, column: pl.Series) -> pl.Series:
+def _plain_text(table: Table, column: AnyColumn) -> pl.Series:
     """Lower case, in plain characters."""
     text = _text(table, column)
     if text.str.contains("[^!-~]").any():
@@ -165,13 +220,13 @@ def _to_float(text: pl.Series) -> pl.Series:
     return text.cast(pl.Float64, strict=False)
 
 
-def _parsed(table: Table, column: pl.Series, text: pl.Series, digits: pl.Series) -> Floats:
+def _parsed(table: Table, column: AnyColumn, text: pl.Series, digits: pl.Series) -> Floats:
     parsed = _to_float(digits)
     _refuse_first(table, column, (parsed.is_null() & text.is_not_null()).to_numpy(), "it must be a number")
     return parsed.to_numpy()
 
 
-def _without_thousands(table: Table, column: pl.Series, text: pl.Series, whole: bool) -> pl.Series:
+def _without_thousands(table: Table, column: AnyColumn, text: pl.Series, whole: bool) -> pl.Series:
     mark = decimal_mark(text) or (table.dialect.decimal_mark if table.dialect else None)
     if mark is None and whole and (text.str.contains(r"^[1-9]\d*,\d{3}$") & ~text.str.ends_with(",000")).any():
         mark = "."  # With a decimal comma, that would be no whole number.
@@ -183,9 +238,9 @@ def _without_thousands(table: Table, column: pl.Series, text: pl.Series, whole: 
     return text.str.replace_all(between, "", literal=True).zip_with(grouped, text)
 
 
-def _named_outcomes(table: Table, column: pl.Series, positive: object) -> Floats:
-    text = _tidy(table, labels(table, column))
-    wanted = _tidy(table, labels(table, pl.Series([str(positive)])))[0]
+def _named_outcomes(table: Table, column: AnyColumn, positive: object) -> Floats:
+    text = _tidy(table, _by_row(table, column))
+    wanted = _tidy(table, _by_row(table, pl.Series([str(positive)])))[0]
     found = text.drop_nulls().unique(maintain_order=True).head(9).to_list()
     spellings = text.drop_nulls().unique()
     meant, *meanings = _meanings(wanted or "", spellings)
@@ -210,9 +265,9 @@ def _meanings(wanted: str, spellings: pl.Series) -> list[str | float]:
     return (truths.clip(0, 1) if wanted in _WORDS and 0 not in set(truths[1:]) else truths).to_list()
 
 
-def _unknown_labels(table: Table, column: pl.Series, unknown: Mask) -> InputError:
+def _unknown_labels(table: Table, column: AnyColumn, unknown: Mask) -> InputError:
     at = int(np.argmax(unknown))
-    found = labels(table, column).drop_nulls().unique(maintain_order=True).head(9).to_list()
+    found = _by_row(table, column).drop_nulls().unique(maintain_order=True).head(9).to_list()
     return table.error(
         f"{quote(column.name)} holds {listing(found)}; outcomes are 0/1, -1/1, true/false or yes/no, "
         f"or else name the label that counts as 1 with {option('positive')}",
@@ -220,8 +275,10 @@ def _unknown_labels(table: Table, column: pl.Series, unknown: Mask) -> InputErro
     )
 
 
-def _refuse_first(table: Table, column: pl.Series, faulty: Mask, reason: str) -> None:
+def _refuse_first(table: Table, column: AnyColumn, faulty: Mask, reason: str) -> None:
     if faulty.any():
         at = int(np.argmax(faulty))
-        value = f"{column[at]:.15g}" if column.dtype.is_float() else column[at]
+        value = column.values[at] if isinstance(column, ArrayColumn) else column[at]
+        if _is_float(column):
+            value = f"{value:.15g}"
         raise table.error(f"{quote(column.name)} is {quote(value)}; {reason}", at)

@@ -5,23 +5,24 @@ from __future__ import annotations
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 from ...errors import InputError, quote
 from .arrays import typed
-from .table import Table, check_cells
+from .table import Table, check_cells, listing, plain_name
 
 _COMMENT = r"(?:#|//|```).*"
 STARTS_JSON = re.compile(rf'[\s\ufeff\x1e]*(?:{_COMMENT}\n\s*){{0,200}}(?:\[\s*)?\{{\s*["}}]')
 _BETWEEN = re.compile(rf"[\s\ufeff\x1e,\[\]]+|{_COMMENT}")  # Joined files leave their byte-order marks.
 
 
-def read_json_lines(text: str, source: str) -> Table:
+def read_json_lines(text: str, source: str, wanted: Collection[str]) -> Table:
     """By Python's parser, since polars refuses NaN and mixed types, and cannot name the line at fault."""
     columns: defaultdict[str, list[object]] = defaultdict(list)
     rows = 0
-    for rows, record in enumerate(_records(text, source), 1):
+    for rows, record in enumerate(_rows(_records(text, source), source, wanted), 1):
         for name, cell in record.items():
             column = columns[name]
             if len(column) < rows - 1:
@@ -29,10 +30,37 @@ def read_json_lines(text: str, source: str) -> Table:
                 column.extend([None] * (rows - 1 - len(column)))
             column.append(cell)
     check_cells(rows * len(columns), source)
-    if rows == 1 and all(isinstance(cells[0], list | dict) for cells in columns.values()):
-        raise InputError(f"{source}: holds one JSON object; save one for each row, as with orient='records'")
     padded = [typed(cells + [None] * (rows - len(cells))) for cells in columns.values()]
     return Table(tuple(typed(list(columns))), padded, source, first_row=1)
+
+
+def _rows(records: Iterator[dict[str, Any]], source: str, wanted: Collection[str]) -> Iterable[dict[str, Any]]:
+    """The records, unless there is one alone, and the rows are nested in it."""
+    first = list(islice(records, 2))
+    if len(first) != 1:
+        return chain(first, records)
+    (record,), keys = first, set(map(plain_name, wanted))
+    flat = {plain_name(name) for name, cell in record.items() if not isinstance(cell, list | dict)}
+    if flat & keys or len(flat) == len(record):
+        return first
+    lists = [(name, rows) for name, rows in _lists_of_objects(record) if keys & set(map(plain_name, rows[0]))]
+    if len(lists) > 1:
+        names = listing([name for name, _ in lists])
+        raise InputError(f"{source}: holds one JSON object, with rows nested under {names}; save one of those lists")
+    if not lists:
+        raise InputError(f"{source}: holds one JSON object; save one for each row, as with orient='records'")
+    return lists[0][1]
+
+
+def _lists_of_objects(record: dict[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """Each with its key, in this object and in those that it holds."""
+    waiting = [record]
+    while waiting:
+        for name, cell in waiting.pop().items():
+            if isinstance(cell, dict):
+                waiting.append(cell)
+            elif isinstance(cell, list) and set(map(type, cell)) == {dict}:
+                yield name, cell
 
 
 def _records(text: str, source: str) -> Iterator[dict[str, Any]]:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, BinaryIO
 
 from ...errors import InputError, option, printable
 from ..decoding import codec_named, decode
 from ..text import opened, read_limited, shown
 from .archives import GZIP, ZIP, gunzip
-from .arrays import as_series, is_arrow
+from .arrays import as_column
+from .arrow import is_arrow
 from .delimited import read_delimited, read_large
 from .json_lines import STARTS_JSON, read_json_lines
-from .library import pl
-from .table import ReadOptions, Table, warn_of_summary
+from .library import check_not_forked, is_polars
+from .parquet import PARQUET, read_parquet
+from .table import LazyColumns, ReadOptions, Table, warn_of_summary
 from .workbook import read_workbook
-
-_PARQUET = b"PAR1"
 
 
 def as_table(
@@ -32,15 +32,17 @@ def as_table(
     options = ReadOptions(wanted, numeric, encoding and codec_named(encoding), sheet)
     if isinstance(source, Table):
         return source
+    if is_file(source) or is_polars(source, "DataFrame", "LazyFrame"):
+        check_not_forked()
     if is_file(source):
         table = _read_path(source, options) if isinstance(source, str | os.PathLike) else _read_open(source, options)
         warn_of_summary(table)
         return table
-    if isinstance(source, pl.LazyFrame):
+    if is_polars(source, "LazyFrame"):
         source = source.collect()
     elif is_arrow(source) and hasattr(source, "read_all"):
         source = source.read_all()
-    if isinstance(source, pl.DataFrame):
+    if is_polars(source, "DataFrame"):
         return Table(tuple(source.columns), tuple(source.get_columns()))
     if is_arrow(source) and hasattr(source, "column_names"):
         given = list(zip(source.column_names, source.columns, strict=True))
@@ -51,20 +53,8 @@ def as_table(
             f"the table must be a path, an open file, a data frame or a dict of arrays, not {type(source).__name__}; "
             "pass arrays by keyword, as in score=..."
         )
-    return Table(tuple(name for name, _ in given), _Converted(given), originals=[values for _, values in given])
-
-
-class _Converted(Sequence["pl.Series"]):
-    """Columns that are converted when they are used, because the others may hold anything."""
-
-    def __init__(self, given: list[tuple[str, Any]]) -> None:
-        self._given = given
-
-    def __len__(self) -> int:
-        return len(self._given)
-
-    def __getitem__(self, at: Any) -> Any:
-        return as_series(*self._given[at])
+    columns = LazyColumns(len(given), lambda at: as_column(*given[at]))
+    return Table(tuple(name for name, _ in given), columns, originals=[values for _, values in given])
 
 
 def is_pandas(source: Any) -> bool:
@@ -86,7 +76,7 @@ def _read_path(path: Any, options: ReadOptions) -> Table:
 def _read_regular(file: BinaryIO, source: str, options: ReadOptions) -> Table:
     start = file.read(1000)
     file.seek(0)
-    other = start.startswith((GZIP, ZIP, _PARQUET)) or STARTS_JSON.match(start.decode(errors="ignore"))
+    other = start.startswith((GZIP, ZIP, PARQUET)) or STARTS_JSON.match(start.decode(errors="ignore"))
     if not other and options.sheet is None and (table := read_large(file, source, options)):
         return table
     file.seek(0)
@@ -116,19 +106,11 @@ def _read_bytes(data: bytes, source: str, options: ReadOptions) -> Table:
         return read_workbook(data, source, options)
     if options.sheet is not None:
         raise InputError(f"{source}: is not an .xlsx workbook; leave out {option('sheet')}")
-    if data.startswith(_PARQUET):
-        return _read_parquet(data, source)
+    if data.startswith(PARQUET):
+        return read_parquet(data, source)
     text, encoding = decode(data, source, "CSV, .xlsx, JSON Lines or Parquet", options.encoding, offer_encoding=True)
     if STARTS_JSON.match(text):
-        return read_json_lines(text, source)
+        return read_json_lines(text, source, options.wanted)
     data = text.encode(errors="replace")
     del text  # A second copy of a large table.
     return read_delimited(data, source, options._replace(encoding=encoding))
-
-
-def _read_parquet(data: bytes, source: str) -> Table:
-    try:
-        frame = pl.read_parquet(data)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise InputError(f"{source}: is a damaged Parquet file; export it again") from None
-    return Table(tuple(frame.columns), tuple(frame.get_columns()), source, first_row=1)

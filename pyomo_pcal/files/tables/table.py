@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError, option, quote, suggest, warn
 from ...problem.types import Mask
+from .arrays import AnyColumn
 from .library import pl
 
 MAX_CELLS = 100_000_000
@@ -42,11 +43,25 @@ class TextFormat:
     """All that stands above the header."""
 
 
+class LazyColumns(Sequence[Any]):
+    """Columns that are made when they are used, because the others may hold anything."""
+
+    def __init__(self, count: int, make: Callable[[int], AnyColumn]) -> None:
+        self._count, self._make = count, make
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, at: Any) -> Any:
+        return self._make(at)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     names: tuple[str, ...]
     """As the user wrote them: they can be empty or repeated."""
     columns: Sequence[pl.Series]
+    """In a table with `originals`, each may be an ArrayColumn instead."""
     source: str | None = None
     """The file's name, for messages."""
     first_row: int = 0
@@ -58,7 +73,7 @@ class Table:
     def has(self, name: str) -> bool:
         return plain_name(name) in map(plain_name, self.names)
 
-    def column(self, name: str, keyword: str) -> pl.Series:
+    def column(self, name: str, keyword: str) -> AnyColumn:
         at = self.position(name, keyword)
         return self.columns[at].alias(self.names[at].strip())
 
@@ -95,7 +110,9 @@ class Table:
 
 def warn_of_summary(table: Table) -> None:
     """A row of totals or means at the foot can pass for data."""
-    for column in (column for column in table.columns if table.dialect and column.dtype == pl.String):
+    if table.dialect is None:
+        return
+    for column in (column for column in table.columns if column.dtype == pl.String):
         foot = column.tail(200).str.strip_chars(" :").str.to_lowercase()
         found = foot.is_in(_SUMMARIES).arg_true()
         if len(found) == 1 and not any(foot[found[0] + 1 :]):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from .library import pl
 from .table import ReadOptions, Table, TextFormat, check_cells, listing, plain_name
 
 _MOST_ROWS = 1_048_576  # The format's own limit.
+_ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")  # ECMA-376, ST_Xstring: _x000D_ is a carriage return.
 
 
 class _Header(NamedTuple):
@@ -28,10 +30,10 @@ class _Header(NamedTuple):
 
 def read_workbook(data: bytes, source: str, options: ReadOptions) -> Table:
     check_workbook(data, source)
-    openpyxl = require_extra("openpyxl", "tables")
+    require_extra("openpyxl", "tables")
     warnings.filterwarnings("ignore", module=r"openpyxl\.")  # Of styles and the like, which saving would lose.
     try:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        book = _load(data)
         header = _choose(book.worksheets, source, options)
         place = source if len(book.worksheets) == 1 else f"{source}, sheet {quote(header.sheet.title)}"
         return _read_sheet(header, place, options.wanted)
@@ -39,6 +41,38 @@ def read_workbook(data: bytes, source: str, options: ReadOptions) -> Table:
         raise
     except Exception:  # openpyxl has no error of its own for bad content.
         raise InputError(f"{source}: is a damaged workbook; save it again as .xlsx or CSV") from None
+
+
+def _load(data: bytes) -> Any:
+    """As `openpyxl.load_workbook`, which would undo the escape of an underscore and no other."""
+    from openpyxl.cell.text import Text
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
+
+    class KeepingEscapes(ExcelReader):
+        def read_strings(self) -> None:
+            if (part := self.package.find(SHARED_STRINGS)) is None:
+                return
+            with self.archive.open(part.PartName[1:]) as strings:
+                for _, node in iterparse(strings):
+                    if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                        self.shared_strings.append(Text.from_tree(node).content)
+                        node.clear()
+
+    reader = KeepingEscapes(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    return reader.wb
+
+
+def _rows(sheet: Any) -> Iterator[list[Any]]:
+    for row in sheet.values:
+        yield [_unescaped(cell) if isinstance(cell, str) and "_x" in cell else cell for cell in row]
+
+
+def _unescaped(text: str) -> str:
+    units = _ESCAPED.sub(lambda escape: chr(int(escape[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # A character can take two escapes.
 
 
 def _choose(sheets: list[Any], source: str, options: ReadOptions) -> _Header:
@@ -64,7 +98,7 @@ def _choose(sheets: list[Any], source: str, options: ReadOptions) -> _Header:
 
 def _find_header(sheet: Any, wanted: Collection[str]) -> _Header:
     sheet.reset_dimensions()  # Some programs state them wrongly, which would cut the table short.
-    rows = islice(sheet.values, HEAD_LINES)
+    rows = islice(_rows(sheet), HEAD_LINES)
     merits = [merit([str(cell) for cell in row if cell is not None], wanted) for row in rows] or [(0, 0)]
     return _Header(max(merits), merits.index(max(merits)), sheet)
 
@@ -72,7 +106,7 @@ def _find_header(sheet: Any, wanted: Collection[str]) -> _Header:
 def _read_sheet(header: _Header, source: str, wanted: Collection[str]) -> Table:
     cells: defaultdict[int, dict[int, object]] = defaultdict(dict)  # By column and row; a sheet can be sparse.
     height = seen = 0
-    for at, row in enumerate(islice(header.sheet.values, header.row, _MOST_ROWS)):
+    for at, row in enumerate(islice(_rows(header.sheet), header.row, _MOST_ROWS)):
         for column, cell in enumerate(row):
             if cell is not None:
                 cells[column][at], height = cell, at

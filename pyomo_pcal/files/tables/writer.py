@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ...errors import quote
 from ..atomic import FilePath, replacing
+from .arrow import spellable
 from .library import pl
 from .spelling import typed
 from .table import Table, TextFormat
@@ -48,7 +49,7 @@ def as_text(table: Table, added: Sequence[pl.Series], dialect: TextFormat) -> st
     header = io.StringIO()
     names = [*table.names, *(defused(column.name) for column in added)]
     csv.writer(header, delimiter=dialect.separator, lineterminator="\r\n").writerow(names)
-    columns = [*table.columns, *(_spelled(column, dialect) for column in added)]
+    columns = [*map(spellable, table.columns), *(_spelled(column, dialect) for column in added)]
     frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)})
     try:
         rows = frame.write_csv(include_header=False, separator=dialect.separator, line_terminator=dialect.line_end)
@@ -64,7 +65,9 @@ def write_table(
     suffix = Path(path).suffix.lower()
     with replacing(path, inputs) as draft, open(draft, "wb") as file:
         if suffix == ".parquet":
-            as_frame(table, added, labels).write_parquet(file)
+            content = io.BytesIO()  # polars would turn a failed write into an error of its own.
+            as_frame(table, added, labels).write_parquet(content)
+            file.write(content.getbuffer())
             return
         dialect = table.dialect or TextFormat()
         if suffix == ".tsv":

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError, quote, require_extra, suggest, warn
 from ...files.tables import cells
-from ...files.tables.arrays import as_series
+from ...files.tables.arrays import missing_cells
+from ...files.tables.library import check_not_forked
 from ...files.tables.table import listing
-from ...problem.types import Floats
+from ...problem.types import Floats, Indices
 from ..sample.reader import ColumnReader, named_groups
 from ..sample.rows import generator
 from ..sample.types import Groups, Utilities
-from .arguments import as_arrays, check_order, outcomes_of, scores_in, serve
+from .arguments import as_arrays, check_order, check_usable, outcomes_of, scores_in, serve
 
 if TYPE_CHECKING:
     from ...dispatch.request import Config
@@ -52,6 +53,9 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         estimator_: The fitted classifier, or None.
     """
 
+    _compared_rows: Indices | None = None
+    """If X holds distances to the training rows, and the classifier learnt from only some: those rows."""
+
     def __init__(
         self,
         utilities: Utilities,
@@ -84,30 +88,39 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
 
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: Groups | None = None,
-        stake: ArrayLike | None = None,
+        stake: ArrayLike | None = None, cv_groups: ArrayLike | None = None,
     ) -> PersuasiveCalibrator:  # fmt: skip
-        """Fit the predictor, and the classifier if there is one, to the labels y, and return self."""
+        """Fit the predictor, and the classifier if there is one, to the labels y, and return self.
+
+        `cv_groups` has one label per row, for a `cv` such as `GroupKFold`. Unlike `groups`, they get no budgets.
+        """
         from sklearn.utils import _safe_indexing, check_consistent_length
         from sklearn.utils.validation import validate_data
 
         from ..fitting.fitter import fit
-        from .wrapping import unseen_chances
+        from .wrapping import Training, unseen_chances
 
+        check_usable(X=X, y=y, sample_weight=sample_weight, stake=stake, cv_groups=cv_groups)
         self.__dict__.pop("n_features_in_", None)  # scikit-learn would keep an earlier fit's, if X has one dimension.
         validate_data(self, X, y, skip_check_array=True)
         labels, classes = _labels(y)
         column, outcomes = _positive(classes, self.positive)
         self._in_X = _column_names(X, groups), _column_names(X, stake)
         X, groups, stake = self._take_named_columns(X, groups, stake)
-        check_order(X, groups, y=y, sample_weight=sample_weight, stake=stake)
+        check_order(X, groups, y=y, sample_weight=sample_weight, stake=stake, cv_groups=cv_groups)
         named = dict(named_groups(as_arrays(groups)))
-        check_consistent_length(X, labels, sample_weight, stake, *named.values())
+        check_consistent_length(X, labels, sample_weight, stake, cv_groups, *named.values())
         outcome = outcomes[np.searchsorted(classes, labels)]
         given: dict[str, Any] = {"outcome": outcome, "weight": sample_weight, "stake": stake}
-        estimator = None
+        if cv_groups is not None and (self.estimator is None or self.confidence is not None):
+            raise InputError(
+                "cv_groups is for the folds of cv, and there are none with confidence or without estimator"
+            )
+        estimator = compared_rows = None
         if self.estimator is not None:
             halving = None if self.confidence is None else generator(self.seed, "classifier")
-            estimator, rows, X = unseen_chances(self.estimator, X, labels, sample_weight, self.cv, halving)
+            training = Training(self.estimator, X, labels, sample_weight)
+            estimator, compared_rows, rows, X = unseen_chances(training, self.cv, cv_groups, halving)
             given = {name: None if values is None else np.asarray(values)[rows] for name, values in given.items()}
             named = {name: _safe_indexing(values, rows) for name, values in named.items()}
         scores = ColumnReader(None, {"score": scores_in(X, column)}).read("score", cells.probabilities)
@@ -115,16 +128,24 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         options = {name: value for name, value in self.get_params(deep=False).items() if name not in _OWN_OPTIONS}
         self.solution_ = fit(score=scores, groups=named, **given, **options)
         self.classes_, self.estimator_, self._column = classes, estimator, column
+        self._compared_rows = compared_rows
         return self
 
     def predict_signal(
         self, X: Any, *, groups: Groups | None = None, stake: ArrayLike | None = None, key: ArrayLike | None = None
     ) -> tuple[Floats, NDArray[Any]]:
         """Each row's prediction for the positive class, and the action that goes with it."""
+        from sklearn.utils import _safe_indexing, indexable
         from sklearn.utils.validation import check_is_fitted, validate_data
 
         check_is_fitted(self, "solution_")
-        chances = None if self.estimator_ is None else self.estimator_.predict_proba(X)
+        check_usable(X=X)
+        chances = None
+        if self.estimator_ is not None:
+            features = (
+                X if self._compared_rows is None else _safe_indexing(indexable(X)[0], self._compared_rows, axis=1)
+            )
+            chances = self.estimator_.predict_proba(features)
         if chances is not None or np.ndim(X) != 1:  # Plain scores mean the same whichever shape `fit` had.
             validate_data(self, X, skip_check_array=True, reset=False)
         X, groups, stake = self._take_named_columns(X, groups, stake)
@@ -156,6 +177,7 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         """The accuracy of `predict`, as for any classifier. `evaluate` gives the ECE and the payoffs."""
         from sklearn.metrics import accuracy_score
 
+        check_usable(y=y, sample_weight=sample_weight)
         predicted = self.predict(X, groups=groups, stake=stake, key=key)
         return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
@@ -190,7 +212,7 @@ def _column_names(X: Any, given: Any) -> list[str]:
     columns = list(getattr(X, "columns", ()))
     if isinstance(given, str):
         names = [given]
-    elif columns and isinstance(given, list | tuple) and len(given) < min(len(X), len(columns)):
+    elif columns and isinstance(given, list | tuple) and len(given) <= len(columns) and len(given) != len(X):
         names = list(given)
     else:
         return []
@@ -205,7 +227,7 @@ def _labels(y: Any) -> tuple[NDArray[Any], NDArray[Any]]:
     from sklearn.utils.multiclass import check_classification_targets
 
     labels = column_or_1d(y, warn=True)
-    if labels.dtype == object and len(absent := as_series("y", labels).is_null().arg_true()):
+    if labels.dtype == object and len(absent := np.flatnonzero(missing_cells(labels))):
         raise InputError(f"y has a missing value in row {absent[0]} (counting from 0)")
     assert_all_finite(labels, input_name="y")
     check_classification_targets(labels)
@@ -217,6 +239,8 @@ def _labels(y: Any) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def _positive(classes: NDArray[Any], positive: object) -> tuple[int, Floats]:
     """The positive class's place among two sorted ones, and each class's outcome."""
+    if classes.dtype.kind not in "biuf":
+        check_not_forked()  # Its refusal must not pass for unknown labels.
     try:
         outcomes = outcomes_of(classes, positive)
     except InputError:

@@ -16,7 +16,7 @@ from ..building.builder import build
 from ..measuring.binning import BinChoice
 from ..sample.rows import generator
 from ..sample.types import Groups, Utilities
-from .arguments import as_arrays, check_order, outcomes_of, scores_in, serve
+from .arguments import as_arrays, check_order, check_usable, outcomes_of, scores_in, serve
 
 
 class PostProcessor:
@@ -65,6 +65,7 @@ class PostProcessor:
         """Build and solve for the scores X, the outcomes y and the rows' weights, and return self."""
         from ...dispatch.solve import solve
 
+        check_usable(X=X, y=y)
         check_order(X, None, y=y)
         options = self.get_params()
         solver = options.pop("solver")
@@ -83,6 +84,7 @@ class PostProcessor:
         """Each row's prediction and the action that goes with it, from one draw."""
         if not hasattr(self, "solution_"):
             raise InputError("this PostProcessor is not fitted yet; call fit first")
+        check_usable(X=X)
         check_order(X, groups, key=key)
         seed = self._stream if key is None else self.seed
         signals = serve(self.solution_, scores_in(X), groups, key=key, seed=seed, is_copy=self._is_copy)
@@ -106,6 +108,7 @@ class PostProcessor:
         key: ArrayLike | None = None,
     ) -> float:  # fmt: skip
         """The accuracy of `predict`, as for any classifier. `evaluate` gives the ECE and the payoffs."""
+        check_usable(y=y, sample_weight=sample_weight)
         weights = None if sample_weight is None else np.asarray(sample_weight)
         return float(np.average(self.predict(X, groups=groups, key=key) == np.ravel(y), weights=weights))
 

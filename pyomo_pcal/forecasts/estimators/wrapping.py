@@ -1,13 +1,18 @@
 """A classifier's scores for rows that it did not learn from. Only `PersuasiveCalibrator` imports this, and late."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
-from sklearn.utils import _safe_indexing, indexable
+from sklearn.utils import _safe_indexing, get_tags, indexable
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from ...errors import InputError, warn
@@ -15,38 +20,112 @@ from ...files.tables.table import listing
 from ...problem.types import Floats, Indices
 
 
-def unseen_chances(
-    estimator: Any, X: Any, labels: NDArray[Any], weights: Any, cv: Any, halving: np.random.Generator | None
-) -> tuple[Any, Indices, Floats]:
-    """The classifier to serve with, the rows that were scored, and their chances of each sorted class.
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A classifier, and the rows that copies of it learn from and score."""
 
-    A promise must be tested on the very classifier that will serve, so `halving` takes the place of the folds.
-    """
+    estimator: Any
+    X: Any
+    labels: NDArray[Any]
+    weights: Any
+
+    @cached_property
+    def is_pairwise(self) -> bool:
+        """Whether X has a column for each row, as with precomputed distances or kernels."""
+        return hasattr(self.estimator, "__sklearn_tags__") and get_tags(self.estimator).input_tags.pairwise
+
+    def learn(self, rows: Indices) -> Any:
+        weighted = {"sample_weight": np.asarray(self.weights)[rows]} if self._passes_weights else {}
+        return clone(self.estimator).fit(self._features(rows, rows), self.labels[rows], **weighted)
+
+    def chances(self, fitted: Any, rows: Indices, learnt_from: Indices | None) -> Floats:
+        if not np.array_equal(fitted.classes_, classes := np.unique(self.labels).tolist()):
+            raise InputError(f"the classifier learnt {listing(fitted.classes_)}, but y holds {listing(classes)}")
+        return np.asarray(fitted.predict_proba(self._features(rows, learnt_from)))
+
+    def _features(self, rows: Indices, learnt_from: Indices | None) -> Any:
+        (X,) = indexable(self.X)
+        if learnt_from is None or not self.is_pairwise:
+            return _safe_indexing(X, rows)
+        if not hasattr(X, "shape") or X.shape != (len(self.labels),) * 2:
+            raise InputError("the classifier takes precomputed distances or kernels, so X must be a square array")
+        return _safe_indexing(_safe_indexing(X, rows), learnt_from, axis=1)
+
+    @cached_property
+    def _passes_weights(self) -> bool:
+        if self.weights is None:
+            return False
+        is_named = bool(has_fit_parameter(self.estimator, "sample_weight"))
+        if not get_config()["enable_metadata_routing"]:
+            takes_them = _takes_weights(self.estimator)
+        elif (requested := _requests_weights(self.estimator)) is None:
+            takes_them = is_named
+        elif is_named:  # It could take them, so a no is the user's choice.
+            return requested
+        else:
+            takes_them = requested
+        if not takes_them:
+            warn(
+                f"{type(self.estimator).__name__} takes no sample_weight, so the weights count in the calibration "
+                "alone; for a pipeline, enable metadata routing and call set_fit_request on its steps"
+            )
+        return takes_them
+
+
+def _takes_weights(estimator: Any) -> bool:
+    """Without routing. A search, such as GridSearchCV, hands them to its own estimator."""
+    is_search = all(hasattr(estimator, name) for name in ("estimator", "refit", "error_score"))
+    return _takes_weights(estimator.estimator) if is_search else bool(has_fit_parameter(estimator, "sample_weight"))
+
+
+def _requests_weights(estimator: Any) -> bool | None:
+    """With routing. None if it, or a part of it, could take them and has not said."""
+    fit_to_fit = MethodMapping().add(caller="fit", callee="fit")
+    router = MetadataRouter(owner="PersuasiveCalibrator").add(estimator=estimator, method_mapping=fit_to_fit)
+    try:
+        routed = router.route_params(caller="fit", params={"sample_weight": True})
+    except UnsetMetadataPassedError:
+        return None
+    return "sample_weight" in routed.estimator.fit
+
+
+class Scored(NamedTuple):
+    classifier: Any
+    """The one to serve with."""
+    compared_rows: Indices | None
+    """The columns of X that it reads, if they stand for rows and it does not read all."""
+    rows: Indices
+    chances: Floats
+    """For these rows, of each sorted class."""
+
+
+def unseen_chances(training: Training, cv: Any, cv_groups: Any, halving: np.random.Generator | None) -> Scored:
+    """A promise must be tested on the very classifier that will serve, so `halving` takes the place of the folds."""
+    estimator, every = training.estimator, np.arange(len(training.labels))
     if not hasattr(estimator, "predict_proba"):
         raise InputError(f"the estimator must have predict_proba, and {type(estimator).__name__} has none")
-    (X,), every = indexable(X), np.arange(len(labels))
-
-    def chances(fitted: Any, rows: Indices) -> Floats:
-        if not np.array_equal(fitted.classes_, classes := np.unique(labels).tolist()):
-            raise InputError(f"the classifier learnt {listing(fitted.classes_)}, but y holds {listing(classes)}")
-        return np.asarray(fitted.predict_proba(_safe_indexing(X, rows)))
-
     if isinstance(estimator, FrozenEstimator):
-        return estimator, every, chances(estimator, every)
-    if weights is not None and not has_fit_parameter(estimator, "sample_weight"):
-        warn(f"{type(estimator).__name__} takes no sample_weight, so the weights count in the calibration alone")
-        weights = None
-
-    def learn(rows: Indices) -> Any:
-        weighted = {} if weights is None else {"sample_weight": np.asarray(weights)[rows]}
-        return clone(estimator).fit(_safe_indexing(X, rows), labels[rows], **weighted)
-
+        return Scored(estimator, None, every, training.chances(estimator, every, None))
     if halving is not None:
         learning, scored = np.array_split(halving.permutation(every), 2)
-        fitted = learn(learning)
-        return fitted, scored, chances(fitted, scored)
-    fitted = learn(every)
-    folds = list(check_cv(cv, labels, classifier=True).split(X, labels))
+        fitted = training.learn(learning)
+        compared_rows = learning if training.is_pairwise else None
+        return Scored(fitted, compared_rows, scored, training.chances(fitted, scored, learning))
+    fitted = training.learn(every)
+    folds = _folds(training, cv, cv_groups)
     # Folds can overlap, and a row that came twice would pass for two.
     scored, first = np.unique(np.concatenate([test for _, test in folds]), return_index=True)
-    return fitted, scored, np.vstack([chances(learn(train), test) for train, test in folds])[first]
+    chances = np.vstack([training.chances(training.learn(train), test, train) for train, test in folds])
+    return Scored(fitted, None, scored, chances[first])
+
+
+def _folds(training: Training, cv: Any, cv_groups: Any) -> list[tuple[Indices, Indices]]:
+    splitter = check_cv(cv, training.labels, classifier=True)
+    if cv_groups is not None:
+        return list(splitter.split(training.X, training.labels, cv_groups))
+    if get_routing_for_object(splitter).consumes("split", ["groups"]):
+        raise InputError(
+            f"cv is a {type(splitter).__name__}, which keeps groups of rows together; give fit each row's with "
+            "cv_groups=, since groups= is for the groups that have budgets"
+        )
+    return list(splitter.split(training.X, training.labels))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError, quote
+from ...files.tables.precision import widened
 from ...problem.numbers import short
 from ...problem.pooling import OTHER, Pooling, droppable_columns
 from ...problem.types import Floats, Indices, Mask
@@ -70,7 +71,7 @@ def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels], st
     """Each row's event, which may be a fallback event, or else −1. `groups` follows `pooling.group_columns`."""
     # Each of `columns` has a code for every event and then for every row, so that equal keys match a row to an event.
     low, first, event_bin = np.unique(pooling.score_low, return_index=True, return_inverse=True)
-    row_bin = Bins(pooling.method, low, pooling.score_high[first]).locate(scores)
+    row_bin = Bins(pooling.method, low, pooling.score_high[first]).locate(_onto_half_edges(pooling, low, scores))
     columns = [np.concatenate([event_bin, row_bin]) + 1]
     if pooling.stake_column is not None:
         if stakes is None:
@@ -94,6 +95,16 @@ def locate_events(pooling: Pooling, scores: Floats, groups: Sequence[Labels], st
             keys = combined([place, *(cells[at] for at in every if at not in dropped)])
             events = np.where(events < 0, _matching(keys, among), events)
     return events
+
+
+def _onto_half_edges(pooling: Pooling, edges: Floats, scores: Floats) -> Floats:
+    """A stored predictor's edges can be half-precision scores as they are, 0.7002 for what we read as 0.7."""
+    halves = edges.astype(np.float16)
+    if pooling.method in ("width", "edges") or not np.array_equal(halves, edges):
+        return scores
+    as_read = widened(halves)
+    nearest = np.minimum(np.searchsorted(as_read, scores), len(edges) - 1)
+    return np.where(scores == as_read[nearest], edges[nearest], scores)
 
 
 def _matching(keys: Indices, among: Mask) -> Indices:

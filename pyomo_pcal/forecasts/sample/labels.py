@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,12 +12,13 @@ import numpy as np
 
 from ...errors import quote, warn
 from ...files.tables import cells
-from ...files.tables.library import pl
+from ...files.tables.arrays import AnyColumn
 from ...files.tables.spelling import standard_names
 from ...files.tables.table import Table, listing
 from ...problem.types import Indices, Mask
 
 MISSING_GROUP = "(missing)"
+_COMMA_DECIMAL = re.compile(r"-?\d+,\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +32,13 @@ class Labels:
     """How the table itself wrote each value."""
 
     @classmethod
-    def read(cls, table: Table, column: pl.Series) -> Labels:
-        text = cells.labels(table, column)
-        spellings = text.drop_nulls().unique().sort()
+    def read(cls, table: Table, column: AnyColumn, missing_group: bool = False) -> Labels:
+        spellings, codes = cells.labels(table, column, MISSING_GROUP if missing_group else None)
         names = standard_names(spellings, table.dialect.decimal_mark if table.dialect else None)
-        codes = text.cast(pl.Enum(spellings)).to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        if not names.equals(spellings):
-            values = names.unique().sort()
-            renumbered = names.cast(pl.Enum(values)).to_physical().to_numpy()
-            first = np.unique(renumbered, return_index=True)[1]
-            names, spellings, codes = values, spellings.gather(first), np.append(renumbered.astype(int), -1)[codes]
-        return cls(column.name, names.to_list(), codes, spellings.to_list())
+        if names == spellings:
+            return cls(column.name, names, codes, spellings)
+        values, first, renumbered = np.unique(np.array(names, dtype=object), return_index=True, return_inverse=True)
+        return cls(column.name, values.tolist(), np.append(renumbered, -1)[codes], [spellings[at] for at in first])
 
     def take(self, rows: Mask | Indices | slice) -> Labels:
         return replace(self, codes=self.codes[rows])
@@ -56,12 +56,16 @@ class Labels:
 
     def warn_of_look_alikes(self) -> None:
         """Values that differ only as typing or pasting makes them differ."""
-        plain = pl.Series(self.values, dtype=pl.String).str.normalize("NFKC").str.to_lowercase()
-        plain = plain.str.replace_all(r"[\s\u200b]+", " ").str.strip_chars(" ").str.strip_chars_end(".")
-        if len(repeated := plain.filter(plain.is_duplicated())):
-            alike = listing([self.values[at] for at in (plain == repeated[0]).arg_true()])
+        plain = list(map(plain_label, self.values))
+        if repeated := [text for text, times in Counter(plain).items() if times > 1]:
+            alike = listing([value for value, own in zip(self.values, plain, strict=True) if own == repeated[0]])
             warn(f"column {quote(self.column)} holds {alike}, which look alike but count as different groups")
 
 
-def _comparable(texts: list[str]) -> pl.Series:
-    return standard_names(pl.Series(texts, dtype=pl.String)).str.replace(r"^(-?\d+),(\d+)$", "$1.$2")
+def plain_label(text: str) -> str:
+    """What two labels that look alike have in common."""
+    return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u200b", " ").split()).rstrip(".")
+
+
+def _comparable(texts: list[str]) -> list[str]:
+    return [name.replace(",", ".") if _COMMA_DECIMAL.fullmatch(name) else name for name in standard_names(texts)]

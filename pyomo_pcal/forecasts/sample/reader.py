@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, quote, warn
 from ...files.tables import cells
-from ...files.tables.arrays import as_series
-from ...files.tables.library import pl
+from ...files.tables.arrays import AnyColumn, as_column
 from ...files.tables.sources import as_table
 from ...files.tables.table import plain_name
 from ...problem.types import Floats, Mask
-from .labels import MISSING_GROUP, Labels
+from .labels import Labels
 from .types import ColumnNames
 
 
@@ -63,7 +63,7 @@ class ColumnReader:
     def name(self, role: str) -> str:
         return str(self.names.get(role, role))
 
-    def _series(self, role: str) -> pl.Series:
+    def _series(self, role: str) -> AnyColumn:
         series = self._resolve(role, self._given[role], role)
         if isinstance(self._given[role], str):
             self.names[role] = series.name
@@ -78,25 +78,26 @@ class ColumnReader:
     def labels(self, role: str) -> Labels:
         return self._labels(self._series(role))
 
+    def classes(self, role: str) -> Labels:
+        """As `labels`, but NA and the like are missing values, as in any column of outcomes."""
+        labels = self.labels(role)
+        is_absent = np.array([*map(cells.means_missing, labels.values), True])[labels.codes]
+        self._note_missing(labels.column, is_absent)
+        return replace(labels, codes=np.where(is_absent, -1, labels.codes))
+
     def groups(self) -> tuple[Labels, ...]:
         found = (self._resolve(name, column, "groups") for name, column in self._groups.items())
         columns = {column.name: column for column in found}
         if columns:
             self.names["groups"] = list(columns)
-        return tuple(self._labels(self._filled(column)) for column in columns.values())
-
-    def _filled(self, column: pl.Series) -> pl.Series:
-        if not self._missing_group:
-            return column
-        text = cells.labels(self.table, column)
-        return text.scatter(np.flatnonzero(text.is_null().to_numpy() & ~self.table.blank), MISSING_GROUP)
+        return tuple(self._labels(column, self._missing_group) for column in columns.values())
 
     def complete_rows(self, drop_missing: bool, fate: str = "left out") -> Mask | slice:
         """The rows that have a value in every column read so far."""
         return cells.complete_rows(self.table, self._missing, drop_missing, fate, self.names.get("groups", ()))
 
-    def _labels(self, column: pl.Series) -> Labels:
-        labels = Labels.read(self.table, column)
+    def _labels(self, column: AnyColumn, missing_group: bool = False) -> Labels:
+        labels = Labels.read(self.table, column, missing_group)
         self._note_missing(column.name, labels.codes < 0)
         return labels
 
@@ -104,12 +105,12 @@ class ColumnReader:
         """One column can serve twice, as a number and as a group."""
         self._missing[name] = absent | self._missing[name] if name in self._missing else absent
 
-    def _resolve(self, name: str, column: Any, keyword: str) -> pl.Series:
+    def _resolve(self, name: str, column: Any, keyword: str) -> AnyColumn:
         if isinstance(column, str):
             series, originals = self.table.column(column, keyword), self.table.originals
             column = originals[self.table.position(column, keyword)] if originals else None
         else:
-            series = as_series(name, column).alias(name)
+            series = as_column(name, column).alias(name)
         for other, mask in self._missing.items():
             if len(mask) != len(series):
                 raise InputError(f"{quote(series.name)} has {len(series):,} entries, but {quote(other)} {len(mask):,}")

@@ -12,6 +12,7 @@ from ...errors import InputError, warn
 from ...files.tables import cells
 from ...problem.types import Floats, Indices, Mask
 from .labels import Labels
+from .outcomes import OutcomeRule
 from .reader import ColumnReader
 from .types import ColumnNames
 
@@ -96,18 +97,22 @@ def load_sample(
     stake: Any = None,
     baseline: Any = None,
     positive: object = None,
+    outcome_above: float | None = None,
+    outcome_equals: Any = None,
     drop_missing: bool = False,
     **reading: Any,
 ) -> RowSample:
     # Weights stay text: what "1.200" means depends on the rest of the table.
-    numeric = ("score", "outcome") if positive is None else ("score",)
+    rule = OutcomeRule.of(positive, outcome_above, outcome_equals)
+    numeric = ("score", "outcome") if rule.is_plain else ("score",)
     given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
-    columns = ColumnReader(table, given | {"baseline": baseline}, groups, (*numeric, "baseline"), **reading)
+    given |= {"baseline": baseline, "outcome_equals": outcome_equals}
+    columns = ColumnReader(table, given, groups, (*numeric, "baseline"), **reading)
     columns.ask_groups(spare_groups)
     sample = RowSample(
         score=columns.read("score", cells.probabilities),
         score_column=columns.name("score"),
-        outcome=columns.read("outcome", cells.outcomes, positive),
+        outcome=rule.read(columns),
         weight=None if weight is None else columns.read("weight", cells.weights),
         groups=columns.groups(),
         action=None if action is None else columns.labels("action"),

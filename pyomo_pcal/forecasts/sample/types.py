@@ -45,3 +45,5 @@ class SampleOptions(TableOptions, total=False):
     """The same for observed forecasts, and for `load_sample`."""
 
     count: Column | None
+    outcome_above: float | None
+    outcome_equals: Column | None

@@ -8,12 +8,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ...errors import option, quote, suggest, warn
 from ...files.atomic import FilePath
 from ...files.tables import cells
-from ...files.tables.library import pl
+from ...files.tables.library import is_polars, pl
 from ...files.tables.sources import is_file, is_pandas
 from ...files.tables.table import Table
 from ...files.tables.writer import as_frame
@@ -31,11 +31,33 @@ from .draws import FEW_DRAWS, keyed_draws, served_predictions, signals_at
 @dataclass(frozen=True, eq=False)
 class Applied:
     table: Table
-    added: tuple[pl.Series, pl.Series]
-    """The prediction and the action, which are null in a row that was left out."""
+    names: tuple[str, str]
+    """Of the two new columns."""
+    predictions: Floats
+    """NaN in a row that was left out."""
+    actions: Indices
+    """Positions in `action_names`."""
+    action_names: list[Any]
+    """With None at the end, for a row that was left out."""
     rows: int
     fallback_rows: int
     input_columns: ColumnNames
+
+    @property
+    def added(self) -> tuple[pl.Series, pl.Series]:
+        """The prediction and the action, which are null in a row that was left out."""
+        prediction, action = self.names
+        actions = pl.Series(action, self.action_names).gather(self.actions)
+        return pl.Series(prediction, self.predictions, nan_to_null=True), actions
+
+    @property
+    def arrays(self) -> tuple[Floats, NDArray[Any]]:
+        """The same without polars. A row that was left out has NaN among numbers, and None among text."""
+        if isinstance(self.action_names[0], str):
+            return self.predictions, np.array(self.action_names, dtype=object)[self.actions]
+        if np.isnan(self.predictions).any():
+            return self.predictions, np.array(self.action_names, dtype=float)[self.actions]
+        return self.predictions, np.array(self.action_names[:-1], dtype=np.int64)[self.actions]
 
     @property
     def labels(self) -> list[str]:
@@ -96,9 +118,9 @@ def apply(
         matching.as_solution(solution), table, score=score, groups=groups, stake=stake, event=event, key=key,
         drop_missing=drop_missing, prefix=prefix, seed=seed, **reading,
     )  # fmt: skip
-    if is_file(table) or isinstance(table, pl.DataFrame | pl.LazyFrame):
+    if is_file(table) or is_polars(table, "DataFrame", "LazyFrame"):
         return as_frame(applied.table, applied.added, applied.labels)
-    added = {column.name: column.to_numpy() for column in applied.added}
+    added = dict(zip(applied.names, applied.arrays, strict=True))
     given: Any = table
     if hasattr(given, "append_column"):
         for column in applied.added:
@@ -133,7 +155,7 @@ def apply_to(
     signals = signals_at(solution.predictor, events[known], draws)
     predictions = np.where(used, rows.own, np.nan)
     predictions[known] = served_predictions(solution)[signals]
-    actions = np.full(len(events), len(solution.action_names))  # The null at the end of `action_names`.
+    actions = np.full(len(events), len(solution.action_names))  # The None at the end of `action_names`.
     actions[known] = solution.predictor.actions[signals]
     if unknown.any():
         actions[unknown] = matching.fallback_actions(solution, rows.own[unknown])
@@ -146,8 +168,8 @@ def apply_to(
     repeats_draws = key is None and (is_copy or isinstance(seed, int | np.integer))
     if repeats_draws and used.sum() < FEW_DRAWS:
         _warn_if_random(solution, events[known], is_copy)
-    added = pl.Series(names[0], predictions, nan_to_null=True), action_names(solution).gather(actions).alias(names[1])
-    return Applied(columns.table, added, int(used.sum()), int(fallback.sum()), columns.names)
+    counts = int(used.sum()), int(fallback.sum())
+    return Applied(columns.table, names, predictions, actions, action_names(solution), *counts, columns.names)
 
 
 def _warn_if_random(solution: Solution, events: Indices, is_copy: bool) -> None:
@@ -191,7 +213,7 @@ def _by_name(solution: Solution, table: Any, given: dict[str, Any], reading: Any
     return _Located(columns, events, own, events < 0, "an unknown event, and get the base rate", why)
 
 
-def action_names(solution: Solution) -> pl.Series:
-    """With a null at the end, for the rows that get no action."""
+def action_names(solution: Solution) -> list[Any]:
+    """With None at the end, for the rows that get no action."""
     whole = all(isinstance(name, int) and abs(name) < 2**63 for name in solution.action_names)
-    return pl.Series([*(solution.action_names if whole else map(str, solution.action_names)), None])
+    return [*(solution.action_names if whole else map(str, solution.action_names)), None]

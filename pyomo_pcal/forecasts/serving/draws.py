@@ -9,8 +9,7 @@ import numpy as np
 
 from ...errors import InputError, quote, warn
 from ...files.tables import cells
-from ...files.tables.library import pl
-from ...files.tables.spelling import standard
+from ...files.tables.arrays import AnyColumn
 from ...files.tables.table import Table
 from ...problem.intervals import ROUND_OFF
 from ...problem.predictor import Predictor
@@ -21,20 +20,22 @@ FEW_DRAWS = 100
 """Fewer draws than this, used over and over, can be far from even."""
 
 
-def keyed_draws(table: Table, keys: pl.Series, seed: Any) -> Floats:
+def keyed_draws(table: Table, keys: AnyColumn, seed: Any) -> Floats:
     """The first 13 hexadecimal digits of SHA-256("seed:key"), over 16¹³; NaN without a key. This never changes.
 
-    >>> keyed_draws(Table((), ()), pl.Series(["c17"]), 0).item() == int(sha256(b"0:c17").hexdigest()[:13], 16) / 16**13
+    >>> from pyomo_pcal.files.tables.arrays import as_column
+    >>> (draw,) = keyed_draws(Table((), ()), as_column("id", ["c17"]), 0).tolist()
+    >>> draw == int(sha256(b"0:c17").hexdigest()[:13], 16) / 16**13
     True
     """
     if not isinstance(seed, int | np.integer):
         raise InputError("with a key, the seed must be a whole number, so that each key has one draw")
-    texts = cells.labels(table, keys)
-    given = standard(texts.drop_nulls(), table.dialect.decimal_mark if table.dialect else None)
-    digests = b"".join([sha256(f"{seed:d}:{key}".encode()).digest() for key in given.to_list()])
+    texts, start = cells.keys(table, keys), f"{seed:d}:"
+    digests = b"".join([sha256((start + key).encode()).digest() for key in texts if key is not None])
+    given = (np.frombuffer(digests, ">u8")[::4] >> 12) / 2.0**52
     draws = np.full(len(texts), np.nan)
-    draws[texts.is_not_null().to_numpy()] = (np.frombuffer(digests, ">u8")[::4] >> 12) / 2.0**52
-    if len(given) >= FEW_DRAWS and (count := given.n_unique()) < min(FEW_DRAWS, len(given) / 2):
+    draws[np.fromiter(map(bool, texts), bool, len(texts))] = given
+    if len(given) >= FEW_DRAWS and (count := len(np.unique(given))) < min(FEW_DRAWS, len(given) / 2):
         warn(
             f"the key {quote(keys.name)} has only {count} values in {len(given):,} rows, and so as few draws, which "
             "can break the budget; use a column that tells the cases apart"

@@ -67,7 +67,7 @@ def _lookup_table(solution: Solution) -> pl.DataFrame:
         draw_low=low,
         draw_high=high,
         prediction=served_predictions(solution)[predictor.signal],
-        action=action_names(solution).gather(predictor.actions[predictor.signal]),
+        action=pl.Series(action_names(solution)).gather(predictor.actions[predictor.signal]),
     )
     return pl.concat([table, *_other_rows(solution)], how="diagonal")
 
@@ -105,7 +105,7 @@ def _other_rows(solution: Solution) -> list[pl.DataFrame]:
         predictions = _possible_changes(solution.intervals)
         predictions = predictions[np.diff(fallback_actions(solution, predictions), prepend=-1) != 0]
         columns = {"score_low": predictions, "score_high": np.append(predictions[1:], _PAST_SCORES)}
-    actions = action_names(solution).gather(fallback_actions(solution, predictions))
+    actions = pl.Series(action_names(solution)).gather(fallback_actions(solution, predictions))
     return [
         pl.DataFrame(columns).with_columns(fallback=pl.lit(1, pl.Int64), draw_low=0.0, draw_high=1.0, action=actions)
     ]
