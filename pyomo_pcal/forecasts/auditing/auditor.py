@@ -67,7 +67,8 @@ def audit(
         max_harm: Give a verdict on whether the true harm is at most this, for all rows and for each group.
         **reading: `count` is the column of how many independent cases each row stands for. `missing` is one
             more spelling of a missing value, or a list. `missing_group=True` makes a group of the rows with no value.
-            `encoding` and `sheet` (a name, or a number from 1) replace the guesses about a file.
+            `encoding` and `sheet` (a name, or a number from 1) replace the guesses about a file. The outcome is 1 where
+            its column is above the number `outcome_above`, or agrees with the column `outcome_equals`.
 
     Raises:
         InputError: An option or a cell is bad, or a column is missing.

@@ -55,19 +55,16 @@ class Training:
     def _passes_weights(self) -> bool:
         if self.weights is None:
             return False
-        is_named = bool(has_fit_parameter(self.estimator, "sample_weight"))
         if not get_config()["enable_metadata_routing"]:
             takes_them = _takes_weights(self.estimator)
-        elif (requested := _requests_weights(self.estimator)) is None:
-            takes_them = is_named
-        elif is_named:  # It could take them, so a no is the user's choice.
-            return requested
+        elif has_fit_parameter(self.estimator, "sample_weight"):
+            return not _declines_weights(self.estimator)
         else:
-            takes_them = requested
+            takes_them = bool(get_routing_for_object(self.estimator).consumes("fit", ["sample_weight"]))
         if not takes_them:
             warn(
                 f"{type(self.estimator).__name__} takes no sample_weight, so the weights count in the calibration "
-                "alone; for a pipeline, enable metadata routing and call set_fit_request on its steps"
+                "alone; if a part of it takes them, enable metadata routing and call its set_fit_request"
             )
         return takes_them
 
@@ -78,15 +75,15 @@ def _takes_weights(estimator: Any) -> bool:
     return _takes_weights(estimator.estimator) if is_search else bool(has_fit_parameter(estimator, "sample_weight"))
 
 
-def _requests_weights(estimator: Any) -> bool | None:
-    """With routing. None if it, or a part of it, could take them and has not said."""
+def _declines_weights(estimator: Any) -> bool:
+    """With routing. One that has not said gets them, as it does without."""
     fit_to_fit = MethodMapping().add(caller="fit", callee="fit")
     router = MetadataRouter(owner="PersuasiveCalibrator").add(estimator=estimator, method_mapping=fit_to_fit)
     try:
         routed = router.route_params(caller="fit", params={"sample_weight": True})
     except UnsetMetadataPassedError:
-        return None
-    return "sample_weight" in routed.estimator.fit
+        return False
+    return "sample_weight" not in routed.estimator.fit
 
 
 class Scored(NamedTuple):

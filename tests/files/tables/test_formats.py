@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import re
 import subprocess
 import sys
 import zipfile
@@ -236,3 +237,48 @@ def test_an_archive_past_the_limit_is_refused_in_little_memory(tmp_path):
         archive.infolist()[0].file_size = 100
     done = subprocess.run([sys.executable, "-c", CAPPED, tmp_path / "a", tmp_path / "b"], capture_output=True)
     assert done.stdout.count(b"unpacks to more than the limit of 100 MB") == 2, done.stderr
+
+
+def with_shared_strings(texts):
+    """A workbook whose cells in the column `city` are these, as Excel stores text."""
+    namespace = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    part = f'<Override PartName="/xl/texts.xml" ContentType="{kind}"/>'.encode()
+    book = workbook(data=[NAMES, *([1000 + at, 0.5, 1] for at in range(len(texts)))])
+    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(result := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            content = re.sub(rb't="n"><v>100(\d)<', rb't="s"><v>\1<', old.read(name))
+            new.writestr(name, content.replace(b"<Override", part + b"<Override", 1))
+        items = "".join(f"<si><t>{own}</t></si>" for own in texts)
+        new.writestr("xl/texts.xml", f'<sst xmlns="{namespace}">{items}</sst>')
+    return io.BytesIO(result.getvalue())
+
+
+def test_a_workbooks_escapes_are_undone_once():
+    book = with_shared_strings(["Bern", "Bern_x000D__x000a_", "a_x005F_x0041_", "_xD83C__xDF27_", "box005F_"])
+    assert list(pcal.audit(book, groups="city").groups) == ["city=Bern", "city=a_x0041_", "city=box005F_", "city=🌧"]
+
+
+def test_so_are_those_in_a_header_and_in_a_number():
+    book = workbook(data=[["score_x000D_", "outcome"], ["0.25_x000D_", 1]])
+    assert pcal.audit(io.BytesIO(book)).ece == 0.75
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps({"model": "v2", "rows": RECORDS}),
+        json.dumps({"reply": {"links": [{"next": None}], "items": RECORDS}}, indent=2),
+        FRAME.to_json(orient="table"),
+    ],
+)
+def test_rows_nested_in_one_object(content):
+    assert load_sample(io.StringIO(content), score="score", outcome="outcome").score.tolist() == [0.25, 0.55, 0.75]
+
+
+def test_one_object_can_be_a_row_or_hold_too_many_tables():
+    assert pcal.audit(io.StringIO(json.dumps({"score": 0.4, "outcome": 1, "past": RECORDS}))).rows == 1
+    with pytest.raises(pcal.InputError, match="nested under 'train', 'test'"):
+        pcal.audit(io.StringIO(json.dumps({"train": RECORDS, "test": RECORDS})))
+    with pytest.raises(pcal.InputError, match="holds one JSON object"):
+        pcal.audit(io.StringIO(json.dumps({"model": "v2", "score": [0.1, 0.2], "outcome": [0, 1]})))
