@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .problem.solution import Solution as Solution
     from .pyomo_api.abstract_models import abstract_model as abstract_model
     from .pyomo_api.export import export as export
+    from .reports.plots.audience import plot_audience as plot_audience
     from .reports.plots.envelope import plot_envelope as plot_envelope
     from .reports.plots.groups import plot_groups as plot_groups
     from .reports.plots.simplex import plot_simplex as plot_simplex
@@ -79,6 +80,7 @@ _HOMES = {
     "Solution": "problem.solution",
     "abstract_model": "pyomo_api.abstract_models",
     "export": "pyomo_api.export",
+    "plot_audience": "reports.plots.audience",
     "plot_envelope": "reports.plots.envelope",
     "plot_groups": "reports.plots.groups",
     "plot_simplex": "reports.plots.simplex",

@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     keywords = options.solve_keywords(arguments)
     keywords |= {name: getattr(arguments, name) for name in ("budgets", "points", "max_budget", "all_budgets")}
     if arguments.agent_loss is not None:
-        check_question(arguments.agent_loss, instance.agent_utility is not None)
+        check_question(arguments.agent_loss, instance.has_agent_utility)
         keywords["budgets"] = arguments.budgets and [0.0, *arguments.budgets]
     with executor_for(arguments.jobs) as executor, options.progress_line() as progress:
         result = sweep(instance, executor=executor, progress=progress, **keywords)

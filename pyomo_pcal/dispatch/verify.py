@@ -16,6 +16,7 @@ from ..problem.certificate import upper_bound
 from ..problem.group_certificate import GroupCertificate
 from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.intervals import THRESHOLD_SLACK
+from ..problem.kind_payoffs import KindPayoffs, kind_payoffs
 from ..problem.knot_profits import group_bound
 from ..problem.measures import Measures, harm_and_skill, malformed, measure, violations
 from ..problem.predictor import Predictor
@@ -45,6 +46,8 @@ class Verdict:
     """The figures that were stated with it and are wrong."""
     payoff: float = math.nan
     agent_payoff: float | None = None
+    agent_payoffs: KindPayoffs | None = None
+    """With an audience, each kind's."""
     ece: float = math.nan
     group_ece: Mapping[str, float] = field(default_factory=dict)
     harm: float | None = None
@@ -122,12 +125,14 @@ def verify(
         broken, objective = check_extensions(problem, run, predictor)
         faults += broken
     figures = harm_and_skill(problem, predictor, measures)
+    figures_by_kind = kind_payoffs(problem, predictor)
     verdict = Verdict(
         predictor=predictor,
         violations=tuple(faults),
-        false_claims=_false_claims(problem, claims, measures, figures),
+        false_claims=_false_claims(problem, claims, measures, figures, figures_by_kind),
         payoff=measures.payoff,
         agent_payoff=measures.agent_payoff,
+        agent_payoffs=figures_by_kind,
         ece=measures.ece,
         group_ece={str(group.name): error for group, error in zip(asked.groups, measures.group_ece, strict=True)},
         group_harm=_group_harm(problem, predictor),
@@ -159,8 +164,13 @@ def _group_harm(problem: Problem, predictor: Predictor) -> dict[str, float | Non
 
 
 def _false_claims(
-    problem: Problem, claims: Mapping[str, Any], measures: Measures, figures: Mapping[str, float | None]
+    problem: Problem,
+    claims: Mapping[str, Any],
+    measures: Measures,
+    figures: Mapping[str, float | None],
+    by_kind: KindPayoffs | None,
 ) -> tuple[str, ...]:
+    stated = dict(claims)
     truths = {"payoff": (measures.payoff, max(abs(measures.payoff), problem.extent.stake) or 1.0)}
     if claims.get("norm", problem.norm) == problem.norm:
         truths["ece"] = (measures.ece, 1.0)
@@ -170,10 +180,15 @@ def _false_claims(
         truths["harm"] = (figures["harm"], problem.agent_scale)
     if figures["skill"] is not None:
         truths["skill"] = (figures["skill"], max(abs(figures["skill"]), 1.0))
+    for agent, payoff in (by_kind or {}).items():
+        if payoff is not None:
+            name = f"agent_payoffs[{quote(agent)}]"
+            truths[name] = (payoff, max(abs(payoff), problem.agent_scale))
+            stated[name] = claims.get("agent_payoffs", {}).get(str(agent))
     return tuple(
-        f"the stated {name} {claims[name]:.10g} is really {truth:.10g}"
+        f"the stated {name} {stated[name]:.10g} is really {truth:.10g}"
         for name, (truth, scale) in truths.items()
-        if claims.get(name) not in (None, truth) and abs(claims[name] - truth) > _CLAIM_SLACK * scale
+        if stated.get(name) not in (None, truth) and abs(stated[name] - truth) > _CLAIM_SLACK * scale
     )
 
 

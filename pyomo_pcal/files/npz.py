@@ -32,6 +32,8 @@ def format_of(record: Mapping[str, Any]) -> int:
     is_instance = "prior" in record  # An older version passes over the safeguards that a solution states.
     if is_instance and any(name in record for name in SAFEGUARDS):
         return 3
+    if "audience" in record or "audience_utility" in record:
+        return 3
     if any(map(drops_one_column, record.get("pooling", {}).get("group_value", ()))):
         return 3
     return 2 if "outcomes" in record else 1

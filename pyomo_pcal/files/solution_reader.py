@@ -20,7 +20,7 @@ from .npz import blaming, check_format, is_npz, load_record, unpack_names
 from .solution_writer import FIGURES, OWN_KEYS
 from .text import read_text, shown
 
-_SIGNAL_KEYS = ("prediction", "action", "mass", "true_mean")
+_SIGNAL_KEYS = ("prediction", "action", "actions", "mass", "true_mean")
 _DEEPEST = 50
 
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.audience.stretches import Stretches
 from ..problem.certificate import Certificate
 from ..problem.checks import name_list
 from ..problem.intervals import Intervals
 from ..problem.solution import Solution
+from ..problem.types import Indices
 from .json_values import one_line, strict
 from .npz import format_of
 
@@ -19,8 +21,10 @@ FIGURES = (
 )
 _ONLY_IF_USED = ("max_harm", "min_skill", "objective")
 _PARTS = ("actions", "outcomes", "intervals", "signals", "certificate", "pooling", "predictor")
+_OF_AUDIENCE = ("audience", "agent_payoffs")
+_MOST_AGENTS_ACTIONS = 2_000_000  # signals × agents; `audience` says the same in far less room
 # Any other key of a file belongs to the solution's details.
-OWN_KEYS = frozenset(["format", "method", "solver", "status", *FIGURES, *_PARTS])
+OWN_KEYS = frozenset(["format", "method", "solver", "status", *FIGURES, *_PARTS, *_OF_AUDIENCE])
 
 
 def solution_record(solution: Solution) -> dict[str, Any]:
@@ -41,6 +45,10 @@ def solution_record(solution: Solution) -> dict[str, Any]:
         {"prediction": prediction, "action": actions[action], "mass": mass, "true_mean": mean}
         for prediction, action, mass, mean in zip(*columns, strict=True)
     ]
+    if solution.stretches is not None:
+        record["audience"] = _audience(solution.stretches)
+    if solution.agent_payoffs is not None:
+        record["agent_payoffs"] = {str(agent): payoff for agent, payoff in solution.agent_payoffs.items()}
     if solution.certificate is not None:
         record["certificate"] = strict(_certificate(solution.certificate, actions))
     if solution.pooling is not None:
@@ -53,10 +61,31 @@ def solution_json(solution: Solution) -> str:
     if clash := OWN_KEYS & solution.details.keys():
         raise ValueError(f"details cannot be called {sorted(clash)}")
     own = solution_record(solution)
+    if solution.stretches is not None:
+        _add_agents_actions(own["signals"], solution.stretches, solution.predictor.actions)
     record = {"format": format_of(own), **own, **solution.details}
     members = {name: _laid_out(strict(value)) for name, value in record.items()}
     members["predictor"] = _block("{}", _predictor_lines(solution))
     return "{\n" + ",\n".join(f" {one_line(name)}: {text}" for name, text in members.items()) + "\n}\n"
+
+
+def _audience(stretches: Stretches) -> dict[str, Any]:
+    """For each agent and action, the least and the greatest prediction at which it is taken; None if it never is."""
+    ends = np.stack([stretches.cuts[stretches.start], stretches.cuts[stretches.stop]], axis=-1).tolist()
+    actions = list(map(str, stretches.actions))
+    return {
+        str(agent): {
+            action: [low, high] if low < high else None for action, (low, high) in zip(actions, own, strict=True)
+        }
+        for agent, own in zip(stretches.agents, ends, strict=True)
+    }
+
+
+def _add_agents_actions(signals: list[dict[str, Any]], stretches: Stretches, stretch: Indices) -> None:
+    if len(signals) * len(stretches.agents) <= _MOST_AGENTS_ACTIONS:
+        agents, actions = list(map(str, stretches.agents)), np.array(list(map(str, stretches.actions)), object)
+        for signal, taken in zip(signals, actions[stretches.actions_on(stretch)].tolist(), strict=True):
+            signal["actions"] = dict(zip(agents, taken, strict=True))
 
 
 def _certificate(certificate: Certificate, actions: list[str]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from ..problem.solution import Solution
 from ..problem.types import Indices, Names
 from . import solution_reader as parts
 from .atomic import FilePath, write_text
+from .audience_reader import as_the_agents_act, payoffs_from, stretches_from
 from .json_values import strict
 from .npz import blaming, is_npz, pack_names, pooling_from, save_record
 from .solution_writer import solution_json as solution_json
@@ -62,6 +63,9 @@ def load_solution(path: FilePath) -> Solution:
             fields["certificate"] = parts.certificate_from(record["certificate"], actions, outcomes)
         if record.get("intervals") is not None:
             fields["intervals"] = parts.intervals_from(record["intervals"], actions)
+        if record.get("audience") is not None:
+            fields["stretches"] = stretches_from(record["audience"], actions)
+            fields["agent_payoffs"] = payoffs_from(record) or None
         if record.get("pooling") is not None:
             fields["pooling"] = pooling_from(record["pooling"], len(stored.events) or None)
         unknown: dict[str, Any] = {"payoff": math.nan, "upper_bound": math.nan, "ece": math.nan, "agent_payoff": None}
@@ -99,9 +103,13 @@ def load_predictor(path: FilePath, game: Game) -> tuple[Predictor, dict[str, Any
         if record.get("certificate") is not None:
             certificate = parts.certificate_from(record["certificate"], actions, outcomes)
             claims["certificate"] = replace(certificate, slopes=certificate.slopes[..., order])
+        if by_kind := payoffs_from(record):
+            claims["agent_payoffs"] = by_kind
+        predictor = _with_best_responses(predictor, game)
+        predictor = replace(predictor, actions=as_the_agents_act(record["signals"], predictor.actions, game))
     if stored.details:
         claims["details"] = stored.details
-    return _with_best_responses(predictor, game), claims
+    return predictor, claims
 
 
 def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, Any]]:
@@ -119,6 +127,8 @@ def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, 
     predictor = Predictor(given.predictions[..., by_outcome], moved[given.actions], *entries, given.event_count)
     stated = ("budget", "norm", *SAFEGUARDS, "margin", "payoff", "ece", "agent_payoff", "harm", "skill", "details")
     claims = {name: getattr(solution, name) for name in stated}
+    if solution.agent_payoffs:
+        claims["agent_payoffs"] = {str(agent): payoff for agent, payoff in solution.agent_payoffs.items()}
     if proof := solution.certificate:
         multipliers = None if proof.multipliers is None else proof.multipliers[np.ix_(by_action, by_action)]
         claims["certificate"] = replace(proof, slopes=proof.slopes[by_action][..., by_outcome], multipliers=multipliers)

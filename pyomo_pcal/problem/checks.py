@@ -139,24 +139,24 @@ def probabilities(field: str, values: Any, names: Names) -> Floats:
     return array(field, values, [names], 0, 1, "between 0 and 1")
 
 
-def prior(values: Any, events: Names) -> Floats:
-    given = array("prior", values, [events], 0, 1 + _PRIOR_TOLERANCE, "between 0 and 1")
+def distribution(field: str, values: Any, names: Names) -> Floats:
+    """Such as the prior. A sum that is nearly 1 is rescaled."""
+    given = array(field, values, [names], 0, 1 + _PRIOR_TOLERANCE, "between 0 and 1")
     total = float(given.sum())
     if abs(total - 1) > _PRIOR_TOLERANCE + 1e-12:
-        raise InputError(f"prior sums to {total:.10g}, not 1", "prior")
+        raise InputError(f"{field} sums to {total:.10g}, not 1", field)
     if abs(total - 1) <= 1e-14:  # Left alone, so that writing and reading back changes nothing.
         return given
     if abs(total - 1) > 1e-9:
-        warn(f"prior sums to {total:.10g}; rescaled to 1")
+        warn(f"{field} sums to {total:.10g}; rescaled to 1")
     scaled = given / total
     scaled.flags.writeable = False
     return scaled
 
 
-def distributions(values: Any, events: Names, outcomes: Names) -> Floats:
-    """`outcome_probability`, whose rows are rescaled as the prior is."""
-    field = "outcome_probability"
-    given = array(field, values, [events, outcomes], 0, 1 + _PRIOR_TOLERANCE, "between 0 and 1")
+def distributions(field: str, values: Any, events: Names, columns: Names) -> Floats:
+    """One for each event, such as `outcome_probability`. The rows are rescaled as the prior is."""
+    given = array(field, values, [events, columns], 0, 1 + _PRIOR_TOLERANCE, "between 0 and 1")
     totals = given.sum(axis=1)
     misses = np.abs(totals - 1)
 
@@ -165,7 +165,7 @@ def distributions(values: Any, events: Names, outcomes: Names) -> Floats:
 
     if misses.max() > _PRIOR_TOLERANCE + 1e-12:
         at = int(np.argmax(misses > _PRIOR_TOLERANCE + 1e-12))
-        raise InputError(f"{fault(at)}, not 1", field, (plain(events[at]), plain(outcomes[int(given[at].argmax())])))
+        raise InputError(f"{fault(at)}, not 1", field, (plain(events[at]), plain(columns[int(given[at].argmax())])))
     if misses.max() > 1e-9:
         warn(f"{fault(int(misses.argmax()))}; each row is rescaled to 1")
     scaled = given / np.where((misses > 1e-14) | (given.max(axis=1) > 1), totals, 1)[:, None]

@@ -23,17 +23,19 @@ def check_is_instance(instance: object) -> None:
 
 
 def compiled(instance: Instance) -> Problem:
-    """It shares the instance's arrays."""
+    """It shares the instance's arrays. An audience becomes one agent, whose actions are the stretches."""
     check_is_instance(instance)
     budgets = [instance.budget, *(group.budget for group in instance.groups)]
+    audience = instance.audience
     problem = Problem(
         events=instance.events,
-        actions=instance.actions,
+        actions=instance.actions if audience is None else audience.stretches.names,
         prior=instance.prior,
         theta=instance.theta,
         space=space_of(instance),
         utility=instance.utility,
-        agent_outcome_utility=instance.agent_utility,
+        agent_outcome_utility=instance.agent_utility if audience is None else audience.outcome_utility(),
+        audience=audience,
         norm=instance.norm,
         extent=extent_of(instance.prior, instance.utility, instance.intervals.usable),
         scopes=(ALL_EVENTS, *(Scope(group.name, group.members) for group in instance.groups)),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .audience.audience import AgentTable, Audience
 from .extent import Extent, is_event_independent
 from .intervals import ROUND_OFF, Intervals
 from .spaces.space import Space
@@ -47,7 +48,7 @@ class Game:
     utility: Floats
     """w[i, a]: the principal's expected utility from action a in event i."""
     agent_outcome_utility: Floats | None
-    """The agent's utility by action and outcome; None for an agent given by intervals."""
+    """The agent's utility by action and outcome; None for one given by intervals, or by an `agent_table`."""
     norm: float
     """The exponent t of every calibration error."""
     extent: Extent
@@ -59,7 +60,9 @@ class Game:
     spread: Spread | None = None
     """For clusters, if some constraint needs it."""
     pooled_least_regret: Floats | None = None
-    """For clusters, if some constraint needs it: the mean of their events' `least_regret`."""
+    """Set by a reduction that would otherwise change `least_regret`. For clusters, it is their events' mean."""
+    audience: Audience | None = None
+    """If there is one, `actions` are its stretches, and both players' utilities are means over its kinds."""
 
     def __deepcopy__(self, memo: object) -> Game:
         return self  # Cloning a Pyomo model need not copy what cannot change.
@@ -97,21 +100,41 @@ class Game:
         return is_event_independent(self.utility, self.intervals.usable, self.extent)
 
     @property
+    def stated_actions(self) -> tuple[Name, ...]:
+        """The actions that the user named, of which extensions speak."""
+        return self.actions if self.audience is None else self.audience.stretches.actions
+
+    @property
+    def agent_table(self) -> AgentTable | None:
+        """Only where the agent's utility depends on more than theta, as it does with shares by event."""
+        return None if self.audience is None else self.audience.table
+
+    @property
     def has_agent_utility(self) -> bool:
-        return self.agent_outcome_utility is not None
+        return self.agent_outcome_utility is not None or self.agent_table is not None
 
     def agent_utility(self, event: Indices | slice, action: Indices | int) -> Floats:
         """v[event, action]: the agent's expected utility, which may be −∞. It is worked out only when asked for."""
+        if table := self.agent_table:
+            return np.asarray(table.truthful[event] - table.harm[event, action])
         assert self.agent_outcome_utility is not None
         return self.space.expectation(self.agent_outcome_utility[action], self.theta[event])
 
     @cached_property
     def agent_scale(self) -> float:
         """The agent's largest finite utility, in size; 1 if that is 0 or there is none."""
-        if self.agent_outcome_utility is None:
+        if not self.has_agent_utility:
             return 1.0
-        finite = self.agent_outcome_utility[np.isfinite(self.agent_outcome_utility)]
+        finite = self._outcome_utilities[np.isfinite(self._outcome_utilities)]
         return float(np.abs(finite).max(initial=0.0)) or 1.0
+
+    @property
+    def _outcome_utilities(self) -> Floats:
+        """By action and outcome, and where there is no one such matrix, first by the audience's kind."""
+        if self.agent_outcome_utility is not None:
+            return self.agent_outcome_utility
+        assert self.audience is not None
+        return self.audience.utility
 
     @cached_property
     def agent_regret(self) -> Floats:
@@ -131,6 +154,8 @@ class Game:
 
     def harm(self, event: Indices | slice, action: Indices | int) -> Floats:
         """h[event, action] = max_b v_ib − v_ia, which may be ∞. It is exactly 0 for every best response."""
+        if table := self.agent_table:
+            return np.asarray(table.harm[event, action])
         least = self.least_regret[event]
         harm = self.space.expectation(self.agent_regret[action], self.theta[event]) - least
         return np.where(harm > _SAME_UTILITY * least, harm, 0.0)
@@ -138,7 +163,8 @@ class Game:
     @cached_property
     def typical_harm(self) -> float:
         """The agent's median regret, which one huge penalty does not move; 1 if the agent has nothing to lose."""
-        regrets = np.sort(self.agent_regret[(self.agent_regret > 0) & np.isfinite(self.agent_regret)])
+        regrets = self._outcome_utilities.max(axis=-2, keepdims=True) - self._outcome_utilities
+        regrets = np.sort(regrets[(regrets > 0) & np.isfinite(regrets)])
         return regrets.item((len(regrets) - 1) // 2) if len(regrets) else 1.0
 
     @cached_property

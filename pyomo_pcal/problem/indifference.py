@@ -16,8 +16,8 @@ def names_a_principal(keywords: Mapping[str, Any]) -> bool:
 def with_some_principal(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """An Instance's keywords. If they have no principal, one is added to whom all actions are worth 0."""
     if not names_a_principal(keywords):
-        for name in ("agent_utility", "prediction_low"):
+        for name, axis in (("agent_utility", 0), ("prediction_low", 0), ("audience_utility", 1)):
             if keywords.get(name) is not None:
-                by_action = checks.as_floats(name, keywords[name]).shape[:1]
+                by_action = checks.as_floats(name, keywords[name]).shape[axis : axis + 1]
                 return {**keywords, "principal_utility": np.zeros(by_action)}
     return dict(keywords)

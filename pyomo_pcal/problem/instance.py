@@ -11,20 +11,22 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, quote
+from ..errors import InputError
 from . import checks
-from .checks import LARGEST_UTILITY, OUTCOMES
+from .audience.audience import Audience
+from .audience.keywords import AUDIENCE, SHARES, audience_fields, refuse_parts_of_audience, utility_shape
 from .extent import Extent, extent_of, is_event_independent
 from .groups import Group, make_groups
-from .intervals import Intervals, response_intervals
+from .intervals import Intervals
+from .players import PRINCIPAL_FORMS as PRINCIPAL_FORMS
+from .players import agent_fields, principal_fields
 from .pooling import Pooling
-from .regions import Regions
 from .spaces.refusals import require_theta
 from .types import Floats, Name, Names
 
-PRINCIPAL_FORMS = ("principal_utility", "principal_outcome_utility", "principal_event_utility")
+_INTERVAL_ENDS = ("prediction_low", "prediction_high")
+_AGENT_FORMS = (("agent_utility",), _INTERVAL_ENDS, AUDIENCE)
 SAFEGUARDS = ("max_harm", "min_skill")
-_FINITE = (-LARGEST_UTILITY, LARGEST_UTILITY, f"a finite number, at most {LARGEST_UTILITY:g} in size")
 
 
 class Instance:
@@ -43,6 +45,10 @@ class Instance:
         agent_utility: By action and outcome, (m, 2). With `theta`, it may hold −∞.
         prediction_low: In place of `agent_utility`, the least prediction at which each action is taken, (m,).
         prediction_high: The greatest such prediction, (m,).
+        audience_utility: In place of `agent_utility`, for K kinds of agent: by kind, action and outcome, (K, m, 2).
+        agents: The kinds' names; by default 0, 1, ...
+        agent_share: Each kind's share of the audience, (K,); by default they are equal.
+        agent_event_share: In place of `agent_share`, the shares in each event, (n, K).
         principal_utility: By action, (m,).
         principal_outcome_utility: By action and outcome, (m, 2).
         principal_event_utility: By event, action and perhaps outcome, (n, m) or (n, m, 2).
@@ -83,15 +89,21 @@ class Instance:
     pooling: Pooling | None
     extra: Mapping[str, Any]
     utility: Floats
-    """w[i, a]: the principal's expected utility from action a in event i."""
+    """w[i, a]: the principal's expected utility from action a in event i. With an audience, a is a stretch."""
     intervals: Intervals
-    """The agent's best responses."""
+    """The agent's best responses. With an audience, the stretches between the thresholds of all its kinds."""
     margin: float
     """Always 0: a margin belongs to a solve."""
     outcomes: tuple[Name, ...] | None = None
     """None for an instance that was given by `theta`."""
     max_harm: float | None = None
     min_skill: float | None = None
+    agents: tuple[Name, ...] | None = None
+    audience_utility: Floats | None = None
+    agent_share: Floats | None = None
+    agent_event_share: Floats | None = None
+    audience: Audience | None = None
+    """What is worked out from the four above."""
 
     def __init__(
         self,
@@ -105,6 +117,10 @@ class Instance:
         agent_utility: ArrayLike | None = None,
         prediction_low: ArrayLike | None = None,
         prediction_high: ArrayLike | None = None,
+        audience_utility: ArrayLike | None = None,
+        agents: Names | None = None,
+        agent_share: ArrayLike | None = None,
+        agent_event_share: ArrayLike | None = None,
         principal_utility: ArrayLike | None = None,
         principal_outcome_utility: ArrayLike | None = None,
         principal_event_utility: ArrayLike | None = None,
@@ -119,7 +135,9 @@ class Instance:
         extra: Mapping[str, object] | None = None,
     ) -> None:
         event_count = _length("prior", prior)
-        action_count = _action_count(agent_utility, prediction_low, prediction_high)
+        parts: tuple[Any, ...] = (agents, audience_utility, agent_share, agent_event_share)
+        audience = dict(zip(AUDIENCE, parts, strict=True))
+        action_count = _action_count(agent_utility, prediction_low, prediction_high, audience)
         checks.check_size(event_count, action_count)
         event_names = checks.names("EVENTS", events, event_count)
         action_names = tuple(checks.name_list(checks.names("ACTIONS", actions, action_count)))
@@ -132,7 +150,7 @@ class Instance:
             norm=checks.norm(norm),
             delta=None if delta is None else checks.delta(delta),
             **_chances(event_names, action_count, theta, outcome_probability, outcomes),
-            prior=checks.prior(prior, event_names),
+            prior=checks.distribution("prior", prior, event_names),
             groups=make_groups(groups, group_budget, event_names),
             pooling=pooling,
             extra=dict(extra or {}),
@@ -142,15 +160,25 @@ class Instance:
             require_theta("groups", self.outcomes)
         if pooling is not None:
             require_theta("pooling", self.outcomes)
-        vars(self).update(_agent(self, agent_utility, prediction_low, prediction_high))
+        if audience_utility is None:
+            vars(self).update(agent_fields(self, agent_utility, prediction_low, prediction_high))
+        else:
+            require_theta("audience", self.outcomes)
+            vars(self).update(dict.fromkeys(("agent_utility", *_INTERVAL_ENDS)))
+            vars(self).update(audience_fields(audience, event_names, action_names, self.theta))
         vars(self).update(_safeguards(self, max_harm, min_skill))
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
-        vars(self).update(_principal(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
+        vars(self).update(principal_fields(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
 
     @property
     def outcome_probability(self) -> Floats | None:
         """Events by outcomes; None for an instance that was given by `theta`."""
         return self.theta if self.outcomes else None
+
+    @property
+    def has_agent_utility(self) -> bool:
+        """Whether the agent has a payoff, which one given by intervals has not."""
+        return self.prediction_low is None
 
     def replace(self, **changes: object) -> Instance:
         """Return a copy with other values for some of the constructor's keywords, checked as it checks them."""
@@ -166,7 +194,7 @@ class Instance:
         """Return the constructor's arguments that make this instance, but for those in `without` or that are None."""
         chances = ("outcome_probability", "outcomes") if self.outcomes else ("theta",)
         fields = ("prior", *chances, "budget", "norm", *SAFEGUARDS, "delta", "events", "actions", "pooling", "extra")
-        agent = ("agent_utility", "prediction_low", "prediction_high")
+        agent = (name for form in _AGENT_FORMS for name in form)
         given = {name: getattr(self, name) for name in (*fields, *agent, *PRINCIPAL_FORMS)}
         if self.groups:
             events = checks.name_list(self.events)
@@ -202,8 +230,9 @@ class Instance:
     def __repr__(self) -> str:
         groups = f", {len(self.groups)} groups" if self.groups else ""
         outcomes = f", {len(self.outcomes)} outcomes" if self.outcomes else ""
+        agents = f", {len(self.agents)} agents" if self.agents else ""
         return (
-            f"<Instance: {len(self.events)} events, {len(self.actions)} actions{outcomes}{groups}, "
+            f"<Instance: {len(self.events)} events, {len(self.actions)} actions{agents}{outcomes}{groups}, "
             f"budget {self.budget:g}, norm {self.norm:g}>"
         )
 
@@ -217,10 +246,11 @@ def _displaced_by(changes: Mapping[str, Any]) -> set[str]:
         displaced.update(("outcome_probability", "outcomes"))
     if "outcome_probability" in changes:
         displaced.add("theta")
-    if "agent_utility" in changes:
-        displaced.update(("prediction_low", "prediction_high"))
-    if changes.keys() & {"prediction_low", "prediction_high"}:
-        displaced.add("agent_utility")
+    for form in _AGENT_FORMS:
+        if any(changes.get(name) is not None for name in form):
+            displaced.update(name for other in _AGENT_FORMS if other is not form for name in other)
+    if changes.keys() & set(SHARES):
+        displaced.update(SHARES)
     if "groups" in changes and not changes["groups"]:
         displaced.add("group_budget")
     return displaced
@@ -233,7 +263,13 @@ def _length(field: str, values: Any) -> int:
     return shape[0]
 
 
-def _action_count(utility: Any, low: Any, high: Any) -> int:
+def _action_count(utility: Any, low: Any, high: Any, audience: Mapping[str, Any]) -> int:
+    if audience["audience_utility"] is not None:
+        for name, given in (("agent_utility", utility), ("prediction_low", low), ("prediction_high", high)):
+            if given is not None:
+                raise InputError(f"both audience_utility and {name} are given; keep one", name)
+        return utility_shape(audience["audience_utility"])[1]
+    refuse_parts_of_audience(audience)
     if utility is not None and (low is not None or high is not None):
         raise InputError(
             "the agent is given both by agent_utility and by intervals; keep one",
@@ -256,77 +292,15 @@ def _chances(events: Names, action_count: int, theta: Any, rows: Any, outcomes: 
         raise InputError("outcome_probability must be a matrix of events by outcomes", "outcome_probability")
     checks.check_outcome_count(len(events), action_count, rows.shape[1])
     names = tuple(checks.name_list(checks.names("OUTCOMES", outcomes, rows.shape[1])))
-    return {"theta": checks.distributions(rows, events, names), "outcomes": names}
-
-
-def _agent(instance: Instance, utility: Any, low: Any, high: Any) -> dict[str, Any]:
-    actions = instance.actions
-    intervals: Intervals
-    if utility is None:
-        require_theta("intervals", instance.outcomes)
-    if instance.outcomes:
-        finite = f"{_FINITE[2]}; -inf needs theta, since a region of distributions must include its edges"
-        utility = checks.array("agent_utility", utility, [actions, instance.outcomes], *_FINITE[:2], finite)
-        intervals = Regions.of(utility)
-    elif utility is not None:
-        utility = checks.array(
-            "agent_utility", utility, [actions, OUTCOMES], -np.inf, LARGEST_UTILITY, "a finite number or -inf"
-        )
-        intervals = response_intervals(utility)
-    else:
-        low = checks.probabilities("prediction_low", low, actions)
-        high = checks.probabilities("prediction_high", high, actions)
-        if np.any(low > high):
-            action = int(np.argmax(low > high))
-            raise InputError(
-                f"action {quote(actions[action])} has prediction_low {low[action]:.15g} "
-                f"above prediction_high {high[action]:.15g}",
-                "prediction_low",
-                actions[action],
-            )
-        intervals = Intervals.closed(low, high)
-        if gap := intervals.first_gap():
-            raise InputError(
-                f"the intervals leave a gap: no action is taken between {gap[0]:.15g} and {gap[1]:.15g}",
-                "prediction_low",
-            )
-    return {"agent_utility": utility, "prediction_low": low, "prediction_high": high, "intervals": intervals}
+    return {"theta": checks.distributions("outcome_probability", rows, events, names), "outcomes": names}
 
 
 def _safeguards(instance: Instance, max_harm: object, min_skill: object) -> dict[str, float | None]:
     """An infinite cap or floor is none, which lets a keyword or a flag lift the one in a file."""
     cap = math.inf if max_harm is None else checks.max_harm(max_harm)
     floor = -math.inf if min_skill is None else checks.min_skill(min_skill)
-    if cap < math.inf and instance.agent_utility is None:
+    if cap < math.inf and not instance.has_agent_utility:
         raise InputError("max_harm needs agent_utility, but this agent is given by intervals", "max_harm")
     if floor > -math.inf:
         require_theta("skill", instance.outcomes)
     return {"max_harm": cap if cap < math.inf else None, "min_skill": floor if floor > -math.inf else None}
-
-
-def _principal(instance: Instance, forms: dict[str, Any]) -> dict[str, Any]:
-    events, actions, theta = instance.events, instance.actions, instance.theta
-    outcomes = instance.outcomes or OUTCOMES
-    axes: dict[str, list[Names]] = {
-        "principal_utility": [actions],
-        "principal_outcome_utility": [actions, outcomes],
-        "principal_event_utility": [events, actions, outcomes],
-    }
-    given = {field: checks.as_floats(field, values) for field, values in forms.items() if values is not None}
-    if not given:
-        raise InputError(f"the principal's utility is missing; give one of {', '.join(PRINCIPAL_FORMS)}")
-    if np.ndim(given.get("principal_event_utility", 0)) == 2:
-        axes["principal_event_utility"].pop()
-    checked = {field: checks.array(field, values, axes[field], *_FINITE) for field, values in given.items()}
-    field, values = checked.popitem()
-    if len(axes[field]) > PRINCIPAL_FORMS.index(field) > 0:  # It depends on the outcome.
-        utility = np.empty((len(events), len(actions)), order="F")
-        for action in range(len(actions)):
-            on_first, own = values[..., action, 0], values[..., action, :]
-            utility[:, action] = on_first
-            for outcome, chance in enumerate(theta.T[1:] if instance.outcomes else [theta], 1):
-                utility[:, action] += chance * (own[..., outcome] - on_first)
-        utility.flags.writeable = False
-    else:
-        utility = np.broadcast_to(values, (len(events), len(actions)))
-    return dict.fromkeys(PRINCIPAL_FORMS) | {field: values, "utility": utility}

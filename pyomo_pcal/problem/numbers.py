@@ -37,3 +37,9 @@ def short(number: float) -> str:
     """
     text = f"{number + 0.0:.6g}"
     return f"{number:.15g}" if text == "1" else text
+
+
+def distinct_labels(points: list[float]) -> list[str]:
+    """Six digits where those tell all the points apart, and otherwise every digit."""
+    labels = [f"{point:.6g}" for point in points]
+    return labels if len(set(labels)) == len(points) else list(map(repr, points))

@@ -16,6 +16,7 @@ from .extent import extent_of
 from .game import ALL_EVENTS, Game
 from .instance import Instance
 from .intervals import Intervals
+from .players import action_utility
 from .spaces.space import Space
 from .types import Floats, Mask
 
@@ -42,6 +43,11 @@ class Problem(Game):
     """What the user wrote. It is carried along for extensions, which may read the file's Params, and for reports."""
     delta: float | None = None
     """The precision of a grid."""
+
+    @cached_property
+    def stated_utility(self) -> Floats:
+        """The principal's utility by the source's events and actions, where an audience's `utility` is by stretch."""
+        return action_utility(self.source)
 
     @cached_property
     def error_budgets(self) -> list[ErrorBudget]:

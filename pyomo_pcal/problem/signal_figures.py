@@ -53,6 +53,8 @@ def payoff(game: Game, predictor: Predictor) -> float:
 
 def agent_payoff(game: Game, predictor: Predictor, masses: Floats, means: Floats) -> float | None:
     """The agent's expected utility, from the signals' masses and true means. None for an agent given by intervals."""
+    if table := game.agent_table:
+        return float(game.prior @ table.truthful) - _total_harm(game, predictor)
     by_outcome = game.agent_outcome_utility
     if by_outcome is None:
         return None
@@ -69,6 +71,8 @@ def harm_among(
     game: Game, predictor: Predictor, masses: Floats, means: Floats, members: Indices | None = None
 ) -> float:
     """What the agent loses against truthful forecasts, given the signals' masses and true means among `members`."""
+    if game.agent_table:
+        return _total_harm(game, predictor, members) / (float(masses.sum()) or 1.0)
     if np.isinf(game.agent_regret[predictor.actions]).any():
         event, signal, _ = entries_among(predictor, members)
         occurs = game.prior[event] > 0
@@ -80,12 +84,21 @@ def harm_among(
     return 0.0 if regret <= least * (1 + ROUND_OFF) else (regret - least) / float(masses.sum())
 
 
+def _total_harm(game: Game, predictor: Predictor, members: Indices | None = None) -> float:
+    """Entry by entry, for an agent to whom a signal's true mean does not say all. No harm may be infinite."""
+    event, signal, probability = entries_among(predictor, members)
+    return float((game.prior[event] * probability) @ game.harm(event, predictor.actions[signal]))
+
+
 def truthful_agent_payoff(game: Game, members: Indices | None = None) -> float | None:
     """What the agent earns on hearing each event's theta; None for one given by intervals, or if they never occur."""
     events = slice(None) if members is None else members
     prior = game.prior[events]
-    if game.agent_outcome_utility is None or not prior.any():
+    if not game.has_agent_utility or not prior.any():
         return None
+    if table := game.agent_table:
+        return float(prior @ table.truthful[events] / prior.sum())
+    assert game.agent_outcome_utility is not None
     best_possible = game.space.expectation(game.agent_outcome_utility.max(axis=0), game.theta[events])
     return float(prior @ (best_possible - game.least_regret[events]) / prior.sum())
 

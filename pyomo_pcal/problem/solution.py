@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from .audience.stretches import Stretches
 from .certificate import Certificate
 from .intervals import Intervals
 from .pooling import Pooling
@@ -31,6 +32,8 @@ class Solution:
     ece: float
     agent_payoff: float | None
     """None for an agent given by intervals."""
+    agent_payoffs: Mapping[Name, float | None] | None = None
+    """With an audience, each kind's own; None for a kind that hears no event. `agent_payoff` is then the mean."""
     harm: float | None = None
     """What the agent loses against truthful forecasts; None for an agent given by intervals."""
     skill: float | None = None
@@ -47,6 +50,9 @@ class Solution:
     """The chance of the outcome 1, given each signal; with named outcomes, signals by outcomes."""
     events: Names
     action_names: tuple[Name, ...]
+    """With an audience, the names of its stretches."""
+    stretches: Stretches | None = None
+    """With an audience, what each kind does on each stretch."""
     outcomes: tuple[Name, ...] | None = None
     """Their names, if the instance has `outcome_probability`."""
     intervals: Intervals | None = None
@@ -73,8 +79,15 @@ class Solution:
 
     @property
     def actions(self) -> list[Name]:
-        """The name of the action taken at each signal."""
+        """The name of the action taken at each signal; with an audience, that of the signal's stretch."""
         return [self.action_names[action] for action in self.predictor.actions]
+
+    @property
+    def agent_actions(self) -> list[dict[Name, Name]] | None:
+        """With an audience, the action that each kind takes at each signal."""
+        if self.stretches is None:
+            return None
+        return [self.stretches.named_actions_on(stretch) for stretch in self.predictor.actions.tolist()]
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -10,6 +10,7 @@ from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..theory.structure import CONFIDENCE, confidence
+from .audience import kinds_section, responses_section
 from .safeguards import agent_rows, best_attainable, price_rows, skill_rows
 from .structure import structure_sections
 from .text import Cells, Section, counted, name, norm_name, render, tidy
@@ -22,7 +23,7 @@ _LABELS = {"group_cost": "Cost of the groups' budgets", "determinism_cost": "Pri
 
 def heading(path: str, instance: Instance) -> str:
     counts = [(len(instance.events), "event"), (len(instance.actions), "action"), (len(instance.groups), "group")]
-    counts.append((len(instance.outcomes or ()), "outcome"))
+    counts += [(len(instance.outcomes or ()), "outcome"), (len(instance.agents or ()), "agent")]
     sizes = ", ".join(counted(count, noun) for count, noun in counts if count)
     return f"{path}: {sizes}, {norm_name(instance.norm)} ECE at most {short(instance.budget)}"
 
@@ -50,7 +51,11 @@ def solution_sections(instance: Instance, solution: Solution, baselines: Mapping
         yield Section(rows=_figures(instance, solution, baselines))
         if groups := solution.details.get("groups"):
             yield _groups(groups)
+        if solution.agent_payoffs:
+            yield kinds_section(instance, solution.agent_payoffs)
         yield _signals(instance, solution)
+        if instance.audience:
+            yield responses_section(instance, solution.predictor, _shown(solution))
         yield from _distributions(solution)
         yield _senders(instance, solution)
         if structure := solution.details.get("structure"):
@@ -130,7 +135,8 @@ def _signals(instance: Instance, solution: Solution) -> Section:
         (s, predictions.item(s), means.item(s), name(actions[s]), masses.item(s), CONFIDENCE[int(signs[s])])
         for s in shown
     ]
-    return Section(header=("signal", "prediction", "true mean", "action", "mass", ""), rows=rows, notes=notes)
+    action = "stretch" if instance.audience else "action"
+    return Section(header=("signal", "prediction", "true mean", action, "mass", ""), rows=rows, notes=notes)
 
 
 def _distributions(solution: Solution) -> Iterator[Section]:
@@ -179,7 +185,8 @@ def _threshold_note(instance: Instance, solution: Solution) -> list[str]:
     if not tied or solution.margin:
         return []
     listed = ", ".join(tied[:_MOST_EVENTS]) + (", ..." if len(tied) > _MOST_EVENTS else "")
+    agent = "some agent" if instance.audience else "the agent"
     return [
-        f"On a threshold: at {listed} the agent is indifferent, and is assumed to side with the principal.",
+        f"On a threshold: at {listed} {agent} is indifferent, and is assumed to side with the principal.",
         "Use --margin 1e-6 to make the agent strictly prefer each planned action.",
     ]

@@ -7,6 +7,7 @@ from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.signal_figures import truthful_agent_payoff
+from .audience import kinds_section
 from .safeguards import agent_rows, skill_rows
 from .solution import heading
 from .text import Cells, Section, name, tidy
@@ -18,13 +19,19 @@ _KEYS = (
 
 
 def verdict_record(verdict: Verdict) -> dict[str, object]:
-    return {key: getattr(verdict, key) for key in _KEYS}
+    record = {key: getattr(verdict, key) for key in _KEYS}
+    if verdict.agent_payoffs:
+        record["agent_payoffs"] = {str(agent): payoff for agent, payoff in verdict.agent_payoffs.items()}
+    return record
 
 
 def verdict_sections(instance_path: str, solution_path: str, instance: Instance, verdict: Verdict) -> list[Section]:
     reasons = [*verdict.violations, *verdict.false_claims, *(f"note: {note}" for note in verdict.notes)]
     opening = Section(heading(instance_path, instance), [f"{solution_path}: {_headline(verdict)}"], notes=reasons)
-    return [opening] if math.isnan(verdict.payoff) else [opening, Section(rows=_figures(instance, verdict))]
+    if math.isnan(verdict.payoff):
+        return [opening]
+    kinds = [kinds_section(instance, verdict.agent_payoffs)] if verdict.agent_payoffs else []
+    return [opening, Section(rows=_figures(instance, verdict)), *kinds]
 
 
 def _headline(verdict: Verdict) -> str:

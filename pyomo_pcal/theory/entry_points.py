@@ -18,7 +18,8 @@ from ..errors import InputError, SolveError, collected_warnings
 from ..problem.certificate import Certificate
 from ..problem.compiling import compiled
 from ..problem.instance import Instance
-from ..problem.measures import malformed, measure, violations
+from ..problem.kind_payoffs import kind_payoffs
+from ..problem.measures import harm_and_skill, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.problem import Problem
 from ..problem.signal_figures import signal_means
@@ -177,4 +178,5 @@ def _instead(problem: Problem, run: Run, solution: Solution, predictor: Predicto
     ):
         return None
     figures = {name: getattr(measures, name) for name in ("payoff", "agent_payoff", "ece", "masses", "true_means")}
+    figures |= harm_and_skill(problem, predictor, measures) | {"agent_payoffs": kind_payoffs(problem, predictor)}
     return replace(solution, predictor=predictor, upper_bound=max(solution.upper_bound, measures.payoff), **figures)

@@ -35,7 +35,7 @@ class Breakpoints:
 
 def agent_tolerance(problem: Problem, gap: float) -> float:
     """A tenth of the gap, as a share of the agent's largest finite utility."""
-    largest = 0.0
+    largest = problem.agent_scale
     if problem.agent_outcome_utility is not None:
         utilities = problem.agent_outcome_utility[problem.intervals.usable].ravel()
         largest = max((abs(entry) for entry in utilities if math.isfinite(entry)), default=0.0)
@@ -47,7 +47,7 @@ def find_breakpoints(program: Program) -> Breakpoints:
     search = _CornerSearch(program)
     principal = search.principal_curve()
     agent = []
-    if principal and program.problem.agent_outcome_utility is not None:
+    if principal and program.problem.has_agent_utility:
         agent = _corners(search.agent_curve(principal), agent_tolerance(program.problem, program.run.gap))
     return Breakpoints(_inner_budgets(principal), _inner_budgets(agent))
 

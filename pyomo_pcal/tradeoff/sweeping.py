@@ -99,7 +99,7 @@ def sweep(
     return Sweep(
         rows=tuple(rows),
         norm=asked.norm,
-        has_agent=asked.agent_utility is not None,
+        has_agent=asked.has_agent_utility,
         exact=found is not None,
         complete=plan.complete,
         basis=f"{plan.basis}; each is every group's budget too" if all_budgets else plan.basis,

@@ -44,3 +44,20 @@ def test_the_instance_can_be_saved(tmp_path):
 def test_bad_requests_are_refused(utility, keywords, message):
     with pytest.raises(pcal.InputError, match=message):
         pcal.from_indirect_utility(utility, **EVENTS | keywords)
+
+
+def test_a_utility_for_each_event():
+    """Each event earns a multiple of the prediction that falls as theta rises, so pooling them is best."""
+    events = {"prior": [0.5, 0.5], "theta": [0.2, 0.8], "budget": 0, "resolution": 10}
+    assert pcal.solve(pcal.from_indirect_utility(lambda p: [3 * p, p], **events)).payoff == pytest.approx(1)
+
+
+def test_a_point_of_the_grid_earns_its_own_value_where_events_disagree_on_the_better_side():
+    instance = pcal.from_indirect_utility(lambda p: [p, 1 - p], prior=[0.5, 0.5], theta=[0, 1], budget=0, resolution=4)
+    assert instance.utility[:, instance.actions.index("0.5")].tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize("utility", [lambda p: [p, p, p], lambda p: [p, float("nan")], lambda p: [p, "high"]])
+def test_a_utility_for_each_event_needs_a_number_for_each(utility):
+    with pytest.raises(pcal.InputError, match=r"utility\(0\)"):
+        pcal.from_indirect_utility(utility, prior=[0.5, 0.5], theta=[0, 1], budget=0)

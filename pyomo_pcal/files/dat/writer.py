@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def dat_text(instance: Instance, *, header: str = "", notes: Sequence[str] | Non
         _events(instance, events, notes),
         _distributions(instance, events, outcomes) if instance.outcomes else (),
         _set("ACTIONS", actions),
-        _agent(instance, actions, outcomes),
+        _audience(instance, events, actions) if instance.agents else _agent(instance, actions, outcomes),
         _principal(instance, events, actions, outcomes),
         _groups(instance, events) if instance.groups else (),
         _pooling(instance.pooling, events) if instance.pooling else (),
@@ -81,8 +82,8 @@ def _distributions(instance: Instance, events: list[str], outcomes: list[str]) -
     yield from _matrix("outcome_probability", events, outcomes, instance.theta)
 
 
-def _matrix(name: str, rows: list[str], outcomes: list[str], values: Any) -> Iterator[str]:
-    return _table(f"param {name}: {' '.join(outcomes)} :=", [rows, *map(_numbers, values.T)])
+def _matrix(name: str, rows: list[str], columns: list[str], values: Any) -> Iterator[str]:
+    return _table(f"param {name}: {' '.join(columns)} :=", [rows, *map(_numbers, values.T)])
 
 
 def _agent(instance: Instance, actions: list[str], outcomes: list[str]) -> Iterator[str]:
@@ -93,6 +94,21 @@ def _agent(instance: Instance, actions: list[str], outcomes: list[str]) -> Itera
         yield "# The predictions at which the agent may take each action."
         ends = map(_numbers, (instance.prediction_low, instance.prediction_high))
         yield from _table("param: prediction_low prediction_high :=", [actions, *ends])
+
+
+def _audience(instance: Instance, events: list[str], actions: list[str]) -> Iterator[str]:
+    assert instance.agents is not None and instance.audience_utility is not None
+    agents = _tokens(instance.agents)
+    yield "# The kinds of agent, and their utilities: agent, action, outcome, utility."
+    yield from _set("AGENTS", agents)
+    keys = zip(*product(agents, actions, _tokens(OUTCOMES)), strict=True)
+    yield from _table("param audience_utility :=", [*map(list, keys), _numbers(instance.audience_utility.ravel())])
+    if instance.agent_share is not None:
+        yield "# Each kind's share of the audience."
+        yield from _table("param agent_share :=", [agents, _numbers(instance.agent_share)])
+    if instance.agent_event_share is not None:
+        yield "# Each kind's share of the audience, in each event."
+        yield from _matrix("agent_event_share", events, agents, instance.agent_event_share)
 
 
 def _principal(instance: Instance, events: list[str], actions: list[str], outcomes: list[str]) -> Iterator[str]:

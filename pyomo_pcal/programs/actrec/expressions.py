@@ -52,10 +52,11 @@ def add_expressions(model: Any) -> None:
 
     @model.Expression(model.EVENTS, model.ACTIONS)
     def action_mass(m: Any, event: Any, action: Any) -> Any:
-        """P(event and action)."""
-        record = record_of(m)
-        own = record.entries_of(event)
-        taken = record.signals.action[record.signals.signal[own]] == m.ACTIONS.ord(action) - 1
+        """P(event and action). In an audience, an action counts for the share of agents who take it."""
+        record, audience = record_of(m), problem_of(m).audience
+        own, number = record.entries_of(event), m.ACTIONS.ord(action) - 1
+        sent = record.signals.action[record.signals.signal[own]]
+        taken = sent == number if audience is None else audience.share_taking(number, m.EVENTS.ord(event) - 1)[sent]
         return weighted_sum(m.prior[event] * taken, record.probabilities[own])
 
     @model.Expression(model.ACTIONS)

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from ...problem.measures import Measures, measure
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
@@ -16,6 +18,7 @@ from ..reductions.clusters import Clusters
 from .loop import Loop
 
 _MOST_ROUNDS = 14
+_AGENT_WEIGHT = 1e-3  # of the agent's payoff beside the principal's, each in units of its scale
 # The least improvements that are worth another round.
 _LEAST_AGENT_GAIN = 1e-10  # as a share of the agent's scale
 _LEAST_FALL_IN_ERROR = 1e-6  # as a share of the error
@@ -28,6 +31,16 @@ class Optimum(NamedTuple):
     pooled: Problem
     predictor: Predictor
     value: float
+
+
+def caring_for_agent(problem: Problem) -> Problem:
+    """For a principal who cares a little for the agent. Its optimum shows where to split the clusters."""
+    utility = problem.utility.copy(order="F")
+    for action in problem.intervals.usable:
+        agent_utility = problem.agent_utility(slice(None), action) / problem.agent_scale
+        # A utility of −∞ is cut off where it costs twice the scale, which outweighs any gain of the principal's.
+        utility[:, action] += _AGENT_WEIGHT * problem.scale * np.maximum(agent_utility, -2 / _AGENT_WEIGHT)
+    return problem.with_utility(utility)
 
 
 class TieBreaker:

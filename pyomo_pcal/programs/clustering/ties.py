@@ -2,7 +2,8 @@
 
 An optimum can move an event only among the actions that tie for it under the optimal prices, and both the agent's
 payoff and the error depend on theta alone. So it is enough to cluster by ties and to slice by theta, ever more finely
-where the predictor changes from one action to the next.
+where the predictor changes from one action to the next. An audience whose shares depend on the event is the
+exception, and needs a nearby problem as a guide.
 """
 
 from collections.abc import Iterator
@@ -16,12 +17,11 @@ from ..common.run import Run
 from ..reductions.clusters import Clusters
 from .pricing import price_events
 from .search import ClusterSearch
-from .tie_breaking import Optimum, TieBreaker
+from .tie_breaking import Optimum, TieBreaker, caring_for_agent
 
 _TIE_WIDTH = 1e-5  # of the scale. It is wide, since the prices are only nearly optimal.
 _CONCESSION = 1e-10  # of the scale: what the principal may give up in any case, for round-off
 _MOST_CLUSTERS_PER_ACTION = 200
-_AGENT_WEIGHT = 1e-3  # of the agent's payoff beside the principal's, each in units of its scale
 
 
 def break_ties_in_clusters(search: ClusterSearch) -> None:
@@ -55,15 +55,16 @@ def _ever_finer_optima(
     problem = search.problem
     certain_outcomes = problem.space.certain_outcomes(problem.theta)  # Only these may take an action that risks −∞.
     guides = _clusters_for_agent(search) if run.favour_agent else _clusters_for_smaller_budgets(search, least_value)
+    needs_guide = run.favour_agent and problem.agent_table is not None
     while True:
         coarse, _ = search.clusters_by_signal().split(certain_outcomes, 3)
         clusters = coarse.split_by_ties(ties).split_by_theta(problem, np.flatnonzero(ties), depth=9)
-        if len(clusters) > _MOST_CLUSTERS_PER_ACTION * len(problem.actions):
-            # There are too many kinds of tie to slice. A nearby problem's optimum shows where to split instead.
+        if needs_guide or len(clusters) > _MOST_CLUSTERS_PER_ACTION * len(problem.actions):
+            # Slices would miss what matters, or be too many. A nearby problem's optimum shows where to split instead.
             guide = next(guides, None)
             if guide is None:
                 return
-            clusters = coarse.crossed(guide)
+            clusters, needs_guide = coarse.crossed(guide), False
         pooled = clusters.pooled(problem)
         found = search.solve_on(pooled, clusters.allowed | search.candidates(pooled, band), run)
         if found.predictor is None or found.value < least_value:
@@ -74,12 +75,7 @@ def _ever_finer_optima(
 def _clusters_for_agent(search: ClusterSearch) -> Iterator[Clusters]:
     """Those of the optimum for a principal who cares a little for the agent."""
     problem = search.problem
-    utility = problem.utility.copy(order="F")
-    for action in problem.intervals.usable:
-        agent_utility = problem.agent_utility(slice(None), action) / problem.agent_scale
-        # A utility of −∞ is cut off where it costs twice the scale, which outweighs any gain of the principal's.
-        utility[:, action] += _AGENT_WEIGHT * problem.scale * np.maximum(agent_utility, -2 / _AGENT_WEIGHT)
-    nearby = ClusterSearch(problem.with_utility(utility), search.run.for_side_step())
+    nearby = ClusterSearch(caring_for_agent(problem), search.run.for_side_step())
     nearby.close_gap()
     yield nearby.clusters_by_signal()
 

@@ -9,6 +9,7 @@ from pyomo.environ import BuildAction, Param, Set
 from ...problem.checks import OUTCOMES
 from ...problem.compiling import compiled
 from ...problem.problem import Problem
+from ...problem.types import Name
 from ...solvers.pyomo_private import overwrite
 from .conversion import instance_from_model, problem_data, stated_data
 from .names import SharedModel, for_our_components, offer_later_names, private
@@ -36,6 +37,10 @@ def file_model(name: str = "instance") -> Any:
     model.agent_utility = number(model.ACTIONS, model.OUTCOMES)
     model.prediction_low = number(model.ACTIONS)
     model.prediction_high = number(model.ACTIONS)
+    model.AGENTS = Set(dimen=1)
+    model.audience_utility = number(model.AGENTS, model.ACTIONS, model.OUTCOMES, doc="in place of agent_utility")
+    model.agent_share = number(model.AGENTS)
+    model.agent_event_share = number(model.EVENTS, model.AGENTS)
     model.principal_utility = number(model.ACTIONS)
     model.principal_outcome_utility = number(model.ACTIONS, model.OUTCOMES)
     model.principal_event_utility = number(model.EVENTS, model.ACTIONS, model.OUTCOMES)
@@ -65,7 +70,7 @@ def base_model(name: str) -> Any:
     model.check_data = BuildAction(rule=_attach_problem)
     model.USABLE_ACTIONS = Set(
         dimen=1,
-        initialize=lambda m: [problem_of(m).actions[a] for a in problem_of(m).intervals.usable],
+        initialize=_usable_actions,
         doc="the actions that some prediction brings about",
     )
     model.utility = Param(
@@ -97,8 +102,18 @@ def _attach_problem(m: Any) -> None:
         overwrite(m.prior, dict(zip(m.EVENTS, problem_of(m).prior.tolist(), strict=True)))
 
 
+def _usable_actions(m: Any) -> list[Name]:
+    problem = problem_of(m)
+    usable = problem.intervals.usable
+    if problem.audience is not None:
+        usable = problem.audience.stretches.actions_within(usable)
+    return [problem.stated_actions[action] for action in usable]
+
+
 def _utility(m: Any, event: Any, action: Any) -> float:
-    return problem_of(m).utility.item(m.EVENTS.ord(event) - 1, m.ACTIONS.ord(action) - 1)
+    problem = problem_of(m)
+    by_action = problem.utility if problem.audience is None else problem.stated_utility
+    return by_action.item(m.EVENTS.ord(event) - 1, m.ACTIONS.ord(action) - 1)
 
 
 def instantiate(model: Any, problem: Problem, data: Mapping[str, Any] | None = None, *, complete: bool = False) -> Any:

@@ -8,6 +8,7 @@ from ...errors import SolveError, warn
 from ...problem.certificate import upper_bound
 from ...problem.compiling import space_of
 from ...problem.intervals import THRESHOLD_SLACK
+from ...problem.kind_payoffs import kind_payoffs
 from ...problem.measures import Measures, harm_and_skill, malformed, measure, violations
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
@@ -37,6 +38,7 @@ def conclude(problem: Problem, method: str, best: Incumbent, *, gap_is_planned: 
         upper_bound=-math.inf if status == "infeasible" else max(best.bound, best.value),
         ece=measures.ece,
         agent_payoff=measures.agent_payoff,
+        agent_payoffs=kind_payoffs(problem, best.predictor),
         **harm_and_skill(problem, best.predictor, measures),
         max_harm=problem.source.max_harm,
         min_skill=problem.source.min_skill,
@@ -46,6 +48,7 @@ def conclude(problem: Problem, method: str, best: Incumbent, *, gap_is_planned: 
         true_means=measures.true_means,
         events=problem.events,
         action_names=problem.actions,
+        stretches=None if problem.audience is None else problem.audience.stretches,
         outcomes=problem.space.named_outcomes,
         intervals=space_of(problem.source).reported_intervals,
         certificate=best.certificate,

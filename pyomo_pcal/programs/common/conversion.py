@@ -15,13 +15,16 @@ from .names import taken_names
 from .number_params import given_entries
 from .params_to_arrays import array_axes, instance_from_keywords, instance_keywords
 
-_PLAYERS = ("agent_utility", "prediction_low", "prediction_high", "principal_utility", "principal_outcome_utility")
+PLAYERS = (
+    *("agent_utility", "prediction_low", "prediction_high", "audience_utility", "agent_share"),
+    *("principal_utility", "principal_outcome_utility"),
+)
 
 
 def problem_data(problem: Problem) -> dict[str, Any]:
     """What the formulations read, in the form that `create_instance` takes."""
     events, space = name_list(problem.events), problem.space
-    axes = array_axes(events, problem.actions, space.named_outcomes)
+    axes = array_axes(events, problem.stated_actions, space.named_outcomes)
     return eventless_data(problem) | {
         "EVENTS": {None: events},
         "MEMBERS": {name: [events[i] for i in members] for name, members in problem.scopes if members is not None},
@@ -35,7 +38,7 @@ def eventless_data(problem: Problem) -> dict[str, Any]:
     """The part of `problem_data` that names no event."""
     budgets = {problem.scopes[budget.scope].name: budget.limit for budget in problem.error_budgets[1:]}
     return {
-        "ACTIONS": {None: list(problem.actions)},
+        "ACTIONS": {None: list(problem.stated_actions)},
         "OUTCOMES": {None: list(problem.space.named_outcomes or OUTCOMES)},
         "GROUPS": {None: list(budgets)},
         "budget": {None: problem.budget},
@@ -47,9 +50,10 @@ def eventless_data(problem: Problem) -> dict[str, Any]:
 def players_data(problem: Problem) -> dict[str, Any]:
     """The players' Params that name no event, as the user wrote them."""
     instance = problem.source
-    axes = array_axes([], instance.actions, instance.outcomes)
-    given = {name: getattr(instance, name) for name in _PLAYERS}
-    return {name: _entries(values, axes[name]) for name, values in given.items() if values is not None}
+    axes = array_axes([], instance.actions, instance.outcomes, instance.agents or ())
+    given = {name: getattr(instance, name) for name in PLAYERS}
+    data = {name: _entries(values, axes[name]) for name, values in given.items() if values is not None}
+    return data | ({"AGENTS": {None: list(instance.agents)}} if instance.agents else {})
 
 
 def stated_data(problem: Problem) -> dict[str, Any]:
@@ -58,9 +62,10 @@ def stated_data(problem: Problem) -> dict[str, Any]:
     if problem.events is not instance.events:
         return data
     events = name_list(instance.events)
-    if instance.principal_event_utility is not None:
-        axes = array_axes(events, instance.actions, instance.outcomes)
-        data["principal_event_utility"] = _entries(instance.principal_event_utility, axes["principal_event_utility"])
+    axes = array_axes(events, instance.actions, instance.outcomes, instance.agents or ())
+    for name in ("principal_event_utility", "agent_event_share"):
+        if getattr(instance, name) is not None:
+            data[name] = _entries(getattr(instance, name), axes[name])
     if pooling := instance.pooling:
         data |= {name: _entries(getattr(pooling, name), [events]) for name in ("score_low", "score_high", "rows")}
         data |= {"pooling": {None: pooling.method}, "score_column": {None: pooling.score_column}}

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, quote
+from ...problem.audience.keywords import check_audience_size
 from ...problem.checks import OUTCOMES, check_one_kind, check_outcome_count, check_size
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.pooling import Pooling
+from ...problem.spaces.refusals import require_theta
 from ...problem.types import Floats, Name
 
 Data = Mapping[str, Mapping[Any, Any]]
@@ -19,7 +21,7 @@ _POOLING_NAMES = ("pooling", "score_column", *_POOLING_ARRAYS)
 
 
 def array_axes(
-    events: Sequence[Name], actions: Sequence[Name], outcomes: Sequence[Name] | None
+    events: Sequence[Name], actions: Sequence[Name], outcomes: Sequence[Name] | None, agents: Sequence[Name] = ()
 ) -> dict[str, list[Sequence[Name]]]:
     """The names along each axis of an Instance's arrays. `outcomes` is None for one with a theta."""
     return {
@@ -28,6 +30,9 @@ def array_axes(
         "agent_utility": [actions, outcomes or OUTCOMES],
         "prediction_low": [actions],
         "prediction_high": [actions],
+        "audience_utility": [agents, actions, outcomes or OUTCOMES],
+        "agent_share": [agents],
+        "agent_event_share": [events, agents],
         "principal_utility": [actions],
         "principal_outcome_utility": [actions, outcomes or OUTCOMES],
         "principal_event_utility": [events, actions, outcomes or OUTCOMES],
@@ -40,9 +45,10 @@ def instance_keywords(data: Data, defaults: Mapping[str, Any]) -> dict[str, Any]
     events, actions = given.members("EVENTS"), given.members("ACTIONS")
     check_size(len(events), len(actions))
     outcomes = _outcomes(given, len(events), len(actions))
-    axes = array_axes(events, actions, outcomes)
+    agents = _agents(given, len(events), len(actions), outcomes)
+    axes = array_axes(events, actions, outcomes, agents)
     keywords: dict[str, Any] = {name: given.value(name) for name in SCALARS if name in given}
-    sets = {"events": events, "actions": actions, "outcomes": outcomes}
+    sets = {"events": events, "actions": actions, "outcomes": outcomes, "agents": agents}
     keywords |= {name: members for name, members in sets.items() if members}
     for name in axes:
         if name in given and name not in PRINCIPAL_FORMS:
@@ -96,6 +102,17 @@ def _outcomes(given: _Given, event_count: int, action_count: int) -> list[Name] 
     check_one_kind(["outcomes", *filter(given.__contains__, ("theta", "outcome_probability"))])
     check_outcome_count(event_count, action_count, len(outcomes))
     return outcomes
+
+
+def _agents(given: _Given, event_count: int, action_count: int, outcomes: list[Name] | None) -> list[Name]:
+    """Checked before any array is made for them."""
+    agents = given.members("AGENTS")
+    if agents:
+        require_theta("audience", outcomes)
+        check_audience_size(event_count, action_count, len(agents))
+    elif "audience_utility" in given:
+        raise InputError("audience_utility is given, but the set AGENTS is missing or empty", "audience_utility")
+    return agents
 
 
 def _complete(name: str, values: Floats, axes: Sequence[Sequence[Name]]) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...problem.measures import measure
 from ..actrec.favour import break_ties
 from ..actrec.least_error import has_free_budget
-from ..clustering.tie_breaking import Optimum, TieBreaker
+from ..clustering.tie_breaking import Optimum, TieBreaker, caring_for_agent
 from .knot_clusters import KnotClusters
 from .search import KnotSearch
 
@@ -29,8 +29,10 @@ def break_ties_on_knots(search: KnotSearch) -> None:
 
 def _ever_finer_optima(search: KnotSearch, layout: KnotClusters) -> Iterator[Optimum]:
     """Each is on clusters that are sliced by theta where the search's best predictor changes its signal."""
+    needs_guide = search.run.favour_agent and search.problem.agent_table is not None  # Theta does not say who loses.
     while search.best.predictor:
-        finer = layout.sliced(search.best.predictor)
+        finer = _split_for_agent(search, layout) if needs_guide else layout.sliced(search.best.predictor)
+        needs_guide = False
         if not len(layout.clusters) < len(finer.clusters) <= _MOST_CLUSTERS:
             return
         layout = finer
@@ -42,3 +44,14 @@ def _ever_finer_optima(search: KnotSearch, layout: KnotClusters) -> Iterator[Opt
         break_ties(restricted.program, trial)
         assert trial.predictor is not None
         yield Optimum(layout.clusters, layout.pooled, trial.predictor, trial.value)
+
+
+def _split_for_agent(search: KnotSearch, layout: KnotClusters) -> KnotClusters:
+    """Divide the clusters by what their events do for a principal who cares a little for the agent."""
+    if len(layout.clusters) == len(search.problem.prior):
+        return layout
+    totals = search.prices.totals
+    nearby = KnotSearch(caring_for_agent(search.problem), search.run.for_side_step(), search.blueprint, totals)
+    nearby.close_gap()
+    clusters, _ = layout.clusters.split(nearby.solved.label, len(nearby.solved))
+    return replace(layout, clusters=clusters)

@@ -24,12 +24,9 @@ from ...solvers.matrix import Matrix
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..common.base_model import file_model
-from ..common.conversion import eventless_data, players_data
+from ..common.conversion import PLAYERS, eventless_data, players_data
 
-_ABOUT_NO_EVENT = (
-    *("ACTIONS", "OUTCOMES", "GROUPS", "budget", "norm", "group_budget", "agent_utility"),
-    *("prediction_low", "prediction_high", "principal_utility", "principal_outcome_utility"),
-)
+_ABOUT_NO_EVENT = ("ACTIONS", "AGENTS", "OUTCOMES", "GROUPS", "budget", "norm", "group_budget", *PLAYERS)
 _FORBIDDEN = -1e30  # the utility of an action that gives the agent −∞, in units of the stake
 _UNUSED = -1  # the column of a total that no extension mentions
 
@@ -99,6 +96,8 @@ class Totals:
             return events
         per_unit_of_mass = prices.rates / np.where(atoms.masses > 0, atoms.masses, 1)
         utility = atoms.add_up(per_unit_of_mass).take(atom, axis=1)
+        if events.audience is not None:  # The rates count agents.
+            utility = events.audience.mean_by_stretch(utility.T).T.copy()
         for action in events.intervals.usable:
             utility[action] += prices.payoff * events.utility[:, action]
             if self.involves_agent and events.has_agent_utility:

@@ -101,7 +101,13 @@ class Clusters:
             theta=np.clip(theta.T.reshape(-1, *problem.space.shape), 0, 1),
             utility=np.tile(problem.utility[0], (len(self), 1)) if is_shared else np.transpose(utility),
         )
-        if problem.cost_tables and problem.has_agent_utility:
+        if problem.audience is not None:
+
+            def means(by_event: Floats) -> Floats:
+                return np.transpose(self._totals(problem.prior, *by_event.T)[1:] / divisor)
+
+            pooled = replace(pooled, audience=problem.audience.for_other_events(means))
+        if problem.cost_tables and problem.agent_outcome_utility is not None:
             pooled = replace(pooled, pooled_least_regret=self._totals(problem.prior, problem.least_regret)[1] / divisor)
         if problem.limits_squared_error:
             pooled = replace(pooled, spread=self._spread_of_theta(problem, pooled.theta))

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import quote, warn
 from ...problem import checks
 from ...problem.problem import Problem
+from ...problem.types import Indices
 
 
 def with_margin(problem: Problem, margin: float) -> Problem:
@@ -18,12 +19,22 @@ def with_margin(problem: Problem, margin: float) -> Problem:
     if margin == 0:
         return problem
     narrowed = problem.space.with_margin(margin, problem.agent_outcome_utility)
-    for action in np.setdiff1d(problem.intervals.usable, narrowed.intervals.usable):
-        reason = problem.space.why_margin_drops(action)
-        warn(f"action {quote(problem.actions[action])} is best only {reason}, so the margin drops it")
+    _warn_of_dropped(problem, np.setdiff1d(problem.intervals.usable, narrowed.intervals.usable))
     for action in np.intersect1d(problem.intervals.always_tied(), narrowed.intervals.usable):
         warn(f"action {quote(problem.actions[action])} is always tied with another; no margin makes it strict")
     return replace(problem.with_space(narrowed), margin=margin)
+
+
+def _warn_of_dropped(problem: Problem, dropped: Indices) -> None:
+    if problem.audience is None:
+        for action in dropped:
+            reason = problem.space.why_margin_drops(action)
+            warn(f"action {quote(problem.actions[action])} is best only {reason}, so the margin drops it")
+    elif len(dropped):
+        warn(
+            f"the margin leaves no room in {len(dropped):,} of the {len(problem.actions):,} stretches between the "
+            f"agents' thresholds, such as {problem.actions[dropped[0]]}"
+        )
 
 
 def without_unreachable_actions(problem: Problem) -> Problem:

@@ -20,11 +20,14 @@ class PhaseOne:
     def apply(cls, problem: Problem) -> "PhaseOne":
         count = len(problem.actions)
         by_outcome = problem.agent_outcome_utility
+        needs_harm = bool(problem.cost_limits) and by_outcome is not None
         relaxed = replace(
             problem,
             actions=tuple(range(count + 1)),
             space=problem.space.with_free_action(),
             agent_outcome_utility=None if by_outcome is None else np.vstack([by_outcome, by_outcome.max(axis=0)]),
+            pooled_least_regret=problem.least_regret if needs_harm else None,  # The free action is no best response.
+            audience=problem.audience and problem.audience.with_harmless_action(),
             margin=0.0,
         )
         cost = np.append(np.zeros(count), -1)

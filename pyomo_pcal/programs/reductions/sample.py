@@ -35,6 +35,8 @@ def sampled(problem: Problem) -> Problem | None:
         theta=problem.theta[events],
         utility=np.asfortranarray(problem.utility[events]),
         scopes=(ALL_EVENTS, *groups),
+        pooled_least_regret=None if problem.pooled_least_regret is None else problem.pooled_least_regret[events],
+        audience=problem.audience and problem.audience.for_other_events(lambda by_event: by_event[events]),
     )
 
 

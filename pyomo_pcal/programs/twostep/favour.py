@@ -45,13 +45,14 @@ def _agents_best(master: Master, columns: Columns, floor: float) -> MasterPoint 
     problem: Any = master.problem
     theta = problem.theta[:, None]
     utility = problem.agent_outcome_utility
-    risk = expected_utility(np.isinf(utility).astype(float), theta)
-    if risk.any():
+    if utility is not None and np.isinf(utility).any():
+        risk = expected_utility(np.isinf(utility).astype(float), theta)
         _, safest = maximise(master, Goal(-risk, floor), columns, _NO_RISK)
         if safest is None or safest.value < -10 * _NO_RISK:
             return None
         columns = Columns.joined([safest.columns, truthful_columns(master)]).distinct(by_pair=master.by_pair)
-    values = _in_unit_range(expected_utility(utility, theta), problem.intervals.usable)
+    by_action = [problem.agent_utility(slice(None), action) for action in range(len(problem.actions))]
+    values = _in_unit_range(np.column_stack(by_action), problem.intervals.usable)
     allowed = columns[np.isfinite(columns.worth(problem.theta, values))]
     return maximise(master, Goal(values, floor), allowed, master.run.gap)[1]
 

@@ -31,7 +31,7 @@ def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = N
     problem = compiled(changed(instance, norm=solution.norm))
     if reason := why_no_envelope(problem):
         raise InputError(f"there is no envelope to draw: {reason}")
-    if list(map(str, solution.action_names)) != list(map(str, instance.actions)):
+    if list(map(str, solution.action_names)) != list(map(str, problem.actions)):
         raise InputError("the solution is for another instance: their actions differ")
     envelope, ax, values = solution_envelope(instance, solution), axes(ax, SIZE), action_values(problem)
     _draw_utility(ax, problem)

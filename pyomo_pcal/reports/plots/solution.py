@@ -9,6 +9,7 @@ from ...problem.compiling import compiled
 from ...problem.instance import Instance
 from ...problem.solution import Solution
 from ...theory.envelope import why_no_envelope
+from .audience import plot_audience
 from .audit import audit_figure, audit_pictures
 from .envelope import plot_envelope
 from .figure import Axes, Picture, file_figure, save
@@ -48,6 +49,8 @@ def solution_pictures(instance: Instance, solution: Solution) -> list[Picture]:
         panels["The principal's utility under its envelope"] = partial(plot_envelope, instance, solution)
     if instance.groups:
         panels["Each group's ECE beside its budget"] = partial(plot_groups, instance, solution)
+    if instance.audience:
+        panels["Each kind's harm against its threshold"] = partial(plot_audience, instance, solution)
     return [Picture(description, SIZE, draw) for description, draw in panels.items()]
 
 
