@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .forecasts.estimators.calibrator import PersuasiveCalibrator as PersuasiveCalibrator
     from .forecasts.estimators.postprocessor import PostProcessor as PostProcessor
     from .forecasts.fitting.fitter import fit as fit
+    from .forecasts.protecting.entry_point import worst_case as worst_case
     from .forecasts.serving.applying import apply as apply
     from .forecasts.serving.evaluation import evaluate as evaluate
     from .forecasts.serving.lookup import save_lookup as save_lookup
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from .theory.structure import Structure as Structure
     from .tradeoff.curves import Sweep as Sweep
     from .tradeoff.sweeping import sweep as sweep
+    from .tradeoff.worst_case.findings import WorstCase as WorstCase
 
 # Type checkers and the manual read the imports above, and Python reads this table. A test keeps the two equal.
 _HOMES = {
@@ -94,6 +96,8 @@ _HOMES = {
     "Structure": "theory.structure",
     "Sweep": "tradeoff.curves",
     "sweep": "tradeoff.sweeping",
+    "WorstCase": "tradeoff.worst_case.findings",
+    "worst_case": "forecasts.protecting.entry_point",
 }
 __all__ = list(_HOMES)
 

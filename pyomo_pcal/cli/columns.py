@@ -30,13 +30,11 @@ def _table(path: str) -> FilePath:
 def add_table(parser: argparse.ArgumentParser, **positional: Any) -> None:
     """For any table. `reading_of` gives the keywords."""
     parser.register("action", None, _Store)
-    parser.add_argument(
-        "table",
-        type=_table,
-        metavar="TABLE",
-        help="CSV, TSV, .xlsx, JSON Lines, Parquet, gzip; - for standard input",
-        **positional,
-    )
+    usual: dict[str, Any] = {
+        "metavar": "TABLE",
+        "help": "CSV, TSV, .xlsx, JSON Lines, Parquet, gzip; - for standard input",
+    }
+    parser.add_argument("table", type=_table, **usual | positional)
     flags = parser.add_argument_group("reading the table")
     flags.add_argument("--missing", action="append", metavar="VALUE", help="also means no value; may be repeated")
     flags.add_argument("--missing-group", action="store_true", help="make a group of the rows that have no value")
@@ -44,9 +42,9 @@ def add_table(parser: argparse.ArgumentParser, **positional: Any) -> None:
     flags.add_argument("--sheet", metavar="NAME", help="or its number, from 1 (default: the first with the columns)")
 
 
-def add_columns(parser: argparse.ArgumentParser, bins: str | None = "10") -> None:
+def add_columns(parser: argparse.ArgumentParser, bins: str | None = "10", **positional: Any) -> None:
     """For a table of observed forecasts. `columns_of` gives the keywords."""
-    add_table(parser)
+    add_table(parser, **positional)
     flags = parser.add_argument_group("columns")
     flags.add_argument("--score", default="score", metavar="COLUMN", help="the forecast probability (default: score)")
     flags.add_argument("--outcome", default="outcome", metavar="COLUMN", help="what happened (default: outcome)")

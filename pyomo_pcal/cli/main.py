@@ -22,6 +22,7 @@ _COMMANDS = {
     "solve": "compute the optimal predictor for an instance",
     "verify": "recompute a predictor's ECE and payoffs, and its distance from the optimum",
     "sweep": "trace both payoffs against the budget",
+    "worst-case": "find the worst that a rule lets a forecaster do to the agent, and a rule that prevents it",
     "solvers": "show which solvers work here, and how to get the rest",
     "audit": "measure the calibration of observed forecasts",
     "fit": "make a predictor that keeps its budgets on new rows, from observed forecasts",
@@ -89,7 +90,7 @@ def _run(argv: list[str]) -> int:
         # No abbreviations: a flag added later would change what they mean.
         subparser = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.", allow_abbrev=False)
         if argv[:1] == [name]:
-            module = import_module(f"{__package__}.{name}")
+            module = import_module(f"{__package__}.{name.replace('-', '_')}")
             module.add_arguments(subparser)
             arguments, unknown = subparser.parse_known_intermixed_args(argv[1:])
             if unknown:

@@ -35,8 +35,8 @@ def add_report(parser: Any) -> None:
     parser.add_argument("--report", metavar="FILE", help="also save the report as one .html page, with its pictures")
 
 
-def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True, deterministic: bool = True) -> None:
-    group = parser.add_argument_group("the problem")
+def add_rule_arguments(group: "argparse._ActionsContainer", *, budget: bool = True) -> None:
+    """What a predictor must keep to, whatever the players' utilities."""
     if budget:
         group.add_argument("--budget", type=number, metavar="E", help="the largest ECE allowed, in place of the file's")
     group.add_argument(
@@ -50,16 +50,21 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = Tru
         "--norm", type=number, metavar="T", help="the ECE's norm, 1 or more or inf, in place of the file's"
     )
     group.add_argument(
-        "--max-harm",
-        type=number,
-        metavar="D",
-        help="the most that the agent may lose, overall and in each group; inf lifts the file's",
-    )
-    group.add_argument(
         "--min-skill", type=number, metavar="S", help="the least share of the truth's Brier skill to keep, at most 1"
     )
     group.add_argument(
         "--margin", type=number, metavar="M", help="keep predictions this far from the agent's thresholds"
+    )
+
+
+def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = True, deterministic: bool = True) -> None:
+    group = parser.add_argument_group("the problem")
+    add_rule_arguments(group, budget=budget)
+    group.add_argument(
+        "--max-harm",
+        type=number,
+        metavar="D",
+        help="the most that the agent may lose, overall and in each group; inf lifts the file's",
     )
     if deterministic:
         group.add_argument("--deterministic", action="store_true", help="allow only one prediction per event")
@@ -110,9 +115,10 @@ def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> 
     flags = {name: getattr(arguments, name, None) for name in ("budget", "norm", "max_harm", "min_skill", "delta")}
     flags["group_budget"] = by_group.pop("", None)
     overrides = defaults | {name: value for name, value in flags.items() if value is not None}
-    instance, sources = read_with_sources(path, extend=arguments.extend, **overrides)
+    extend = getattr(arguments, "extend", None)
+    instance, sources = read_with_sources(path, extend=extend, **overrides)
     instance = changed(instance, group_budget=by_group or None)
-    return instance, [*sources, *map(Path, filter(None, [arguments.config, *(arguments.extend or ())]))]
+    return instance, [*sources, *map(Path, filter(None, [arguments.config, *(extend or ())]))]
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,10 +17,13 @@ from ..programs.common.params_to_arrays import instance_from_keywords
 from .atomic import FilePath, write_text
 from .dat.writer import dat_text
 from .npz import is_npz, read_instance_keywords, write_instance
-from .text import MAX_TEXT_BYTES, as_path, shown
+from .text import MAX_TEXT_BYTES, as_path, opened, shown
 
 if TYPE_CHECKING:
     from ..programs.actrec.extensions import Blueprint, Extend
+
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".jsonl", ".ndjson"}
+_HEADER = re.compile(rb"(?!\s*(?:set|param|data|table|load|include)\s)[^#:=,;\t|{]*(?:[,;\t|][^#:=,;\t|]+)+")
 
 
 def read(path: FilePath, *, extend: Extend = None) -> Instance:
@@ -52,7 +56,9 @@ def write(instance: Instance, path: FilePath) -> None:
     write_text(path, text)
 
 
-def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any) -> tuple[Instance, list[Path]]:
+def read_with_sources(
+    path: FilePath, *, extend: Extend = None, needs_principal: bool = True, **overrides: Any
+) -> tuple[Instance, list[Path]]:
     """The instance, and every file that was read. A keyword of the Instance that is not None wins."""
     path = as_path(path)
     overrides = {name: _checked_override(name, value) for name, value in overrides.items() if value is not None}
@@ -70,9 +76,20 @@ def read_with_sources(path: FilePath, *, extend: Extend = None, **overrides: Any
 
     from .dat.reader import keywords_of, read_contents
 
-    contents = read_contents(path, extension)
+    try:
+        contents = read_contents(path, extension)
+    except InputError:
+        if _looks_like_a_table(path):
+            raise InputError(
+                f"{shown(path)}: is a table, not an instance; with a file of utilities, `build` makes an instance "
+                "from it, and `worst-case` and `fit` take it as it is"
+            ) from None
+        raise
     with _located(contents.place):
-        return _checked(instance_from_keywords(keywords_of(contents) | overrides), blueprint), contents.files
+        keywords = keywords_of(contents) | overrides
+        if not needs_principal:
+            keywords = with_some_principal(keywords)
+        return _checked(instance_from_keywords(keywords), blueprint), contents.files
 
 
 def read_keywords(
@@ -101,6 +118,17 @@ def read_keywords(
                 players = with_some_principal(players)
             instance_from_keywords({"events": [0], "prior": [1], "theta": [0], "budget": 0} | players)
     return keywords, contents.files
+
+
+def _looks_like_a_table(path: Path) -> bool:
+    """For a file that is no .dat file: by its name, or by a first line of names with delimiters between them."""
+    if path.suffix.lower() == ".dat" or not path.is_file():
+        return False
+    if _TABLE_SUFFIXES.intersection(suffix.lower() for suffix in path.suffixes[-2:]):
+        return True
+    with opened(path) as content:
+        first_line = content.readline(10_000)
+    return bool(_HEADER.fullmatch(first_line.rstrip()))
 
 
 def _checked_override(name: str, value: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from .chances import sums_by
 from .extent import ROUND_OFF
 from .game import Game
-from .intervals import THRESHOLD_SLACK
+from .intervals import THRESHOLD_SLACK, best_response
 from .norms import calibration_error
 from .predictor import Predictor
 from .types import Floats, Indices, Mask
@@ -101,6 +101,20 @@ def truthful_agent_payoff(game: Game, members: Indices | None = None) -> float |
     assert game.agent_outcome_utility is not None
     best_possible = game.space.expectation(game.agent_outcome_utility.max(axis=0), game.theta[events])
     return float(prior @ (best_possible - game.least_regret[events]) / prior.sum())
+
+
+def uninformed_agent_payoff(game: Game) -> float | None:
+    """What the agent earns from the best response to the overall chance; None for one given by intervals."""
+    truthful = truthful_agent_payoff(game)
+    if truthful is None:
+        return None
+    events = np.flatnonzero(game.prior)
+    prior, theta = game.prior[events], game.theta[events]
+    # Round-off must not make a certainty of an outcome that is not certain.
+    mean = np.clip(prior @ theta, np.nextafter(theta.min(axis=0), 1), np.nextafter(theta.max(axis=0), 0))
+    mean = np.where(np.ptp(theta, axis=0) == 0, theta[0], mean)
+    (action,) = best_response(game.intervals, mean[None])
+    return truthful - float(prior @ game.harm(events, action))
 
 
 def skill(game: Game, predictor: Predictor, masses: Floats, means: Floats) -> float | None:

@@ -11,6 +11,7 @@ from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..tradeoff.curves import Sweep
+from ..tradeoff.worst_case.findings import WorstCase
 from .audit import audit_answer, audit_sections, percent
 from .fit import fit_answer, fit_sections
 from .html import Page
@@ -21,9 +22,12 @@ from .plots.signals import SIZE as SQUARE
 from .plots.signals import draw_reliability
 from .plots.solution import solution_pictures
 from .plots.sweep import plot_sweep
+from .plots.worst_case import SIZE as WORST_CASE_SIZE
+from .plots.worst_case import draw_worst_case
 from .solution import why_none
 from .sweep import answer_section, sweep_sections
 from .text import Section, norm_name, tidy
+from .worst_case import worst_case_answer, worst_case_sections
 
 _MOST_LINES = 500
 _GAME = (
@@ -145,6 +149,26 @@ def sweep_page(path: str, sweep: Sweep, agent_loss: float | None) -> Page:
         f"Each row is the principal's best predictor at that budget, unless it has a status. {_PAPER}",
     ]
     return Page(f"What a calibration budget buys in {path}", answer, sweep_sections(path, sweep), [[picture]], method)
+
+
+def worst_case_page(path: FilePath, result: WorstCase) -> Page:
+    picture = Picture("The worst harm against the floor on skill", WORST_CASE_SIZE, partial(draw_worst_case, result))
+    method = [
+        f"{_GAME.format(_average(result.norm))} {_PAPER}",
+        "The harm is the agent's payoff from truthful forecasts, less that from a predictor. The worst case is the "
+        "predictor of most harm among all that keep the rule, whatever the principal's interests. An agent who is "
+        "indifferent takes the more harmful action.",
+        "A predictor's skill is the share that it keeps of what truthful forecasts gain in Brier score over always "
+        "forecasting the overall probability. The floor that is stated has a proven bound on its harm, and is rounded "
+        "up. In the picture, each dot is such a bound, and the groups' budgets move in step with the overall one.",
+    ]
+    if result.rows is not None:
+        method.append(
+            "The outcome's probabilities are estimated from the table, and smoothed so that noise does not count as "
+            "knowledge. The proofs take those estimates as exact."
+        )
+    answer, sections = " ".join(worst_case_answer(result)), worst_case_sections(result, _MOST_LINES)
+    return Page(f"The worst case for {path}", answer, sections, [[picture] if result.curves else []], method)
 
 
 def _average(norm: float) -> str:

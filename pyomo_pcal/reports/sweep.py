@@ -51,7 +51,9 @@ def _remarks(sweep: Sweep) -> list[str]:
         return ["No predictor meets all the constraints at any of these budgets."]
     remarks = []
     if sweep.truthful_agent_payoff is not None:
-        remarks.append(f"Truthful forecasts would give the agent {short(tidy(sweep.truthful_agent_payoff))}.")
+        uninformed = sweep.uninformed_agent_payoff
+        and_none = "" if uninformed is None else f", and no forecast {short(tidy(uninformed))}"
+        remarks.append(f"Truthful forecasts would give the agent {short(tidy(sweep.truthful_agent_payoff))}{and_none}.")
     if sweep.exact:
         remarks.append(f"{_BETWEEN_ROWS}{_UNLESS_INFINITE if -math.inf in sweep.agent_payoffs else ''}.")
     if peak := sweep.agent_peak:
@@ -67,16 +69,30 @@ def _remarks(sweep: Sweep) -> list[str]:
 def answer_section(sweep: Sweep, loss: float) -> Section:
     (_, limit), *later = sweep.safe_ranges(loss)
     reach = "at every budget" if math.isinf(limit) else f"up to a budget of {short(limit)}"
-    lines = [f"The agent stays within {short(loss)} of his payoff at budget 0 {reach}."]
+    lines = [*_against_the_truth(sweep), f"The agent stays within {short(loss)} of the payoff at budget 0 {reach}."]
     if limit == sweep.rows[-1].budget:
         lines.append("The sweep ends there.")
     if later:
-        lines.append(f"He is within it again {', '.join(_range(*ends) for ends in later)}.")
+        lines.append(f"The agent is within it again {', '.join(_range(*ends) for ends in later)}.")
     if not sweep.exact:
         lines.append("Only the budgets listed were tried; --points and --max-budget look closer.")
     if any(row.status in ("error", "time_limit") for row in sweep.rows):
         lines.append("Some budgets were not solved, so the true answer may differ.")
     return Section(sentences=lines)
+
+
+def _against_the_truth(sweep: Sweep) -> list[str]:
+    """The answer measures from budget 0, where a principal who withholds information may have done the harm already."""
+    truthful, at_zero = sweep.truthful_agent_payoff, sweep.rows[0].agent_payoff
+    if truthful is None:
+        return []
+    lead = f"Truthful forecasts would give the agent {short(tidy(truthful))}"
+    if truthful - at_zero <= sweep.agent_tolerance:
+        return [f"{lead}, and so does the principal's predictor at budget 0."]
+    return [
+        f"{lead}, but even at budget 0 the principal's predictor gives only {short(tidy(at_zero))}.",
+        f"What follows leaves out that loss of {short(truthful - at_zero)}; `worst-case` finds a rule that limits it.",
+    ]
 
 
 def _range(low: float, high: float) -> str:

@@ -48,6 +48,8 @@ class Sweep:
     agent_tolerance: float = 0.0
     truthful_agent_payoff: float | None = None
     """What truthful forecasts would give the agent."""
+    uninformed_agent_payoff: float | None = None
+    """What the agent would get with no forecast."""
 
     @property
     def budgets(self) -> Floats:

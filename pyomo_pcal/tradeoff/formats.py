@@ -43,6 +43,7 @@ def sweep_json(sweep: Sweep, loss: float | None = None) -> str:
     if sweep.has_agent:
         record["agent_breakpoints"] = sweep.agent_breakpoints if sweep.exact else None
         record["truthful_agent_payoff"] = sweep.truthful_agent_payoff
+        record["uninformed_agent_payoff"] = sweep.uninformed_agent_payoff
         record["agent_peak"] = sweep.agent_peak and sweep.agent_peak.budget
     if loss is not None:
         record |= {"agent_loss": loss, "safe_budget": sweep.safe_budget(loss), "safe_ranges": sweep.safe_ranges(loss)}

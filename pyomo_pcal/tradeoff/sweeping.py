@@ -21,7 +21,7 @@ from ..errors import InputError, quote, suggest, warn
 from ..problem import checks
 from ..problem.compiling import compiled
 from ..problem.instance import Instance
-from ..problem.signal_figures import truthful_agent_payoff
+from ..problem.signal_figures import truthful_agent_payoff, uninformed_agent_payoff
 from .breakpoints import agent_tolerance
 from .budgets import BudgetChooser, Budgets
 from .curves import Row, Sweep
@@ -105,6 +105,7 @@ def sweep(
         basis=f"{plan.basis}; each is every group's budget too" if all_budgets else plan.basis,
         agent_tolerance=agent_tolerance(problem, 1e-6),
         truthful_agent_payoff=truthful_agent_payoff(problem),
+        uninformed_agent_payoff=uninformed_agent_payoff(compiled(asked)),
     )
 
 

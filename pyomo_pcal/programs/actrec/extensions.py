@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pyomo.common.log import LoggingIntercept
-from pyomo.environ import AbstractModel, BuildAction, Constraint, Objective, Param, Set
+from pyomo.environ import AbstractModel, BuildAction, Constraint, Objective, Param, Set, Var
 from pyomo.repn import generate_standard_repn
 
-from ...errors import InputError, printable, quote, suggest
+from ...errors import InputError, printable, quote, suggest, warn
 from ...problem.problem import Problem
 from ...problem.signals import Signals
 from ...solvers.base import SOLVER_LOCK
@@ -168,26 +168,50 @@ def _settle(m: Any) -> None:
         raise InputError("the model's own constraints cannot be switched off; for no limit, use a budget of 1")
     users = [*added_rows(m), *m.component_data_objects(Objective, active=True)]
     _check_error_use(m, users)
-    if any(_mentions(user.expr, m.agent_payoff) for user in users):
-        forbid_minus_infinity(m)
+    mentioning = [user for user in users if _mentions(user.expr, m.agent_payoff)]
+    if mentioning and forbid_minus_infinity(m):
+        _warn_if_against_the_agent(m, mentioning)
 
 
 def _check_error_use(m: Any, users: list[Any]) -> None:
     """Refuse a constraint or objective that gains from a larger ℓ1 error: the model only bounds it from below."""
     biases = {id(v) for error in record_of(m).errors.values() if error.limit is None for v in error.block.over.values()}
     for user in users:
-        if user.ctype is Objective:
-            expression = user.expr
-            wants_less = user.is_minimizing()
-            wants_more = not user.is_minimizing()
-        else:
-            expression = user.body
-            wants_less = user.has_ub()
-            wants_more = user.has_lb()
-        parts = generate_standard_repn(expression, quadratic=False)
-        for weight, variable in zip(parts.linear_coefs, parts.linear_vars, strict=True):
-            if id(variable) in biases and (wants_more if weight > 0 else wants_less):
-                raise InputError(f"{quote(user.name)} can gain from a larger error, which is not convex")
+        if _gains_from(user, biases, rise=True):
+            raise InputError(f"{quote(user.name)} can gain from a larger error, which is not convex")
+
+
+def _warn_if_against_the_agent(m: Any, users: list[Any]) -> None:
+    """Ruling out −∞ is right for whoever wants the agent's payoff high, but hides the worst case from the others."""
+    stand_in, payoff = Var(), m.agent_payoff.expr
+    stand_in.construct()
+    m.agent_payoff.set_value(stand_in)
+    try:
+        against = [user for user in users if _gains_from(user, {id(stand_in)}, rise=False)]
+    finally:
+        m.agent_payoff.set_value(payoff)
+    if against:
+        warn(
+            f"{quote(against[0].name)} gains from a lower agent_payoff, but using that rules out every action that "
+            "would give the agent -inf; `worst-case` counts those too"
+        )
+
+
+def _gains_from(user: Any, variables: set[int], *, rise: bool) -> bool:
+    """Whether an objective or a row is the better for a rise, or else a fall, in a variable with one of these ids."""
+    if user.ctype is Objective:
+        expression = user.expr
+        wants_less = user.is_minimizing()
+        wants_more = not user.is_minimizing()
+    else:
+        expression = user.body
+        wants_less = user.has_ub()
+        wants_more = user.has_lb()
+    parts = generate_standard_repn(expression, quadratic=False)
+    return any(
+        id(variable) in variables and (wants_more if (weight > 0) == rise else wants_less)
+        for weight, variable in zip(parts.linear_coefs, parts.linear_vars, strict=True)
+    )
 
 
 def _mentions(expression: Any, named: Any) -> bool:

@@ -1,5 +1,7 @@
 """Both payoffs against the budget."""
 
+from typing import Any
+
 import numpy as np
 
 from ...errors import InputError, quote
@@ -17,6 +19,8 @@ _MOST_MARKERS = 60
 def plot_sweep(sweep: Sweep, *, agent_loss: float | None = None, ax: Axes | None = None) -> Axes:
     """Draw both payoffs, with a dot at each breakpoint or at each budget of a grid, and return the axes.
 
+    Level lines show what the agent would get from truthful forecasts, and with no forecast.
+
     Args:
         sweep: Its budgets that are infeasible, or at which the agent gets −∞, are shaded.
         agent_loss: Adds a line this far below the agent's payoff at budget 0.
@@ -31,11 +35,14 @@ def plot_sweep(sweep: Sweep, *, agent_loss: float | None = None, ax: Axes | None
     _draw_curve(ax, sweep, sweep.payoffs, sweep.principal_breakpoints, _PRINCIPAL, "principal")
     ax.set(xlabel=f"budget ({norm_name(sweep.norm, typeset=True)} ECE)", ylabel="payoff")
     if sweep.has_agent:
-        if not _share_a_scale(sweep.payoffs, sweep.agent_payoffs):
+        levels = _agent_levels(sweep)
+        if not _share_a_scale(sweep.payoffs, np.append(sweep.agent_payoffs, [level for level, _, _ in levels])):
             agent_ax = ax.twinx()
             ax.set_ylabel("principal's payoff", color=_PRINCIPAL)
             agent_ax.set_ylabel("agent's payoff", color=_AGENT)
         _draw_curve(agent_ax, sweep, sweep.agent_payoffs, sweep.agent_breakpoints, _AGENT, "agent")
+        for level, style, name in levels:
+            agent_ax.axhline(level, color=_AGENT, linestyle=style, linewidth=1, alpha=0.6, label=name)
         _shade(ax, sweep, np.isneginf(sweep.agent_payoffs), _AGENT, "agent at −∞")
     if agent_loss is not None:
         floor = sweep.agent_floor(agent_loss)
@@ -52,6 +59,15 @@ def plot_sweep(sweep: Sweep, *, agent_loss: float | None = None, ax: Axes | None
 
 def save_sweep_plot(sweep: Sweep, path: FilePath, agent_loss: float | None = None) -> None:
     save(plot_sweep(sweep, agent_loss=agent_loss, ax=file_axes()).figure, path)
+
+
+def _agent_levels(sweep: Sweep) -> list[tuple[float, Any, str]]:
+    """The agent's payoffs that no budget changes, each with its line's style and its name."""
+    levels = [
+        (sweep.truthful_agent_payoff, "-.", "agent, told the truth"),
+        (sweep.uninformed_agent_payoff, (0, (8, 3)), "agent, with no forecast"),
+    ]
+    return [(level, style, name) for level, style, name in levels if level is not None]
 
 
 def _draw_curve(ax: Axes, sweep: Sweep, payoffs: Floats, breakpoints: list[float], colour: str, name: str) -> None:

@@ -1,4 +1,5 @@
 import sys
+import warnings
 
 import numpy as np
 import pyomo.environ as pyo
@@ -69,6 +70,23 @@ def test_extensions_compose_with_each_other_and_with_groups():
 def test_an_extension_composes_with_determinism():
     instance = prosecutor(budget=0.3, extra={"rate_cap": {"convict": 0.9}})
     assert pcal.solve(instance, extend=CAP, deterministic=True).payoff == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    "against",
+    [
+        objective(lambda m: m.agent_payoff, pyo.minimize),
+        objective(lambda m: m.payoff - 2 * m.agent_payoff),
+        constraint(lambda m: m.agent_payoff <= 1),
+    ],
+)
+def test_working_against_the_agent_warns_that_minus_infinity_is_left_out(against):
+    with pytest.warns(pcal.PcalWarning, match="'mine' gains from a lower agent_payoff"):
+        assert np.isfinite(pcal.solve(win_win(budget=0.1), extend=against).agent_payoff)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pcal.PcalWarning)
+        pcal.solve(prosecutor(), extend=against)
+        pcal.solve(win_win(budget=0.1), extend=objective(lambda m: -m.agent_payoff, pyo.minimize))
 
 
 def test_a_floor_keeps_the_agent_from_minus_infinity():

@@ -67,7 +67,14 @@ def test_a_sweep_shades_where_the_agent_is_ruined(ax):
     pcal.plot_sweep(pcal.sweep(win_win()), agent_loss=0.1, ax=ax)
     (shade,) = ax.patches
     assert shade.get_extents().transformed(ax.transData.inverted()).intervalx == pytest.approx([0.05, 0.449995])
-    assert set(legend(ax)) == {"principal", "agent", "agent at −∞", "a loss of 0.1"}
+    assert set(legend(ax)) == {
+        "principal",
+        "agent",
+        "agent at −∞",
+        "a loss of 0.1",
+        "agent, told the truth",
+        "agent, with no forecast",
+    }
 
 
 def test_a_sweep_with_nothing_feasible_can_be_drawn(ax):

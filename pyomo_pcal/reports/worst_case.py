@@ -1,0 +1,136 @@
+"""A worst case as a report, and as a record for JSON."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+from ..problem.numbers import short
+from ..tradeoff.worst_case.findings import WorstCase
+from .audit import capped
+from .text import Cells, Section, columns_read, counted, name, norm_name, tidy
+
+_MOST_LINES = 30
+_FLOOR_DIGITS = 3  # of 1 − floor
+
+
+def worst_case_record(result: WorstCase) -> dict[str, object]:
+    record = asdict(replace(result, predictor=None))
+    del record["predictor"]
+    return {"format": 1, **record}
+
+
+def worst_case_answer(result: WorstCase) -> list[str]:
+    """The finding, and then the answer to the question about the harm, if there is one."""
+    return [_finding(result), *_protection(result)]
+
+
+def worst_case_sections(result: WorstCase, most: int = _MOST_LINES) -> Iterator[Section]:
+    rows: list[Cells] = [
+        ("with truthful forecasts", tidy(result.truthful_payoff)),
+        ("with no forecast", tidy(result.uninformed_payoff)),
+    ]
+    if not math.isnan(result.worst_payoff):
+        proof = "" if math.isinf(result.worst_payoff) else f"(proven: never below {short(tidy(result.lower_bound))})"
+        rows += [("in the worst case", tidy(result.worst_payoff), proof), ("  harm", tidy(result.worst_harm))]
+    yield Section("The agent's payoff", rows=rows)
+    if result.groups:
+        yield _groups(result, most)
+    yield Section(sentences=[assumption(result), *columns_read(result.input_columns)])
+
+
+def assumption(result: WorstCase) -> str:
+    """What the forecaster is assumed to see."""
+    if result.rows is None:
+        seen = f"which of the instance's {counted(result.events, 'event')} has occurred"
+    else:
+        groups = ", and the row's groups" if result.groups else ""
+        seen = f"each row's score in {result.pooling}{groups}, and to know what {counted(result.rows, 'row')} show"
+    return f"The forecaster is assumed to see {seen}. One who sees more can do more harm."
+
+
+def stated_floor(floor: float) -> float:
+    """Rounded up, since a higher floor is enough too.
+
+    >>> stated_floor(0.950686), stated_floor(0.99876543), stated_floor(0.9), stated_floor(1.0)
+    (0.9507, 0.99877, 0.9, 1.0)
+    """
+    if floor >= 1:
+        return 1.0
+    decimals = _FLOOR_DIGITS - 1 - math.floor(math.log10(1 - floor))
+    nearest = round(floor, decimals)
+    return nearest if nearest >= floor else round(nearest + 10.0**-decimals, decimals)
+
+
+def _finding(result: WorstCase) -> str:
+    rule = _budgets(result)
+    if result.min_skill is not None:
+        rule += f" and a skill of at least {result.min_skill:.12g}"
+    if result.status == "infeasible":
+        return f"No predictor has {rule}."
+    truthful, bound = short(tidy(result.truthful_payoff)), short(tidy(result.lower_bound))
+    if math.isnan(result.worst_payoff):
+        return f"The time limit came before any predictor with {rule}. None gives the agent less than {bound}."
+    finding = (
+        f"A forecaster with {rule} can leave the agent with {short(tidy(result.worst_payoff))}, where truthful "
+        f"forecasts give {truthful} and no forecast gives {short(tidy(result.uninformed_payoff))}."
+    )
+    if result.status != "optimal":
+        return f"{finding} The solve stopped early, so the worst case may be as low as {bound}."
+    return finding
+
+
+def _budgets(result: WorstCase) -> str:
+    words = f"an {norm_name(result.norm)} ECE of at most {short(result.budget)}"
+    budgets = {group.budget for group in result.groups.values()}
+    if budgets == {result.budget}:
+        words += " overall and in each group"
+    elif len(budgets) == 1 and min(budgets) < 1:
+        words += f" overall and {short(min(budgets))} in each group"
+    elif len(budgets) > 1:
+        words += " overall and at most its own budget in each group"
+    if result.margin:
+        words += f" at a margin of {short(result.margin)}"
+    return words
+
+
+def _protection(result: WorstCase) -> list[str]:
+    if result.max_harm is None:
+        return []
+    goal = f"the agent's loss{' over all groups together' if result.groups else ''} within {short(result.max_harm)}"
+    if result.protection == "budgets":
+        return [f"The tolerance alone keeps {goal}; no floor on skill is needed."]
+    if result.least_skill is None:
+        sentences = [f"No floor on skill that a predictor can meet was found to keep {goal}."]
+    else:
+        sentences = [f"To keep {goal}, require this:", f'"{_clause(result, stated_floor(result.least_skill))}"']
+    if result.calibrated_harm is not None:
+        calibrated = short(tidy(result.calibrated_harm))
+        if result.calibrated_harm > result.max_harm:
+            sentences.append(f"No tolerance alone would do: even with an ECE of 0, the loss can reach {calibrated}.")
+        else:
+            sentences.append(f"A tolerance of 0 would need no floor: the loss is then at most {calibrated}.")
+    return sentences
+
+
+def _clause(result: WorstCase, floor: float) -> str:
+    """For a contract."""
+    if floor == 1:
+        return "Every forecast must be the true probability."
+    brier, best = result.brier_at(floor), result.truthful_brier
+    assert brier is not None and best is not None
+    decimals = _FLOOR_DIGITS - 1 - math.floor(math.log10(max(brier - best, 1e-12)))
+    ceiling = math.floor(brier * 10**decimals + 1e-6) / 10**decimals  # Rounded down, which is the safe side.
+    where = "events" if result.rows is None else "rows"
+    return (
+        f"The forecasts must have {_budgets(result)}, and keep at least {100 * floor:.10g}% of the Brier skill of "
+        f"truthful forecasts, which on these {where} means a Brier score of at most {ceiling:.12g}."
+    )
+
+
+def _groups(result: WorstCase, most: int) -> Section:
+    rows = [
+        (name(key), group.budget, tidy(group.truthful_payoff), tidy(group.worst_payoff), tidy(group.harm))
+        for key, group in sorted(result.groups.items(), key=lambda item: -item[1].harm)
+    ]
+    section = capped("By group, in that worst case", ("group", "budget", "truthful", "worst case", "harm"), rows, most)
+    return section._replace(notes=[*section.notes, "Another predictor may be worse for one group."])
