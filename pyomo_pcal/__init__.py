@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .problem.predictor import Predictor as Predictor
     from .problem.solution import Solution as Solution
     from .pyomo_api.abstract_models import abstract_model as abstract_model
+    from .pyomo_api.abstract_models import concrete_model as concrete_model
     from .pyomo_api.export import export as export
     from .reports.plots.audience import plot_audience as plot_audience
     from .reports.plots.envelope import plot_envelope as plot_envelope
@@ -81,6 +82,7 @@ _HOMES = {
     "Predictor": "problem.predictor",
     "Solution": "problem.solution",
     "abstract_model": "pyomo_api.abstract_models",
+    "concrete_model": "pyomo_api.abstract_models",
     "export": "pyomo_api.export",
     "plot_audience": "reports.plots.audience",
     "plot_envelope": "reports.plots.envelope",

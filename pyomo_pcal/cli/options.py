@@ -26,6 +26,10 @@ def number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"{quote(text)} is not a number{hint}") from None
 
 
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
 def _group_budget(text: str) -> tuple[str, float]:
     name, _, budget = text.rpartition("=")
     return name, number(budget)
@@ -68,6 +72,9 @@ def add_problem_arguments(parser: argparse.ArgumentParser, *, budget: bool = Tru
     )
     if deterministic:
         group.add_argument("--deterministic", action="store_true", help="allow only one prediction per event")
+        group.add_argument(
+            "--predictions", type=numbers, metavar="P,P,...", help="allow only these, in place of the file's"
+        )
     group.add_argument(
         "--extend",
         action="append",
@@ -92,7 +99,7 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def solve_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `solve` for both groups of flags, except budgets and norm, which `read_instance` applies."""
+    """The keywords of `solve` for both groups of flags, except those that `read_instance` applies."""
     options = {}
     for option in arguments.solver_option or ():
         key, equals, value = option.partition("=")
@@ -112,7 +119,8 @@ def read_instance(path: str, arguments: argparse.Namespace, **defaults: Any) -> 
     from ..files.instances import read_with_sources
 
     by_group = dict(arguments.group_budget or ())
-    flags = {name: getattr(arguments, name, None) for name in ("budget", "norm", "max_harm", "min_skill", "delta")}
+    names = ("budget", "norm", "max_harm", "min_skill", "predictions", "delta")
+    flags = {name: getattr(arguments, name, None) for name in names}
     flags["group_budget"] = by_group.pop("", None)
     overrides = defaults | {name: value for name, value in flags.items() if value is not None}
     extend = getattr(arguments, "extend", None)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     budgets = parser.add_argument_group("the budgets (default: every breakpoint for norm 1, else a grid of 21)")
     budgets.add_argument("--max-budget", type=options.number, metavar="E", help="stop at this budget")
     budgets.add_argument("--points", type=int, metavar="N", help="use this many evenly spaced budgets")
-    budgets.add_argument("--budgets", type=_numbers, metavar="E,E,...", help="use exactly these")
+    budgets.add_argument("--budgets", type=options.numbers, metavar="E,E,...", help="use exactly these")
     budgets.add_argument("--all-budgets", action="store_true", help="give every group each budget too")
     output = parser.add_argument_group("the output")
     printed = output.add_mutually_exclusive_group()
@@ -36,10 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_report(output)
     options.add_problem_arguments(parser, budget=False)
     options.add_solver_arguments(parser)
-
-
-def _numbers(text: str) -> list[float]:
-    return [options.number(part) for part in text.split(",")]
 
 
 def run(arguments: argparse.Namespace) -> int:

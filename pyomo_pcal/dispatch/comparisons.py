@@ -26,7 +26,7 @@ def baselines(instance: Instance, **keywords: Any) -> dict[str, float]:
 
     `keywords` are those of `solve`; only the ones that say how to solve count.
     """
-    problem = compiled(instance).without_groups().with_cost_limits([])
+    problem = compiled(instance.replace(predictions=None)).without_groups().with_cost_limits([])
     truthful = problem.prior @ problem.utility[np.arange(len(problem.prior)), truthful_actions(problem)]
     found = {"with truthful forecasts": float(truthful)}
     calibrated = without_unreachable_actions(problem.with_budget(0.0))

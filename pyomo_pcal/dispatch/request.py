@@ -4,17 +4,13 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypedDict
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, option, quote, suggest
 from ..files.config import read_config
-from ..problem import checks
 from ..problem.compiling import check_is_instance, compiled
 from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.problem import Problem
-from ..problem.spaces.refusals import require_theta
-from ..problem.types import Floats
 from ..programs.actrec.extensions import Extend, load_extensions
 from ..programs.common.run import DEFAULT_GAP, Run
 from ..programs.reductions.margin import with_margin, without_unreachable_actions
@@ -39,13 +35,13 @@ class SolverKeywords(TypedDict, total=False):
     time_limit: float | None
     tee: bool | None
     deterministic: bool
+    predictions: ArrayLike | None
     extend: Extend
     direct: bool
 
 
 class RunKeywords(SolverKeywords, total=False):
     favour: str
-    predictions: ArrayLike | None
     progress: Progress | None
 
 
@@ -103,9 +99,8 @@ def make_run(
         raise InputError(f"favour is {quote(favour)}; it must be 'principal' or 'agent'")
     if favour == "agent" and not problem.has_agent_utility:
         raise InputError("favouring the agent needs agent_utility, but this agent is given by intervals")
-    if predictions is not None:
-        require_theta("predictions", problem.space.named_outcomes)
-    if deterministic and predictions is None and problem.limits_squared_error:
+    listed = changed(problem.source, predictions=predictions).predictions
+    if deterministic and listed is None and problem.limits_squared_error:
         raise InputError(
             f"a deterministic predictor can keep {option('min_skill')} only among listed predictions; "
             f"give {option('predictions')} too"
@@ -122,7 +117,7 @@ def make_run(
         settled,
         extensions=extensions,
         deterministic=deterministic,
-        predictions=None if predictions is None else _checked_predictions(predictions),
+        predictions=listed,
         direct=direct,
         favour_agent=favour == "agent",
         progress=progress,
@@ -134,13 +129,6 @@ def make_run(
 def solver_settings(config: Config | None = None, **settings: Any) -> Any:
     """Those of a configuration or its file, under the keywords that override it."""
     return make_config(read_config(config) if isinstance(config, str | os.PathLike) else config, **settings)
-
-
-def _checked_predictions(given: ArrayLike) -> Floats:
-    predictions = np.ravel(checks.as_floats("predictions", given))
-    if not len(predictions):
-        raise InputError("the list of predictions is empty")
-    return np.unique([checks.number("a prediction", p, 0, 1, "between 0 and 1") for p in predictions.tolist()])
 
 
 def as_solved(instance: Instance, margin: float = 0.0) -> Problem:

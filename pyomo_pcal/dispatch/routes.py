@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..errors import collected_warnings, warn
-from ..problem.knots import Knots
+from ..problem.knots import Knots, listed_signals
 from ..problem.problem import Problem
 from ..problem.signal_figures import error_among
 from ..problem.spaces.refusals import why_refused
@@ -44,10 +44,11 @@ class Request:
 
     @cached_property
     def model(self) -> Any:
-        """P-ActRec on every event, with one signal per action. Only this shows what an extension has added."""
+        """P-ActRec on every event, with one signal per action or listed prediction. It shows what extensions add."""
         if (size := len(self.problem.prior) * len(self.problem.intervals.usable)) > _HUGE_MODEL:
             warn(f"building the direct model, with {size:,} variables, may take minutes and gigabytes; pool events")
-        return self.blueprint.fill(self.problem)
+        listed = self.run.predictions
+        return self.blueprint.fill(self.problem, None if listed is None else listed_signals(self.problem, listed))
 
     @property
     def route(self) -> "Route":

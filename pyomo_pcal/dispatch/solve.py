@@ -65,7 +65,7 @@ def solve(
         grid: For "fptas": "continued", or "printed" for the grid as the paper has it.
         favour: "agent" returns, of the principal's optima, the best for the agent.
         deterministic: Allow one prediction per event.
-        predictions: Allow only these predictions. The bound is then for them alone.
+        predictions: In place of the instance's: allow only these predictions. The bound is then for them alone.
         extend: A function `extend(model)`, a file that defines one, or a list of these.
         direct: Build the full model even when there are many events.
         progress: Called with each round's number and absolute gap.
@@ -83,11 +83,10 @@ def solve(
     <Solution: optimal, payoff 0.7, upper bound 0.7, ECE 0.05, 2 signals>
     """
     asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm, delta=delta)
-    asked = changed(asked, max_harm=max_harm, min_skill=min_skill)
+    asked = changed(asked, max_harm=max_harm, min_skill=min_skill, predictions=predictions)
     check_method(method, **safeguards_of(asked))
-    check_method(
-        method, groups=asked.groups, extensions=extend, determinism=deterministic, predictions=predictions is not None
-    )
+    is_listed = asked.predictions is not None
+    check_method(method, groups=asked.groups, extensions=extend, determinism=deterministic, predictions=is_listed)
     if method != "fptas" and (delta is not None or grid is not None):
         raise InputError("delta and grid belong to the method fptas")
     problem = as_solved(asked, margin)
@@ -96,7 +95,6 @@ def solve(
         config=config,
         favour=favour,
         deterministic=deterministic,
-        predictions=predictions,
         extend=extend,
         direct=direct,
         progress=progress,

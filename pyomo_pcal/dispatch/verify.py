@@ -105,7 +105,7 @@ def verify(
         InputError: The solution cannot be read, or is for other events or actions.
     """
     asked = changed(instance, budget=budget, group_budget=group_budget, norm=norm)
-    asked = changed(asked, max_harm=max_harm, min_skill=min_skill)
+    asked = changed(asked, max_harm=max_harm, min_skill=min_skill, predictions=keywords.get("predictions"))
     problem = as_solved(asked, margin)
     run = make_run(problem, **keywords)
     predictor, claims = unpack(solution, problem)

@@ -30,7 +30,7 @@ def is_npz(path: Path) -> bool:
 def format_of(record: Mapping[str, Any]) -> int:
     """The earliest that can hold it, so that older versions open what they can."""
     is_instance = "prior" in record  # An older version passes over the safeguards that a solution states.
-    if is_instance and any(name in record for name in SAFEGUARDS):
+    if is_instance and any(name in record for name in (*SAFEGUARDS, "predictions")):
         return 3
     if "audience" in record or "audience_utility" in record:
         return 3

@@ -106,6 +106,20 @@ def refuse_masked(field: str, values: Any) -> None:
         level = list(chain.from_iterable(item for item in level if isinstance(item, list | tuple)))
 
 
+def predictions(given: Any) -> Floats:
+    """In order, and each once."""
+    refuse_masked("predictions", given)
+    listed = list(given) if isinstance(given, set | frozenset) else np.ravel(np.array(given, object)).tolist()
+    if not listed:
+        raise InputError("the list of predictions is empty", "PREDICTIONS")
+    try:
+        distinct = np.unique([number("a prediction", entry, 0, 1, "between 0 and 1") + 0.0 for entry in listed])
+    except InputError as error:
+        raise InputError(str(error), "PREDICTIONS") from None
+    distinct.flags.writeable = False
+    return distinct
+
+
 def as_floats(field: str, values: Any) -> Floats:
     refuse_masked(field, values)
     try:

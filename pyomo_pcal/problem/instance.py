@@ -58,6 +58,7 @@ class Instance:
         group_budget: One number, or one per group.
         max_harm: The most that the agent may lose against truthful forecasts, overall and in each group.
         min_skill: The least share of the truth's Brier skill that the predictor must keep.
+        predictions: The only predictions allowed; in a file, the set PREDICTIONS.
         delta: The share of the optimum that the FPTAS may lose.
         pooling: How `build` made the events from rows.
         extra: The values of an extension's Sets and Params, by name.
@@ -98,6 +99,7 @@ class Instance:
     """None for an instance that was given by `theta`."""
     max_harm: float | None = None
     min_skill: float | None = None
+    predictions: Floats | None = None
     agents: tuple[Name, ...] | None = None
     audience_utility: Floats | None = None
     agent_share: Floats | None = None
@@ -130,6 +132,7 @@ class Instance:
         group_budget: Mapping[Name, float] | ArrayLike | None = None,
         max_harm: float | None = None,
         min_skill: float | None = None,
+        predictions: ArrayLike | None = None,
         delta: float | None = None,
         pooling: Pooling | None = None,
         extra: Mapping[str, object] | None = None,
@@ -166,7 +169,7 @@ class Instance:
             require_theta("audience", self.outcomes)
             vars(self).update(dict.fromkeys(("agent_utility", *_INTERVAL_ENDS)))
             vars(self).update(audience_fields(audience, event_names, action_names, self.theta))
-        vars(self).update(_safeguards(self, max_harm, min_skill))
+        vars(self).update(_safeguards(self, max_harm, min_skill), predictions=_listed(self, predictions))
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
         vars(self).update(principal_fields(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))
 
@@ -182,18 +185,20 @@ class Instance:
 
     def replace(self, **changes: object) -> Instance:
         """Return a copy with other values for some of the constructor's keywords, checked as it checks them."""
-        settings = {name: value for name, value in changes.items() if name not in SAFEGUARDS}
+        settings = {name: value for name, value in changes.items() if name not in (*SAFEGUARDS, "predictions")}
         if set(settings) <= {"budget", "norm", "delta"} and None not in settings.values():
             twin = copy.copy(self)  # No array depends on these, so the arrays need no second check.
             vars(twin).update({name: getattr(checks, name)(value) for name, value in settings.items()})
             vars(twin).update(_safeguards(self, *(changes.get(name, getattr(self, name)) for name in SAFEGUARDS)))
+            vars(twin).update(predictions=_listed(self, changes.get("predictions", self.predictions)))
             return twin
         return Instance(**self.keywords(without=_displaced_by(changes)) | cast(dict[str, Any], changes))
 
     def keywords(self, without: Iterable[str] = ()) -> dict[str, Any]:
         """Return the constructor's arguments that make this instance, but for those in `without` or that are None."""
         chances = ("outcome_probability", "outcomes") if self.outcomes else ("theta",)
-        fields = ("prior", *chances, "budget", "norm", *SAFEGUARDS, "delta", "events", "actions", "pooling", "extra")
+        limits = ("budget", "norm", *SAFEGUARDS, "predictions")
+        fields = ("prior", *chances, *limits, "delta", "events", "actions", "pooling", "extra")
         agent = (name for form in _AGENT_FORMS for name in form)
         given = {name: getattr(self, name) for name in (*fields, *agent, *PRINCIPAL_FORMS)}
         if self.groups:
@@ -293,6 +298,13 @@ def _chances(events: Names, action_count: int, theta: Any, rows: Any, outcomes: 
     checks.check_outcome_count(len(events), action_count, rows.shape[1])
     names = tuple(checks.name_list(checks.names("OUTCOMES", outcomes, rows.shape[1])))
     return {"theta": checks.distributions("outcome_probability", rows, events, names), "outcomes": names}
+
+
+def _listed(instance: Instance, predictions: object) -> Floats | None:
+    if predictions is None:
+        return None
+    require_theta("predictions", instance.outcomes)
+    return checks.predictions(predictions)
 
 
 def _safeguards(instance: Instance, max_harm: object, min_skill: object) -> dict[str, float | None]:

@@ -113,6 +113,12 @@ class Knots:
         return Knots(np.append(self.action, action), *ends, np.hstack([self.sides, sides]))
 
 
+def listed_signals(problem: Problem, predictions: Floats) -> Signals:
+    """Any event may send any of these predictions. Each signal has just one, so every error is exact on them."""
+    knots = Knots.fixed(problem, predictions)
+    return knots.signals(knots.open_to(problem))
+
+
 def exact_signals(problem: Problem) -> Signals:
     """Signals that lose nothing as long as no error among only some of the events is limited."""
     if not problem.limits_squared_error:

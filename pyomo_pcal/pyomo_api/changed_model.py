@@ -7,8 +7,9 @@ from pyomo.environ import Constraint, Var, value
 
 from ..errors import InputError, quote
 from ..problem.solution import Solution
+from ..programs.actrec.calibration import add_cones, lacks_cones
 from ..programs.actrec.program import Program
-from ..programs.actrec.record import OVERALL, group_key, record_of
+from ..programs.actrec.record import group_key, record_of
 from ..programs.actrec.solve import solve_program
 from ..programs.common.base_model import problem_of, set_problem
 from ..programs.common.conclusion import conclude
@@ -19,17 +20,17 @@ def solve_as_it_stands(model: Any, run: Run) -> Solution:
     """The variables get the solver's point. The bound is for this model, and so for its grid if it has one."""
     _check_switches(model)
     copy = model.clone()  # A solve adds tangents.
+    twins = list(zip(model.component_data_objects(Var), copy.component_data_objects(Var), strict=True))
     budget = value(model.budget) if _is_on(model.calibration) else 1.0
     copy.calibration.activate()
+    copy.budget.set_value(budget)
+    for error in lacks_cones(copy):  # A model that an earlier release pickled does not follow its budget.
+        add_cones(copy, error)
     _lift_group_budgets(copy)
     program = Program(copy, run, is_changed=True)
     program.set_budget(budget)
-    if program.problem.error_budget.is_curved and not record_of(copy).errors[OVERALL].is_curved:
-        if budget < 1:
-            raise InputError("a model filled at budget 0 has no rows for its norm; fill it again to change the budget")
-        run.least_error = False
     solution = conclude(program.problem, "actrec", solve_program(program))
-    for variable, solved in zip(model.component_data_objects(Var), copy.component_data_objects(Var), strict=True):
+    for variable, solved in twins:
         variable.set_value(solved.value, skip_validation=True)
     return solution
 

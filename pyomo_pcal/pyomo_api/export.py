@@ -5,17 +5,16 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.label import ShortNameLabeler
 from pyomo.environ import Constraint, Objective
 
 from ..errors import InputError, printable, warn
 from ..files.atomic import FilePath, check_output, replacing
-from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..programs.actrec.extensions import Extend
-from ..programs.reductions.margin import with_margin
-from .abstract_models import filled_model
+from .abstract_models import concrete_model
 
 _FORMATS = (".lp", ".mps", ".nl")
 _LONGEST_NAME = 90  # CBC takes 100 characters, and Pyomo adds five to a row's.
@@ -33,9 +32,10 @@ def export(
     method: str = "actrec",
     margin: float = 0.0,
     deterministic: bool = False,
+    predictions: ArrayLike | None = None,
     extend: Extend = None,
 ) -> None:
-    """Write the model of `abstract_model`, filled with the instance, for other tools.
+    """Write the model of `concrete_model` for other tools.
 
     Args:
         instance: The problem. The keywords are those of `solve`.
@@ -48,10 +48,9 @@ def export(
     if suffix not in _FORMATS:
         raise InputError(f"{printable(path)}: a model is written as {', '.join(_FORMATS)}")
     check_output(path)
-    problem = with_margin(compiled(instance), margin)
-    if not len(problem.intervals.usable):
-        raise InputError("the margin leaves no action, so there is no model to write")
-    model = filled_model(problem, method, extend, deterministic)
+    model = concrete_model(
+        instance, method, extend=extend, deterministic=deterministic, predictions=predictions, margin=margin
+    )
     if suffix != ".nl" and not _is_linear(model):
         raise InputError(f"{printable(path)}: this model is nonlinear, which only .nl can hold")
     if note := getattr(model, "note", None):

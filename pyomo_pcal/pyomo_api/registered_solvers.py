@@ -19,6 +19,7 @@ from ..programs.common.run import Run
 from ..solvers.base import Outcome, Stop, active_objective, check_components
 from ..solvers.duality import dual_bound
 from ..solvers.ipopt import IpoptSolver
+from .abstract_models import is_on_grid
 from .changed_model import solve_as_it_stands
 from .loading import derive_errors, load_predictor
 from .origin import is_untouched, origin_of
@@ -87,7 +88,8 @@ def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
     check_components(model)
     if is_untouched(model):
         started = time.monotonic()
-        solution = model.pcal_solution = solve(model.instance, method=method, budget=value(model.budget), **keywords)
+        stated = {"budget": value(model.budget), "margin": problem_of(model).margin}
+        solution = model.pcal_solution = solve(model.instance, method=method, **stated, **keywords)
         if not is_exact:  # Its variables cannot hold that predictor, so they get the model's own optimum.
             run = make_run(problem_of(model), **{key: keywords[key] for key in keywords.keys() - {"delta", "grid"}})
             run.deadline -= time.monotonic() - started
@@ -102,7 +104,7 @@ def _solve_by_method(name: str, model: Any, keywords: dict[str, Any]) -> Any:
         if misplaced := keywords.keys() & {"delta", "grid"}:
             raise InputError(f"{min(misplaced)} belongs to the method fptas")
         solution = solve_as_it_stands(model, make_run(problem_of(model), **keywords))
-        model.pcal_solution = _without_proof(solution) if record_of(model).subsets and not is_exact else solution
+        model.pcal_solution = _without_proof(solution) if is_on_grid(model) else solution
     if solution.found:
         derive_errors(model)
     return results_of(name, model, _outcome(model, solution), is_approximate=solution.status == "approximate")

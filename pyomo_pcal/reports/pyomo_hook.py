@@ -45,9 +45,10 @@ def _solution_in(model: Any, results: Any) -> Solution:
         raise SolveError(f"There is no predictor: the solver stopped with {condition}.")
     restore_digits(model)
     method, problem = origin_of(model).method, problem_of(model).with_budget(value(model.budget))
+    is_restricted = not is_untouched(model) or problem.source.predictions is not None  # The repair would not see it.
     if method != "actrec":
         predictor = PREDICTORS[method](model)
-    elif found := feasible_point(FilledModel(model, is_changed=not is_untouched(model))):
+    elif found := feasible_point(FilledModel(model, is_changed=is_restricted)):
         predictor = found[0]
     else:
         raise SolveError("The solver's point is not quite feasible; use --solver=pcal_actrec or pyomo-pcal solve.")

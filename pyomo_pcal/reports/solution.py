@@ -24,6 +24,7 @@ _LABELS = {"group_cost": "Cost of the groups' budgets", "determinism_cost": "Pri
 def heading(path: str, instance: Instance) -> str:
     counts = [(len(instance.events), "event"), (len(instance.actions), "action"), (len(instance.groups), "group")]
     counts += [(len(instance.outcomes or ()), "outcome"), (len(instance.agents or ()), "agent")]
+    counts.append((0 if instance.predictions is None else len(instance.predictions), "allowed prediction"))
     sizes = ", ".join(counted(count, noun) for count, noun in counts if count)
     return f"{path}: {sizes}, {norm_name(instance.norm)} ECE at most {short(instance.budget)}"
 

@@ -122,6 +122,8 @@ def check_covered(problem: Problem, run: Run, subject: str = "the structure theo
     reason = "there must be no extension" if run.extensions else why_no_envelope(problem)
     if run.deterministic:
         reason = "the predictor must be free to randomise"
+    if run.predictions is not None:
+        reason = "every prediction must be allowed"
     if reason:
         raise InputError(f"{subject} does not apply: {reason}")
 

@@ -28,6 +28,8 @@ def why_no_envelope(problem: Problem) -> str | None:
         return "the principal's utility must depend on the action alone, not on the event or the outcome"
     if problem.has_group_limits:
         return "no group may have a budget of its own"
+    if problem.source.predictions is not None:
+        return "every prediction must be allowed"
     if problem.cost_limits:
         return "there must be no cap on harm and no floor on skill"
     return None

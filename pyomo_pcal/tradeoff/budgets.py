@@ -68,6 +68,8 @@ class BudgetChooser:
             return "only the l1 norm has piecewise linear curves"
         if run.deterministic:
             return "deterministic predictors need a MILP for each budget"
+        if run.predictions is not None:
+            return "the predictions are listed"
         if problem.has_group_limits:
             return "groups need a refinement for each budget"
         if CLUSTERS.why_not(Request(problem, run)) is None:

@@ -77,6 +77,7 @@ def sweep(
     [0.2]
     """
     asked = changed(instance, budget=1.0, group_budget=group_budget, norm=norm, max_harm=max_harm, min_skill=min_skill)
+    asked = changed(asked, predictions=keywords.get("predictions"))
     if all_budgets and group_budget is not None:
         raise InputError("all_budgets moves the groups' budgets, and group_budget fixes them; give one or the other")
     all_budgets = bool(all_budgets and asked.groups)

@@ -60,6 +60,9 @@ def _settings(instance: Instance) -> Iterator[str]:
     if instance.min_skill is not None:
         yield "# The least share of the truth's Brier skill that the predictor must keep."
         yield f"param min_skill := {_number(instance.min_skill)};"
+    if instance.predictions is not None:
+        yield "# The only predictions allowed."
+        yield from _set("PREDICTIONS", _numbers(instance.predictions))
     if instance.delta is not None:
         yield f"param delta := {_number(instance.delta)};"
 

@@ -101,6 +101,8 @@ def fit(
         group_budget=group_budget,
     )
     game, rng = on_outcomes(options.settings), generator(seed, "fit")
+    if game.predictions is not None:
+        raise InputError("fit chooses its own predictions, so it cannot honour PREDICTIONS; use build and then solve")
     keywords = {"solver": solver, "solver_options": solver_options, "config": config, "gap": gap, "tee": tee}
     run = make_run(compiled(game), extend=extend, time_limit=time_limit, **keywords)
     tell = Progress(progress)

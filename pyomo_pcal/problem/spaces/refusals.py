@@ -18,7 +18,7 @@ _NEEDS_THETA = {
     "pooling": _Refusal("a pooling needs", "a score is the chance of one outcome", "pooling"),
     "intervals": _Refusal("an agent's intervals need", "a prediction is not one number", "prediction_low"),
     "audience": _Refusal("an audience needs", "its method cuts a line of predictions at the thresholds", "AGENTS"),
-    "predictions": _Refusal("a list of predictions needs", "each is one number"),
+    "predictions": _Refusal("a list of predictions needs", "each is one number", "PREDICTIONS"),
     "error of a subset": _Refusal("an error among some of the events needs", "its method divides an interval"),
     "two-step": _Refusal("the two-step methods need", "pairs of events suffice only with two outcomes"),
     "lookup": _Refusal("--lookup needs", "the table has one number for each prediction"),

@@ -1,10 +1,12 @@
 """P-ActRec's mass, bias and obedience among a set of events. The overall budget and every group share them."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr.numvalue import is_potentially_variable
+from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.environ import Constraint, Set, Var, value
 
 from ...errors import InputError, quote, suggest
@@ -14,7 +16,7 @@ from ...problem.spaces.refusals import require_theta
 from ...problem.types import Floats, Indices, Name
 from ..common.base_model import problem_of
 from ..common.sums import LOOSE, split_by
-from .record import Error, record_of
+from .record import OVERALL, Error, record_of
 from .rows.norms import add_norm_rows, size
 from .rows.space_rows import Sent
 
@@ -31,10 +33,30 @@ def ece(m: Any, events: Iterable[Name] | None = None, *, key: Name | None = None
         members = None
     if members is not None:
         require_theta("error of a subset", problem_of(m).space.named_outcomes)
+        if record_of(m).is_for_users:
+            _check_is_exact(m, members)
     if problem_of(m).norm == 1:
         block = _add_error(m, members, None, key).block
         return sum(size(block, cell) for cell in block.CELLS)
     return _Error(m, members, key)
+
+
+def _check_is_exact(m: Any, members: Indices) -> None:
+    """Each error has its own biases. So unless a signal's prediction is fixed, each would choose its own for it.
+
+    They all choose the same only if the events that may send the signal are all members, or none is.
+    """
+    problem, signals = problem_of(m), record_of(m).signals
+    is_free = (signals.high > signals.low)[signals.signal] & (problem.prior[signals.event] > 0)
+    is_member = np.isin(signals.event, members)
+    shared = np.intersect1d(signals.signal[is_free & is_member], signals.signal[is_free & ~is_member])
+    # A floor on skill fixes the predictions at the intervals' ends, which are too few for such an error.
+    has_only_ends = problem.limits_squared_error and not problem.has_group_limits and problem.source.predictions is None
+    if len(shared) or has_only_ends:
+        raise InputError(
+            "an error among some of the events needs fixed predictions, which this model lacks. List them in the set "
+            "PREDICTIONS, make the events a group with a budget, or give the constraint to pcal.solve as an extension"
+        )
 
 
 def _add_error(m: Any, members: Indices | None, limit: Any, key: Name | None) -> Error:
@@ -60,9 +82,33 @@ def _add_error(m: Any, members: Indices | None, limit: Any, key: Name | None) ->
     record.rows.add(block, unit, sent)
 
     kind = problem.error_budget if limit is None else error_budget(problem.norm, value(limit))
+    if record.is_for_users and any(param is not m.budget for param in identify_mutable_parameters(limit)):
+        kind = error_budget(problem.norm, 1.0)  # The rows for a limit of 0 would be wrong once the user raises it.
     add_norm_rows(block, kind)
     record.errors[block.index()] = Error(block, members, limit, weight, kind.is_curved)
     return record.errors[block.index()]
+
+
+def lacks_cones(m: Any) -> list[Error]:
+    """The errors whose limit was 0, where all norms agree and the rows are linear, and has been raised since."""
+    limited = [error for error in record_of(m).errors.values() if error.limit is not None and not error.is_curved]
+    return [error for error in limited if error_budget(problem_of(m).norm, value(error.limit)).is_curved]
+
+
+def add_cones(m: Any, error: Error) -> None:
+    """Give such an error the rows of its norm."""
+    block, key = error.block, error.block.index()
+    block.del_component("largest_gap")
+    add_norm_rows(block, error_budget(problem_of(m).norm, value(error.limit)))
+    record_of(m).errors[key] = replace(error, is_curved=True)
+    if key == OVERALL:
+        m.calibration.set_value(_within_limit(block))
+    else:
+        block.within_limit = Constraint(expr=_within_limit(block))
+
+
+def _within_limit(block: Any) -> Any:
+    return sum(block.load.values()) <= 1
 
 
 class _Error:
@@ -75,7 +121,7 @@ class _Error:
         if value(limit) < 0:
             raise InputError(f"an error cannot be limited to {value(limit):g}, which is below 0")
         error = _add_error(self._model, self._members, limit, self._key)
-        return sum(error.block.load.values()) <= 1 if error.is_curved else Constraint.Skip
+        return _within_limit(error.block) if error.is_curved else Constraint.Skip
 
     def _refuse(self, *other: Any) -> Any:
         raise InputError(ONLY_BOUNDED)

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.environ import Any as AnyValue
 from pyomo.environ import BuildAction, Expression, Param
 
-from ...errors import InputError
+from ...errors import InputError, option, quote
 from ...problem.types import Floats
 from ..common.base_model import problem_of
 from ..common.names import offer_attribute, private
@@ -77,7 +77,15 @@ def _offer_predictions(m: Any) -> None:
     """`signal_prediction`, for the signals that have just one."""
     signals = record_of(m).signals
     ends = zip(m.SIGNALS, signals.low.tolist(), signals.high.tolist(), strict=True)
-    offer_attribute(m, "signal_prediction", {signal: low for signal, low, high in ends if low == high})
+    offer_attribute(m, "signal_prediction", _Predictions({signal: low for signal, low, high in ends if low == high}))
+
+
+class _Predictions(dict[Any, float]):
+    def __missing__(self, signal: Any) -> float:
+        raise InputError(
+            f"{quote(signal)} is no signal with a fixed prediction; for m.signal_prediction, list the predictions "
+            f"in the set PREDICTIONS or with {option('predictions')}"
+        )
 
 
 def agent_coefficients(m: Any) -> Floats:

@@ -83,6 +83,7 @@ class Blueprint:
     def __init__(self, extend: Extend = None, *, named: bool = False, **options: Any) -> None:
         """`options` are those of `actrec_model`. The named expressions cost time, so they come only on demand."""
         self._extensions = load_extensions(extend)
+        self._is_named = named
         self._files = {code.co_filename for f in self._extensions if (code := getattr(f, "__code__", None))}
         self.model = model = actrec_model(**options)
         add_errors(model)
@@ -98,7 +99,7 @@ class Blueprint:
         """The concrete model, on these signals or else on the model's default ones."""
         data = {"_signals": {None: signals}}
         if not self._extensions:
-            return instantiate(self.model, problem, data)
+            return instantiate(self.model, problem, data, complete=self._is_named)
         data |= extra_data(problem.source.extra, self.declarations)
         with _blaming(self._files):
             return instantiate(self.model, problem, data, complete=True)

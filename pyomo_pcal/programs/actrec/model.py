@@ -26,11 +26,15 @@ from .calibration import ece
 from .record import COST_ALLOWANCE, COST_LIMIT_ROWS, OVERALL, Record, cost_allowance, group_key, record_of
 
 
-def actrec_model(*, deterministic: bool = False, default: Callable[[Problem], Signals] = exact_signals) -> Any:
+def actrec_model(
+    *, deterministic: bool = False, default: Callable[[Problem], Signals] = exact_signals, is_for_users: bool = False
+) -> Any:
     """The AbstractModel. Unless its data gives `_signals`, it has those of `default`."""
     model = base_model("P-ActRec")
     model._signals = Param(within=AnyValue, default=None)
-    model.choose_signals = BuildAction(rule=lambda m: Record.attach(m, m._signals.value or default(problem_of(m))))
+    model.choose_signals = BuildAction(
+        rule=lambda m: Record.attach(m, m._signals.value or default(problem_of(m)), is_for_users)
+    )
     model.SIGNALS = Set(dimen=1, initialize=lambda m: record_of(m).signal_names)
     model.SUPPORT = Set(dimen=2, initialize=_support, doc="which event may send which signal")
     model.probability = Var(

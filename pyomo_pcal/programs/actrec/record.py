@@ -50,10 +50,12 @@ class Record:
     signals: Signals
     errors: dict[Name, Error] = field(default_factory=dict)
     """By their index in the model's `errors`; that of the problem's own budget is OVERALL."""
+    is_for_users: bool = False
+    """Whether any solver may get the model as it stands. Our own searches can also use one that is a relaxation."""
 
     @classmethod
-    def attach(cls, m: Any, signals: Signals) -> None:
-        setattr(m, _RECORD, cls(m, signals))
+    def attach(cls, m: Any, signals: Signals, is_for_users: bool) -> None:
+        setattr(m, _RECORD, cls(m, signals, is_for_users=is_for_users))
 
     @cached_property
     def rows(self) -> SpaceRows:

@@ -1,6 +1,6 @@
 """The Sets and Params of an instance file, declared once for every formulation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pyomo.environ import Any as AnyValue
@@ -16,6 +16,7 @@ from .names import SharedModel, for_our_components, offer_later_names, private
 from .number_params import number, parse_numbers
 
 _GIVEN_PROBLEM, _PROBLEM = private("given_problem"), private("problem")
+_ON_NEW_BUDGET = private("on_new_budget")
 
 
 def file_model(name: str = "instance") -> Any:
@@ -24,8 +25,9 @@ def file_model(name: str = "instance") -> Any:
     model.EVENTS = Set(dimen=1)
     model.ACTIONS = Set(dimen=1)
     model.OUTCOMES = Set(dimen=1, initialize=OUTCOMES)
+    model.PREDICTIONS = Set(dimen=1, doc="the only predictions allowed, if any are listed")
 
-    model.budget = number(mutable=True, doc="epsilon")
+    model.budget = number(mutable=True, validate=_accepts_budget, doc="epsilon")
     model.norm = number(default=1, doc="t")
     model.max_harm = number(doc="the cap on the agent's harm")
     model.min_skill = number(doc="the floor on skill")
@@ -91,6 +93,17 @@ def problem_of(m: Any) -> Problem:
 def set_problem(m: Any, problem: Problem) -> None:
     setattr(m, _PROBLEM, problem)
     m.instance = problem.source
+
+
+def on_new_budget(m: Any, react: Callable[[Any, Any], None]) -> None:
+    """Have `react(m, budget)` called whenever the filled model's budget is set. If it raises, the old budget stays."""
+    setattr(m, _ON_NEW_BUDGET, react)
+
+
+def _accepts_budget(m: Any, budget: Any) -> bool:
+    if react := getattr(m, _ON_NEW_BUDGET, None):
+        react(m, budget)
+    return True
 
 
 def _attach_problem(m: Any) -> None:

@@ -23,7 +23,7 @@ PLAYERS = (
 
 def problem_data(problem: Problem) -> dict[str, Any]:
     """What the formulations read, in the form that `create_instance` takes."""
-    events, space = name_list(problem.events), problem.space
+    events, space, listed = name_list(problem.events), problem.space, problem.source.predictions
     axes = array_axes(events, problem.stated_actions, space.named_outcomes)
     return eventless_data(problem) | {
         "EVENTS": {None: events},
@@ -31,6 +31,7 @@ def problem_data(problem: Problem) -> dict[str, Any]:
         "prior": _entries(problem.prior, axes["prior"]),
         space.chance_name: _entries(problem.theta, axes[space.chance_name]),
         **({} if problem.delta is None else {"delta": {None: problem.delta}}),
+        **({} if listed is None else {"PREDICTIONS": {None: listed.tolist()}}),
     }
 
 

@@ -49,6 +49,7 @@ def instance_keywords(data: Data, defaults: Mapping[str, Any]) -> dict[str, Any]
     axes = array_axes(events, actions, outcomes, agents)
     keywords: dict[str, Any] = {name: given.value(name) for name in SCALARS if name in given}
     sets = {"events": events, "actions": actions, "outcomes": outcomes, "agents": agents}
+    sets["predictions"] = given.members("PREDICTIONS")
     keywords |= {name: members for name, members in sets.items() if members}
     for name in axes:
         if name in given and name not in PRINCIPAL_FORMS:

@@ -3,8 +3,6 @@
 import copy
 import time
 
-import numpy as np
-
 from ...problem.group_certificate import stored_key
 from ...problem.knots import Knots
 from ...problem.problem import Problem
@@ -58,7 +56,7 @@ def solve_on_knots(problem: Problem, run: Run, blueprint: Blueprint, totals: Tot
 def solve_on_predictions(problem: Problem, run: Run, blueprint: Blueprint) -> Incumbent:
     """The direct model, in which every event may send each of the run's predictions."""
     knots = Knots.fixed(problem, run.predictions)
-    model = blueprint.fill(problem, knots.signals(np.ones((len(problem.prior), len(knots)), bool)))
+    model = blueprint.fill(problem, knots.signals(knots.open_to(problem)))
     program = Program(model, run, is_changed=True)
     best = solve_program(program)
     best.group_prices = group_prices(program, knots)

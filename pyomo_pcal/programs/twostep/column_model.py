@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.environ import Any as AnyValue
 from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var, maximize, value
 
-from ...errors import InputError, SolveError
+from ...errors import InputError, SolveError, warn
 from ...problem.instance import SAFEGUARDS
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
@@ -20,7 +20,7 @@ from ..common.sums import object_array, split_by, weighted_sum
 from .columns import Columns
 from .mean_grid import DEFAULT_DELTA, MeanGrid, fptas_grid, require_binary_outcome
 from .recovery import predictor_from
-from .shifts import has_finite_support, shares_budget, shift_cost
+from .shifts import MOST_COST, has_finite_support, shares_budget, shift_cost
 
 # A smaller cost is set to 0, since it would upset a solver's scaling. Together they use under 1e-9 of the budget.
 _LEAST_COST = 1e-9
@@ -112,19 +112,39 @@ def masses(m: Any) -> Floats:
 
 def solved_predictor(m: Any, joint_masses: Callable[[Any], Floats]) -> Predictor:
     problem = problem_of(m).with_budget(value(m.budget))
-    if problem.budget != problem_of(m).budget and not shares_budget(problem_of(m)):
-        raise InputError("for norm inf or budget 0 the columns depend on the budget; fill the model again to change it")
+    check_columns_suit(m, problem.budget)
     predictor = predictor_from(problem, joint_masses(m)) if masses(m).any() else None
     if predictor is None:
         raise SolveError("the model holds no feasible plan; solve it first")
     return predictor
 
 
+def check_columns_suit(m: Any, budget: float) -> None:
+    """Refuse a budget other than the model's own if the columns leave out shifts that it allows, or the reverse."""
+    filled = problem_of(m)
+    lacks_shifts = filled.norm == 1 and filled.budget * MOST_COST < 1 and budget > filled.budget
+    if budget != filled.budget and (lacks_shifts or not shares_budget(filled)):
+        raise InputError(
+            f"at norm {filled.norm:g} and budget {filled.budget:g}, the columns of a two-step model depend on the "
+            "budget; fill the model again to change it"
+        )
+
+
+def take_new_budget(m: Any, budget: float) -> None:
+    """The row `calibration` follows the budget, but a grid does not."""
+    check_columns_suit(m, budget)
+    if budget != problem_of(m).budget and not has_finite_support(problem_of(m)):
+        warn(
+            f"this model's grid was made for the budget {problem_of(m).budget:g}. At {budget:g} its predictor is "
+            "feasible, but may be further from the optimum than delta; fill the model again to avoid that"
+        )
+
+
 def _all_columns(m: Any, listing: Listing, layer: str) -> Columns:
     problem = problem_of(m)
     if problem.group_members:
         raise InputError("the two-step programs cannot honour groups; use the method actrec")
-    for name in SAFEGUARDS:
+    for name in (*SAFEGUARDS, "predictions"):
         if getattr(problem.source, name) is not None:
             raise InputError(f"the two-step programs cannot honour {name}; use the method actrec")
     if has_finite_support(problem):

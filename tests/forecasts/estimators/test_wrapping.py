@@ -61,7 +61,9 @@ def test_the_manuals_two_ways_to_give_groups_through_a_search():
     search = GridSearchCV(pipeline, {}, cv=2, error_score="raise").fit(frame, Y, calibrator__groups="region")
     assert search.best_estimator_[-1].solution_.pooling.group_columns == ("region",)
     with sklearn.config_context(enable_metadata_routing=True):
-        search = GridSearchCV(calibrator().set_fit_request(groups=True).set_score_request(groups=True), {}, cv=2, error_score="raise")
+        search = GridSearchCV(
+            calibrator().set_fit_request(groups=True).set_score_request(groups=True), {}, cv=2, error_score="raise"
+        )
         assert search.fit(frame, Y, groups="region").best_estimator_.solution_.pooling.group_columns == ("region",)
 
 
