@@ -27,6 +27,7 @@ nav:
       - safeguards.md
       - groups.md
       - extending.md
+      - audience.md
       - outcomes.md
       - solvers.md
       - pyomo.md
