@@ -20,6 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", metavar="E", help="the largest ECE allowed (default: as with the utilities)")
     parser.add_argument("--norm", metavar="T", help="any t >= 1, or inf (default: as with the utilities, or 1)")
     parser.add_argument("--group-budget", metavar="E", help="the largest ECE in each group (default: the budget)")
+    parser.add_argument("--max-harm", metavar="D", help="the most that the agent may lose, overall and in each group")
+    parser.add_argument("--min-skill", metavar="S", help="the least share of the truth's Brier skill to keep")
     parser.add_argument(
         "--confidence", metavar="P", help="shrink the budgets so that the true ECEs keep to them with probability P"
     )
@@ -52,6 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = BuildOptions.of(
         utilities, arguments.bins, arguments.confidence, arguments.seed,
         budget=arguments.budget, norm=arguments.norm, group_budget=arguments.group_budget,
+        max_harm=arguments.max_harm, min_skill=arguments.min_skill,
     )  # fmt: skip
     built = build_from(arguments.table, columns_of(arguments), arguments.theta, arguments.event, options)
     content = commented_instance(built, options.confidence, Path(arguments.table).name)

@@ -8,7 +8,7 @@ from ..reports.text import render
 from . import options
 from .columns import add_columns, add_seed_and_json, columns_of
 
-_OPTIONS = ("bins", "budget", "norm", "confidence", "blind", "monotone", "stake", "seed")
+_OPTIONS = ("bins", "budget", "norm", "max_harm", "min_skill", "confidence", "blind", "monotone", "stake", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

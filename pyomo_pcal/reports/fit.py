@@ -3,16 +3,23 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..forecasts.fitting.findings import limit_entries, misses
+import numpy as np
+
+from ..forecasts.fitting.findings import limit_entries
+from ..problem.numbers import short
 from ..problem.solution import Solution
-from .audit import capped, percent
+from ..problem.types import Floats
+from .audit import capped
+from .fit_answer import fit_answer
 from .text import Section, columns_read, counted, name, norm_name
 
 _MOST_LINES = 30
+_LEAST_SHARE = 0.005  # Less would be printed as 0%.
 _FIGURES = {
     "worst_group_ece": "  in the worst group",
     "payoff": "principal's payoff",
     "agent_payoff": "agent's payoff",
+    "skill": "skill",
     "brier": "Brier score",
     "auc": "AUC",
 }
@@ -33,7 +40,8 @@ def fit_record(solution: Solution) -> dict[str, object]:
 def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Section]:
     """No table has more than `most` lines."""
     found, promise = solution.details["fit"], solution.details.get("promise")
-    yield Section(sentences=[fit_answer(solution), *_inputs(solution)])
+    yield Section(sentences=fit_answer(solution))
+    yield Section(sentences=list(_inputs(solution)))
 
     if promise:
         tried = f"on the {promise['rows']:,} rows held out"
@@ -41,27 +49,52 @@ def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Sectio
         tried = "cross-validated" if found["fitted"] else "not cross-validated"
     sides = [found["raw"], found["fitted"] or {}]
     labels = {"ece": f"{norm_name(solution.norm)} ECE"} | _FIGURES
-    rows = [(label, *(_rough(side.get(key)) for side in sides)) for key, label in labels.items()]
-    yield Section(f"Before and after, {tried}", header=("", "raw scores", "predictor"), rows=[r for r in rows if r[1]])
-    yield _budgets(found, promise, most)
+    rows = {key: [label, *(_rough(side.get(key)) for side in sides)] for key, label in labels.items()}
+    if "skill_verdict" in found["overall"]:
+        rows["skill"].append(f"floor {found['min_skill']:g}: {found['overall']['skill_verdict']}")
+    defined = [row for row in rows.values() if any(row[1:])]
+    yield Section(f"Before and after, {tried}", header=("", "raw scores", "predictor"), rows=defined)
+    entries = _with_bounds(found, promise)
+    yield _budgets(entries, most)
+    if "raw_agent_payoff" in found["overall"]:
+        yield _agent(entries, found["max_harm"], most)
 
     signals = zip(solution.predictions.tolist(), solution.actions, solution.masses, strict=True)
     lines = [(said, name(action), f"{mass:.1%}") for said, action, mass in signals]
     yield capped("Signals", ("prediction", "action", "share of rows"), lines, most)
 
 
-def fit_answer(solution: Solution) -> str:
-    """The finding in one sentence."""
-    found, promise, ece = solution.details["fit"], solution.details.get("promise"), f"{norm_name(solution.norm)} ECE"
-    budget = f"within {found['overall']['budget']:g}"
-    if found["groups"]:
-        budget += ", and each group's within its budget"
-    if promise:
-        return f"Promised at {percent(promise['confidence'])} confidence: the true {ece} is {budget}."
-    if found["fitted"] is None:
-        return "Not cross-validated, so nothing is known about new rows."
-    sentence = "; ".join(misses(found)) or f"the cross-validated {ece} is {budget}"
-    return f"{sentence[0].upper()}{sentence[1:]}."
+def shares_by_bin(solution: Solution) -> tuple[Floats, Floats, Floats, Floats]:
+    """The edges and the rows of each bin that has rows, and the share of them that gets each signal."""
+    pooling = solution.pooling
+    assert pooling is not None
+    low, first, in_bin = np.unique(pooling.score_low, return_index=True, return_inverse=True)
+    sent = np.zeros((len(low), len(solution.predictions)))
+    np.add.at(sent, in_bin, pooling.rows[:, None] * solution.probabilities)
+    rows = sent.sum(axis=1)
+    used = rows > 0
+    return low[used], pooling.score_high[first][used], rows[used], sent[used] / rows[used, None]
+
+
+def mapping_section(solution: Solution, most: int) -> Section:
+    """Neighbouring bins that are treated alike share a line."""
+    lines: list[list[Any]] = []
+    for low, high, rows, shares in zip(*shares_by_bin(solution), strict=True):
+        said = ", ".join(
+            f"{solution.predictions[signal]:.3g} {name(solution.actions[signal])} ({shares[signal]:.0%})"
+            for signal in np.argsort(solution.predictions, kind="stable")
+            if shares[signal] >= _LEAST_SHARE
+        )
+        if lines and lines[-1][3] == said:
+            low, _, earlier_rows, _ = lines.pop()
+            rows += earlier_rows
+        lines.append([low, high, rows, said])
+    table = [(f"{short(low)} to {short(high)}", f"{rows:,.0f}", said) for low, high, rows, said in lines]
+    notes = ["The shares are over all the table's rows. Groups and stakes that the predictor reads have their own."]
+    if len(table) > most:
+        notes.append(f"Only the first {most:,} of {len(table):,} ranges are listed; --lookup saves all.")
+    header = ("scores", "rows", "prediction, action and share")
+    return Section("Which scores get which predictions", header=header, rows=table[:most], notes=notes)
 
 
 def _inputs(solution: Solution) -> Iterator[str]:
@@ -71,22 +104,47 @@ def _inputs(solution: Solution) -> Iterator[str]:
     if pooling.stake_column:
         seen.append(pooling.stake_column)
     kind = "monotone predictor" if found["monotone"] else "predictor"
-    yield f"From {counted(found['rows'], 'row')} in {found['bins']}. The {kind} reads {', '.join(map(name, seen))}."
+    cut = "" if found["max_harm"] is None else ", cut where the agent's action changes"
+    source = f"From {counted(found['rows'], 'row')} in {found['bins']}{cut}."
+    yield f"{source} The {kind} reads {', '.join(map(name, seen))}."
     yield from columns_read(found.get("input_columns"))
     if pooling.group_columns:
-        yield "A new combination of group values is treated as one drawn at random from the table."
+        yield "A new combination of group values gets an average of known ones."
 
 
-def _budgets(found: Mapping[str, Any], promise: Mapping[str, Any] | None, most: int) -> Section:
+def _with_bounds(found: Mapping[str, Any], promise: Mapping[str, Any] | None) -> list[dict[str, Any]]:
+    """The findings by limit. A promise adds proven bounds, which are shown in place of the noise."""
     entries = limit_entries(found)
-    # A promise has a proven bound to show, in place of the noise.
-    title, key = ("upper bound", "bound") if promise else ("noise", "noise")
+    if not promise:
+        return entries
+    return [{**entry, **promised} for entry, promised in zip(entries, (promise, *promise["groups"]), strict=True)]
+
+
+def _worst_first(entries: list[dict[str, Any]], verdict: str, figure: str) -> list[dict[str, Any]]:
+    """All rows stay first. Then come the groups that miss, and the largest figures."""
+    overall, *groups = entries
+    return [overall, *sorted(groups, key=lambda entry: (entry.get(verdict) == "within", -float(entry.get(figure, 0))))]
+
+
+def _agent(entries: list[dict[str, Any]], cap: float | None, most: int) -> Section:
+    columns = {"uninformed_agent_payoff": "no forecast", "raw_agent_payoff": "raw scores"}
+    if "harm" in entries[0]:
+        columns |= {"agent_payoff": "predictor", "harm": "harm"}
+    is_judged = "harm_verdict" in entries[0]
+    if is_judged:
+        columns |= {"harm_bound": "upper bound"} if "harm_bound" in entries[0] else {"harm_noise": "noise"}
+    rows = [
+        [name(entry["name"] or "all rows"), *(_rough(entry[key]) for key in columns)]
+        + ([f"{cap:g}", entry["harm_verdict"]] if is_judged else [])
+        for entry in _worst_first(entries, "harm_verdict", "harm")
+    ]
+    header = ["for", *columns.values(), *(["cap", "verdict"] if is_judged else [])]
+    return capped("The agent's payoff", header, rows, most)
+
+
+def _budgets(entries: list[dict[str, Any]], most: int) -> Section:
+    title, key = ("upper bound", "bound") if "bound" in entries[0] else ("noise", "noise")
     header = ["for", "rows", "raw ECE", "ECE", title, "budget", "verdict"]
-    if promise:
-        bounds = [promised["bound"] for promised in (promise, *promise["groups"])]
-        entries = [entry | {"bound": bound} for entry, bound in zip(entries, bounds, strict=True)]
-    # All rows stay first. Then come the groups that miss, and the largest ECEs.
-    entries[1:] = sorted(entries[1:], key=lambda entry: (entry.get("verdict") == "within", -entry.get("ece", 0)))
     rows = [
         (
             name(entry["name"] or "all rows"),
@@ -95,7 +153,7 @@ def _budgets(found: Mapping[str, Any], promise: Mapping[str, Any] | None, most: 
             f"{entry['budget']:g}",
             entry.get("verdict"),
         )
-        for entry in entries
+        for entry in _worst_first(entries, "verdict", "ece")
     ]
     return capped("Budgets", header, rows, most)
 

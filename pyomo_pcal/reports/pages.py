@@ -13,13 +13,11 @@ from ..problem.solution import Solution
 from ..tradeoff.curves import Sweep
 from ..tradeoff.worst_case.findings import WorstCase
 from .audit import audit_answer, audit_sections, percent
-from .fit import fit_answer, fit_sections
+from .fit import fit_sections, mapping_section
 from .html import Page
 from .plots.audit import audit_pictures
 from .plots.figure import SIZE, Picture
-from .plots.groups import draw_before_and_after
-from .plots.signals import SIZE as SQUARE
-from .plots.signals import draw_reliability
+from .plots.fit import fit_pictures
 from .plots.solution import solution_pictures
 from .plots.sweep import plot_sweep
 from .plots.worst_case import SIZE as WORST_CASE_SIZE
@@ -114,26 +112,25 @@ def _earnings(solution: Solution) -> str:
 
 
 def fit_page(table: FilePath, solution: Solution) -> Page:
-    answer, (first, *rest) = fit_answer(solution), fit_sections(solution, _MOST_LINES)
-    sections = [first._replace(sentences=[line for line in first.sentences if line != answer]), *rest]
-    size = (SIZE[0], min(2 + 0.35 * len(solution.details["fit"]["groups"]), 8))
-    pictures = [
-        Picture("The ECE of the raw scores and of the predictor", size, partial(draw_before_and_after, solution)),
-        Picture("Each signal's estimated mean against its prediction", SQUARE, partial(draw_reliability, solution)),
-    ]
+    answer, *sections = fit_sections(solution, _MOST_LINES)
+    sections.append(mapping_section(solution, _MOST_LINES))
     trial = (
         "The predictor was then tested on rows that it was not fitted to. If the rows are independent, one that breaks "
-        "a budget passes that test no more often than the confidence allows."
+        "a budget or a cap on harm passes that test no more often than the confidence allows."
         if solution.details.get("promise")
         else "A cross-validated figure scores each row by a predictor fitted without it. It is an estimate, and no "
-        "promise. The noise is the ECE if every signal were off by its standard error."
+        "promise. The noise of an ECE is its value if every signal were off by its standard error. That of a harm is "
+        "its standard error."
     )
     method = [
         f"{_GAME.format(_average(solution.norm))} A signal is a prediction with the action taken there. {_PAPER}",
         "The outcome's probabilities are estimated from the table. The predictor is the principal's choice for those "
-        f"estimates, with part of each budget held back for their errors; the second picture shows that plan. {trial}",
+        f"estimates, with part of each limit held back for their errors. {trial}",
+        "The harm is the agent's payoff on the raw scores, less that on the predictions. With no forecast, the agent "
+        "takes the one action that is best for all the rows. The skill is the gain in Brier score over predicting the "
+        "base rate, as a share of what the estimated probabilities gain.",
     ]
-    return Page(f"A predictor fitted to {table}", answer, sections, [pictures], method)
+    return Page(f"A predictor fitted to {table}", " ".join(answer.sentences), sections, fit_pictures(solution), method)
 
 
 def sweep_page(path: str, sweep: Sweep, agent_loss: float | None) -> Page:

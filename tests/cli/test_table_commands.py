@@ -71,7 +71,9 @@ def test_the_road_through_fit(report, capsys, promise):
     assert (fitted["promise"] is None) == (not promise)
     assert main(["fit", "past.csv", *columns, *promise]) == 0
     text = capsys.readouterr().out
-    assert text.startswith("Promised at 90% confidence" if promise else "The cross-validated l1 ECE is within 0.1")
+    assert text.startswith("Per row and against the raw scores, the principal gains 0.")
+    assert "Use --max-harm to cap" in text
+    assert ("Promised at 90% confidence" if promise else "The cross-validated l1 ECE is within 0.1") in text
     assert all(word in text for word in ("side=ü", "Brier score", f"{fitted['raw']['auc']:.4g}"))
 
 

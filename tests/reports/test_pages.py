@@ -55,7 +55,7 @@ def test_a_page_has_the_text_report_and_its_origin_and_no_markup_of_the_users(co
     assert pcal.__version__ in page.text
     assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "b", "i"}
     images = [attributes for tag, attributes in page.tags if tag == "img"]
-    assert len(images) == {"audit": 3, "fit": 2, "solve": 2, "sweep": 1}[command]
+    assert len(images) == {"audit": 3, "fit": 4, "solve": 2, "sweep": 1}[command]
     assert all(image["src"].startswith("data:image/png") and image["alt"] for image in images)
 
 

@@ -76,6 +76,8 @@ def build(
     budget: float | None = None,
     norm: float | str | None = None,
     group_budget: float | Mapping[str, float] | None = None,
+    max_harm: float | None = None,
+    min_skill: float | None = None,
     confidence: float | None = None,
     seed: int | None = 0,
     theta: Column | None = None,
@@ -87,6 +89,7 @@ def build(
     Args:
         budget: The largest ECE allowed. Like `norm`, it replaces that of the utilities.
         group_budget: One for every group, or one by group's name; by default, the budget.
+        max_harm: The instance's cap on harm. Like `min_skill`, its floor on skill, it replaces that of the utilities.
         confidence: Shrink the budgets so that the true ECEs keep within them with this probability.
         seed: For splitting the rows, which `confidence` needs with quantile or isotonic bins.
         theta: For a table with one row per event, the column of thetas; by default "theta", if there is no score.
@@ -100,7 +103,8 @@ def build(
         >>> build(score=[0.2] * 70 + [0.9] * 30, outcome=[0] * 70 + [1] * 30, utilities=court).prior
         array([0.7, 0.3])
     """
-    options = BuildOptions.of(utilities, bins, confidence, seed, budget=budget, norm=norm, group_budget=group_budget)
+    limits = {"budget": budget, "group_budget": group_budget, "max_harm": max_harm, "min_skill": min_skill}
+    options = BuildOptions.of(utilities, bins, confidence, seed, norm=norm, **limits)
     columns = {"score": score, "outcome": outcome, "weight": weight, "groups": groups, **reading}
     return build_from(
         table, columns | {"positive": positive, "drop_missing": drop_missing}, theta, event, options

@@ -55,6 +55,8 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
 
     _compared_rows: Indices | None = None
     """If X holds distances to the training rows, and the classifier learnt from only some: those rows."""
+    max_harm: float | None = None  # An estimator that was pickled without these has none.
+    min_skill: float | None = None
 
     def __init__(
         self,
@@ -67,6 +69,8 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         budget: float | None = None,
         norm: float | str | None = None,
         group_budget: float | Mapping[str, float] | None = None,
+        max_harm: float | None = None,
+        min_skill: float | None = None,
         confidence: float | None = None,
         blind: bool = False,
         monotone: bool = False,
@@ -82,6 +86,7 @@ class PersuasiveCalibrator(ClassifierMixin, BaseEstimator):
         require_extra("sklearn.frozen", "sklearn")
         self.utilities, self.estimator, self.cv, self.positive = utilities, estimator, cv, positive
         self.bins, self.budget, self.norm, self.group_budget = bins, budget, norm, group_budget
+        self.max_harm, self.min_skill = max_harm, min_skill
         self.confidence, self.blind, self.monotone, self.margin = confidence, blind, monotone, margin
         self.extend, self.solver, self.solver_options, self.config = extend, solver, solver_options, config
         self.gap, self.time_limit, self.seed = gap, time_limit, seed

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -20,17 +19,16 @@ from ..measuring.binning import BinChoice
 from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from ..sample.utilities import check_groups, on_outcomes, read_utilities
+from .agent import CellAgent, action_changes
 from .findings import findings, promise_details, warn_of_misses
 from .fixed_sequence import TESTED_SHARE, boldest_that_passes
 from .grid import CellGrid, with_combinations
 from .held_out import cross_validate, try_candidates
 from .limits import RowLimits
-from .planning import choose_candidate, held_back, standard_errors
+from .planning import aimed_candidate
+from .refusal import refusal
 from .smoothing import smooth
-from .solving import Candidate, OutOfTime, Progress, Task
-
-_AIMED_RISK = 0.05  # Without a confidence level, about how often some budget may be broken on new rows.
-_ABSOLUTE_ERRORS = 0.6  # What taking each signal's error as absolute adds to an ECE, in standard errors.
+from .solving import Candidate, Infeasible, OutOfTime, Progress, Task
 
 
 def fit(
@@ -48,6 +46,8 @@ def fit(
     budget: float | None = None,
     norm: float | str | None = None,
     group_budget: float | Mapping[str, float] | None = None,
+    max_harm: float | None = None,
+    min_skill: float | None = None,
     confidence: float | None = None,
     blind: bool = False,
     monotone: bool = False,
@@ -69,8 +69,10 @@ def fit(
     Args:
         stake: The column by which the principal's utility for a row is multiplied. The predictor sees it, binned.
         bins: By default, quantile bins: from 10 to 40, the more for many rows and few groups.
+        max_harm: The most that the agent may lose against acting on the raw scores, overall and in each group.
+        min_skill: The least share to keep of the Brier skill of the best forecast that `fit` can estimate.
         confidence: Test the predictor on rows that it was not fitted to, and return it only if it passes. One that
-            breaks a budget is then returned with probability at most 1 − confidence.
+            breaks a budget or the cap on harm is then returned with probability at most 1 − confidence.
         blind: Groups have budgets, but the predictor does not see them.
         monotone: Among rows that differ only in score, a higher score never gets a stochastically lower prediction.
         seed: For splitting the rows.
@@ -78,11 +80,12 @@ def fit(
         progress: Called with a few words at each step.
 
     Returns:
-        The solution. Its own figures and budget are those of the last solve, with part of each budget held back.
-        `details["fit"]` has the figures on other rows, and `details["promise"]` what was promised.
+        The solution. Its `max_harm` and `min_skill` are as asked, and its `harm` and `skill` as found on other rows.
+        Its other figures and its budget are those of the last solve, with part of each budget held back.
+        `details["fit"]` has all the figures on other rows, and `details["promise"]` what was promised.
 
     Raises:
-        InputError: As for `build`, or no predictor keeps the budgets, or the rows cannot carry the promise.
+        InputError: As for `build`, or no predictor keeps the limits, or the rows cannot carry the promise.
         SolveError: The solver failed, or the time limit came before any predictor.
 
     Examples:
@@ -99,6 +102,8 @@ def fit(
         budget=budget,
         norm=norm,
         group_budget=group_budget,
+        max_harm=max_harm,
+        min_skill=min_skill,
     )
     game, rng = on_outcomes(options.settings), generator(seed, "fit")
     if game.predictions is not None:
@@ -119,12 +124,14 @@ def fit(
         if sample.cases < 2:
             raise InputError("a confidence level needs rows to fit and rows to test, and the table has one")
         tested, fitted = sample.split(TESTED_SHARE, rng)
-    grid = CellGrid.of(fitted, columns, bins, _stake_name(stake))
+    cuts = None if game.max_harm is None else action_changes(game)
+    grid = CellGrid.of(fitted, columns, bins, _stake_name(stake), cuts)
     task = Task(
         grid=grid,
         settings=options.settings,
         game=game,
-        limits=RowLimits.of(grid, options.settings),
+        agent=CellAgent.of(grid, game),
+        limits=RowLimits.of(grid, options.settings, game),
         blind=blind and bool(columns),
         monotone=monotone,
         run=run,
@@ -136,6 +143,8 @@ def fit(
         if options.confidence is None:
             return _aimed(task, sample, rng)
         return _promised(task, fitted, tested, options.confidence, rng)
+    except Infeasible:
+        raise refusal(task, sample, rng) from None
     except OutOfTime:
         raise SolveError(
             "the time limit came before any predictor; allow more time, or use fewer bins or groups"
@@ -152,9 +161,7 @@ def _aimed(task: Task, sample: RowSample, rng: np.random.Generator) -> Solution:
     """Without a confidence level: fit to all rows, and cross-validate."""
     task.progress("fitting")
     estimate = smooth(task.grid, task.limits, task.grid.totals(sample))
-    risk_for_each = _AIMED_RISK / max(int(task.limits.can_bind.sum()), 1)
-    caution = NormalDist().inv_cdf(1 - risk_for_each) + _ABSOLUTE_ERRORS
-    chosen = choose_candidate(task, estimate, held_back(task, standard_errors(task, estimate), caution))
+    chosen = aimed_candidate(task, estimate)
     found = findings(task, chosen, sample, estimate.totals, cross_validate(task, chosen, sample, rng))
     warn_of_misses(found)
     return _solution(task, chosen, estimate.totals.rows, found, {})
@@ -168,6 +175,7 @@ def _promised(
     chosen, bounds = boldest_that_passes(task, estimate, tested, confidence, rng)
     by_cell = task.grid.totals(tested)
     found = findings(task, chosen, tested, by_cell, try_candidates(task, [(chosen, by_cell)]))
+    warn_of_misses(found, is_promised=True)
     promise = promise_details(found, bounds, confidence)
     return _solution(task, chosen, estimate.totals.rows + by_cell.rows, found, {"promise": promise})
 
@@ -188,11 +196,15 @@ def _solution(task: Task, chosen: Candidate, rows: Floats, found: dict[str, Any]
     if solved.status == "time_limit":
         warn("the time limit stopped the solve short of its optimum")
     made = {"rows": int(rows.sum()), "bins": str(grid.bins), "blind": task.blind, "monotone": task.monotone}
+    held_out = found["fitted"] or {}
     return replace(
         solved,
         predictor=Predictor.from_matrix(solved.predictions, solved.predictor.actions, chances.reshape(len(events), -1)),
         events=tuple(events),
         pooling=pooling,
         certificate=None,
+        # The last solve's harm is against the truth, and so could not be set beside the cap.
+        harm=held_out.get("harm"),
+        skill=held_out.get("skill"),
         details=strict({"fit": made | found, **details}),
     )

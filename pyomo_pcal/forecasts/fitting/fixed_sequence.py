@@ -1,35 +1,55 @@
 """The promise, by fixed-sequence testing: candidates from cautious to bold, tested in turn on rows that none has seen.
 
 The candidates depend on the other rows alone, so their order is fixed before the test, which stops at the first
-failure. A candidate that truly breaks a budget is returned only if the first such candidate passes the test of that
-budget. That is a single test, so each test may take the whole risk.
+failure. A candidate that truly breaks a budget or a cap is returned only if the first such candidate passes the test of
+that limit. That is a single test, so each test may take the whole risk.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, quote, warn
+from ...errors import InputError, option, quote, warn
 from ...problem.norms import calibration_error
 from ...problem.types import Floats
 from ..measuring.totals import RowTotals, ratio
 from ..measuring.uncertainty import ece_upper
 from ..sample.rows import RowSample
-from .planning import MOST_LOSS, choose_candidate, held_back, standard_errors
+from .harm import harm_on, planned_harm
+from .holding_back import held_back, standard_errors
+from .limits import Allowance
+from .planning import MOST_LOSS, choose_candidate, with_caps_held_back
+from .refusal import rounded_up
 from .smoothing import Estimate
 from .solving import Candidate, OutOfTime, Task
 
 TESTED_SHARE = 0.6
 # What each candidate holds back of its budgets, beyond what the test will add to its ECEs, in standard errors.
 _CAUTIONS = (8, 4.5, 3, 2, 1.5, 1, 0.5, 0, -0.5, -1)
+# A tiny budget can force the predictor far from the raw scores, which makes its harm noisy. So under a cap on harm, the
+# budgets of most candidates hold back no more than this.
+_MOST_CAUTION_WITH_CAP = 3
+
+
+class Bounds(NamedTuple):
+    """On the true figures, by limit."""
+
+    ece: Floats
+    harm: Floats | None
+    """None without a cap."""
+
+    def keep(self, asked: Allowance) -> bool:
+        keeps_caps = self.harm is None or asked.caps is None or bool(np.all(self.harm <= asked.caps))
+        return keeps_caps and bool(np.all(self.ece <= asked.budgets))
 
 
 class Passed(NamedTuple):
     candidate: Candidate
-    bounds: Floats
-    """On the true ECE, by limit."""
+    bounds: Bounds
 
 
 def boldest_that_passes(
@@ -43,27 +63,24 @@ def boldest_that_passes(
     passed = None
     for candidate in _candidates_in_order(task, estimate, risk):
         rows, ones = _observed(task, candidate, by_cell, rng)
-        bounds = np.where(is_known, _upper_bounds(task, candidate, rows, ones, risk), 1.0)
-        if np.any(bounds > task.limits.budgets):
+        ece, harm = np.where(is_known, _upper_bounds(task, candidate, rows, ones, risk), 1.0), None
+        if task.limits.max_harm is not None:
+            harm = np.where(is_known, _harm_bounds(task, candidate, by_cell.rows, by_cell.ones, risk), np.inf)
+        bounds = Bounds(ece, harm)
+        if not bounds.keep(task.limits.asked):
             break
         passed = Passed(candidate, bounds)
     if passed is None:
-        raise _refusal(task, estimate, by_cell, bounds, confidence)
+        raise _refusal(task, candidate, by_cell, bounds, confidence)
     return passed
 
 
 def _candidates_in_order(task: Task, estimate: Estimate, risk: float) -> list[Candidate]:
     """Each is likelier to fail than the one before it, and earns more."""
-    errors = standard_errors(task, estimate)
-    added = _added_by_test(task, estimate, errors, risk)
-    planned = np.unique([held_back(task, errors, np.maximum(added + caution, 0)) for caution in _CAUTIONS], axis=0)
     candidates: list[Candidate] = []
     try:
-        for at, budgets in enumerate(planned):
-            task.progress(f"fitting predictor {at + 1} of {len(planned)}")
-            # The most cautious one takes the fewest signals at any cost, since each signal adds noise.
-            most_loss = math.inf if at == 0 else MOST_LOSS
-            candidates.append(choose_candidate(task, estimate, budgets, most_loss))
+        for candidate in _ladders(task, estimate, risk):
+            candidates.append(candidate)
     except OutOfTime:
         if not candidates:
             raise
@@ -77,10 +94,54 @@ def _candidates_in_order(task: Task, estimate: Estimate, risk: float) -> list[Ca
     return worth_testing
 
 
+def _ladders(task: Task, estimate: Estimate, risk: float) -> Iterator[Candidate]:
+    if task.limits.max_harm is None:
+        return _ladder(task, estimate, risk, [(caution, caution) for caution in _CAUTIONS])
+    usual = [(min(caution, _MOST_CAUTION_WITH_CAP), caution) for caution in _CAUTIONS]
+    with_tiny_budgets = [(caution, caution) for caution in _CAUTIONS if caution > _MOST_CAUTION_WITH_CAP]
+    return chain(_ladder(task, estimate, risk, usual), _ladder(task, estimate, risk, with_tiny_budgets))
+
+
+def _ladder(
+    task: Task, estimate: Estimate, risk: float, cautions: Sequence[tuple[float, float]]
+) -> Iterator[Candidate]:
+    """Candidates that hold back less and less. Each has a caution for its budgets, and one for its caps."""
+    added = _added_by_test(task, estimate, standard_errors(task, estimate), risk)
+    cap, last, tried_budgets = task.limits.max_harm, None, np.empty(0)
+    for at, (for_budgets, for_caps) in enumerate(cautions):
+        task.progress(f"fitting predictor {at + 1} of {len(cautions)}")
+        allowance = held_back(task, estimate, np.maximum(added + for_budgets, 0))
+        if last is None:
+            # The test adds about √(2·ln(1/δ)) standard errors of its own rows.
+            by_test = math.sqrt(-2 * math.log(risk) * (1 - TESTED_SHARE) / TESTED_SHARE)
+            allowance = with_caps_held_back(task, estimate, allowance, by_test + for_caps)
+        elif cap is not None:  # The last candidate stands in for this one, whose harm is not known yet.
+            allowance = replace(allowance, caps=cap - _harm_to_hold_back(task, last, for_caps, risk))
+        elif np.array_equal(allowance.budgets, tried_budgets):
+            continue
+        tried_budgets = allowance.budgets
+        # The most cautious one takes the fewest signals at any cost, since each signal adds noise.
+        last = choose_candidate(task, estimate, allowance, math.inf if last is None else MOST_LOSS)
+        yield last
+
+
+def _harm_to_hold_back(task: Task, candidate: Candidate, caution: float, risk: float) -> Floats:
+    """By limit: what the test will add to the candidate's harm, and `caution` standard errors."""
+    harm, estimate = planned_harm(task, candidate), candidate.estimate
+    rows = _tested_rows(estimate)
+    added = _harm_bounds(task, candidate, rows, rows * estimate.theta, risk) - harm.mean
+    return np.maximum(added + caution * harm.standard_error(estimate.effective_rows), 0)
+
+
+def _tested_rows(estimate: Estimate) -> Floats:
+    """How many to expect, by cell."""
+    return np.asarray(estimate.mass * estimate.totals.rows.sum() * TESTED_SHARE / (1 - TESTED_SHARE))
+
+
 def _expected_failures(task: Task, estimate: Estimate, candidate: Candidate, risk: float) -> float:
     """Roughly how many limits will fail the test, as far as the fitted rows can tell."""
     predictions = candidate.solution.predictions
-    tested_rows = estimate.mass * estimate.totals.rows.sum() * TESTED_SHARE / (1 - TESTED_SHARE)
+    tested_rows = _tested_rows(estimate)
     rows = candidate.sent(task.limits, tested_rows)
     mean = ratio(candidate.sent(task.limits, tested_rows * estimate.theta), rows)
     # The standard error of the difference between the mean of the fitted rows and that of the tested ones.
@@ -91,6 +152,10 @@ def _expected_failures(task: Task, estimate: Estimate, candidate: Candidate, ris
     room = task.limits.budgets - _upper_bounds(task, candidate, rows, rows * frequency, risk)
     deviations = np.array([calibration_error(*of_limit, task.game.norm) for of_limit in zip(rows, noise, strict=True)])
     z_scores = ratio(room, deviations)[task.limits.can_bind]
+    if task.limits.max_harm is not None:
+        room = task.limits.max_harm - _harm_bounds(task, candidate, tested_rows, tested_rows * estimate.theta, risk)
+        deviations = planned_harm(task, candidate).standard_error(estimate.effective_rows * TESTED_SHARE)
+        z_scores = np.append(z_scores, room[deviations > 0] / deviations[deviations > 0])
     return sum(math.erfc(z / math.sqrt(2)) / 2 for z in z_scores)
 
 
@@ -146,21 +211,29 @@ def _upper_bounds(task: Task, candidate: Candidate, rows: Floats, ones: Floats, 
     return np.array(bounds)
 
 
-def _refusal(task: Task, estimate: Estimate, tested: RowTotals, bounds: Floats, confidence: float) -> InputError:
+def _harm_bounds(task: Task, candidate: Candidate, rows: Floats, ones: Floats, risk: float) -> Floats:
+    """On the true harm, by limit. `rows` and `ones` are by cell."""
+    return harm_on(task, candidate, rows, ones).upper_bounds(task.limits.add_up(rows.sum(axis=(1, 2))), risk)
+
+
+def _refusal(task: Task, failed: Candidate, tested: RowTotals, bounds: Bounds, confidence: float) -> InputError:
+    estimate, cap = failed.estimate, task.limits.max_harm
     all_rows = task.limits.totals(estimate.totals).rows + task.limits.totals(tested).rows
-    # Another budget gives another predictor, so the one suggested is a little above the bound.
-    suggested = bounds + standard_errors(task, estimate) / 2
+    # Other limits give another predictor, so those suggested are a little above the bounds.
+    budgets = bounds.ece + standard_errors(task, estimate) / 2
+    faults = [
+        (at, f"about {rounded_up(budgets[at]):.2g}" if budgets[at] < 1 else "none under 1", task.limits.budgets[at])
+        for at in np.flatnonzero(bounds.ece > task.limits.budgets)
+    ]
+    cures = "more rows, larger budgets" if faults else "more rows"
+    if bounds.harm is not None and cap is not None and np.any(bounds.harm > cap):
+        caps = bounds.harm + planned_harm(task, failed).standard_error(estimate.effective_rows)
+        for at in np.flatnonzero(bounds.harm > cap):
+            carried = f"a cap on harm of about {rounded_up(caps[at]):g}" if caps[at] < np.inf else "no cap on harm"
+            faults.append((at, carried, cap))
+        cures += f", a larger {option('max_harm')}"
+    subjects = ["the table", *(f"the group {quote(limit.group)}" for limit in task.limits.groups)]
     lines = [f"these rows cannot carry the promise at a confidence of {confidence:.12g}"]
-    for limit, rows, bound, enough in zip(task.limits, all_rows, bounds, suggested, strict=True):
-        if bound > limit.budget:
-            subject = "the table" if limit.group is None else f"the group {quote(limit.group)}"
-            carried = f"about {_rounded_up(enough):.2g}" if enough < 1 else "none under 1"
-            lines.append(f"  {subject} has {rows:,.0f} rows, which could carry {carried}, not {limit.budget:g}")
-    lines.append("use more rows, larger budgets or a lower confidence")
-    return InputError("\n".join(lines))
-
-
-def _rounded_up(number: float) -> float:
-    """To two significant digits."""
-    unit = 10.0 ** (math.floor(math.log10(number)) - 1)
-    return math.ceil(number / unit) * unit
+    for at, carried, asked in faults:
+        lines.append(f"  {subjects[at]} has {all_rows[at]:,.0f} rows, which could carry {carried}, not {asked:g}")
+    return InputError("\n".join([*lines, f"use {cures} or a lower confidence"]))

@@ -24,6 +24,7 @@ _FEWEST_BINS, _MOST_BINS = 10, 40
 _USUAL_CELLS = 400
 _USUAL_ROWS_IN_BIN = 150
 _MOST_CELLS = 200_000
+_SAME_EDGE = 1e-9
 
 
 def with_combinations(sample: RowSample) -> tuple[RowSample, tuple[Labels, ...]]:
@@ -43,6 +44,12 @@ def with_combinations(sample: RowSample) -> tuple[RowSample, tuple[Labels, ...]]
     return replace(sample, groups=(Labels("combination", [], number),)), tuple(columns)
 
 
+def _with_cuts(edges: Floats, cuts: Floats) -> Floats:
+    """An edge that all but coincides with a cut gives way to it."""
+    is_apart = np.all(np.abs(edges[:, None] - cuts) > _SAME_EDGE, axis=1)
+    return np.union1d(edges[is_apart], cuts)
+
+
 @dataclass(frozen=True, eq=False)
 class CellGrid:
     """It covers every score in [0, 1] and every stake. Samples come from `with_combinations`."""
@@ -55,8 +62,14 @@ class CellGrid:
 
     @classmethod
     def of(
-        cls, sample: RowSample, columns: tuple[Labels, ...], bins: BinChoice | None, stake_column: str | None
+        cls,
+        sample: RowSample,
+        columns: tuple[Labels, ...],
+        bins: BinChoice | None,
+        stake_column: str | None,
+        cuts: Floats | None = None,
     ) -> CellGrid:
+        """The bins are cut again at `cuts`."""
         stake_low = np.zeros(1)
         if sample.stake is not None:
             stake_low = make_bins(replace(sample, score=sample.stake), _STAKE_BINS).low
@@ -65,7 +78,8 @@ class CellGrid:
             wanted = min(_USUAL_CELLS // cells_in_bin, sample.cases // _USUAL_ROWS_IN_BIN)
             bins = f"quantile:{np.clip(wanted, _FEWEST_BINS, _MOST_BINS)}"
         made = make_bins(sample, bins)
-        covering = Bins(made.method, np.append(0.0, made.low[1:]), np.append(made.low[1:], 1.0))
+        edges = made.low[1:] if cuts is None else _with_cuts(made.low[1:], cuts)
+        covering = Bins(made.method, np.append(0.0, edges), np.append(edges, 1.0))
         grid = cls(columns, covering, stake_low, sample.score_column, stake_column)
         if (size := math.prod(grid.shape)) > _MOST_CELLS:
             raise InputError(

@@ -1,23 +1,69 @@
 """What candidates do on rows that they were not fitted to."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
 from ...problem.types import Floats, Indices
 from ..measuring.performance import Performance, distinct_signals
-from ..measuring.totals import RowTotals
+from ..measuring.totals import RowTotals, ratio
 from ..sample.rows import RowSample
+from .harm import harm_on
 from .planning import choose_candidate
 from .smoothing import smooth
-from .solving import Candidate, OutOfTime, Task
+from .solving import Candidate, Infeasible, OutOfTime, Task
 
 FOLDS = 3
 
+Tried = Sequence[tuple[Candidate, RowTotals]]
+"""Candidates, each with the rows that it serves, by cell."""
 
-def try_candidates(task: Task, tried: Sequence[tuple[Candidate, RowTotals]]) -> list[Performance]:
-    """By limit, the performance on all these rows together, where each candidate serves the rows paired with it."""
+
+class HeldOut(NamedTuple):
+    """The figures on all the tried rows together."""
+
+    performances: list[Performance]
+    """By limit, like the next two."""
+    agent_payoffs: Floats | None
+    """None for an agent given by intervals."""
+    harm_errors: Floats | None
+    """Standard errors. None without a cap."""
+    truthful_brier: float
+    """That of the smoothed thetas, which did not see these rows either."""
+
+
+def try_candidates(task: Task, tried: Tried) -> HeldOut:
+    by_limit = task.limits.totals(RowTotals.sum_of([by_cell for _, by_cell in tried]))
+    briers = [by_cell.brier(candidate.estimate.truth(task.blind)) for candidate, by_cell in tried]
+    return HeldOut(
+        _performances(task, tried),
+        None if task.agent is None else ratio(_agent_earnings(task, tried), by_limit.weight),
+        None if task.limits.max_harm is None else _harm_errors(task, tried, by_limit),
+        float(np.average(briers, weights=[by_cell.weight.sum() for _, by_cell in tried])),
+    )
+
+
+def _agent_earnings(task: Task, tried: Tried) -> Floats:
+    assert task.agent is not None
+    earnings = np.zeros(task.grid.shape[0])
+    for candidate, by_cell in tried:
+        weight, ones = candidate.shared_out(by_cell.weight), candidate.shared_out(by_cell.ones)
+        earnings += task.agent.earnings(candidate.solution.predictor.actions, weight, ones)
+    return task.limits.add_up(earnings)
+
+
+def _harm_errors(task: Task, tried: Tried, by_limit: RowTotals) -> Floats:
+    harms = [harm_on(task, candidate, by_cell.weight, by_cell.ones) for candidate, by_cell in tried]
+    shares = ratio(np.array([task.limits.totals(by_cell).weight for _, by_cell in tried]), by_limit.weight)
+    together = harms[0]._replace(
+        mean=np.sum(shares * [harm.mean for harm in harms], axis=0),
+        mean_square=np.sum(shares * [harm.mean_square for harm in harms], axis=0),
+    )
+    return together.standard_error(by_limit.effective_rows)
+
+
+def _performances(task: Task, tried: Tried) -> list[Performance]:
     solutions = [candidate.solution for candidate, _ in tried]
     predictions, actions, positions = distinct_signals(
         np.concatenate([solution.predictions for solution in solutions]),
@@ -44,10 +90,8 @@ def _by_signal(
     return by_cell.map(share_out)
 
 
-def cross_validate(
-    task: Task, fitted: Candidate, sample: RowSample, rng: np.random.Generator
-) -> list[Performance] | None:
-    """Fit again without each fold, with the same bins, budgets and predictions. None if that cannot be done."""
+def cross_validate(task: Task, fitted: Candidate, sample: RowSample, rng: np.random.Generator) -> HeldOut | None:
+    """Fit again without each fold, with the same bins, allowance and predictions. None if that cannot be done."""
     if sample.cases < 2 * FOLDS:
         return None
     folds = [task.grid.totals(rows) for rows in _folds(sample, rng)]
@@ -57,11 +101,11 @@ def cross_validate(
         for at, held_out in enumerate(folds):
             task.progress(f"cross-validating, fold {at + 1} of {FOLDS}")
             estimate = smooth(task.grid, task.limits, RowTotals.sum_of(folds[:at] + folds[at + 1 :]))
-            refitted = task.solve(estimate, fitted.budgets, predictions, fitted.extension, actions=actions)
-            if refitted is None:  # These predictions cannot keep the budgets on these rows, so choose others.
-                refitted = choose_candidate(task, estimate, fitted.budgets)
+            refitted = task.solve(estimate, fitted.allowance, predictions, fitted.extension, actions=actions)
+            if refitted is None:  # These predictions cannot keep the limits on these rows, so choose others.
+                refitted = choose_candidate(task, estimate, fitted.allowance)
             tried.append((refitted, held_out))
-    except (OutOfTime, InputError):
+    except (OutOfTime, Infeasible):
         return None
     return try_candidates(task, tried)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...problem.groups import make_groups
+from ...problem.instance import Instance
 from ...problem.types import Floats, Indices, Mask
 from ..measuring.totals import RowTotals
 from ..sample.utilities import group_keywords
@@ -28,20 +29,38 @@ class RowLimit:
 
 
 @dataclass(frozen=True, eq=False)
+class Allowance:
+    """What one solve may spend: what was asked for, less what is held back."""
+
+    budgets: Floats
+    """By limit."""
+    caps: Floats | None = None
+    """On the harm against the raw scores, by limit. One below 0 asks for better than the raw scores."""
+    floor: float | None = None
+    """On skill."""
+
+
+@dataclass(frozen=True, eq=False)
 class RowLimits:
     """An array "by limit" has an entry for each of these along its first axis."""
 
     all_rows: RowLimit
     groups: Sequence[RowLimit]
+    max_harm: float | None
+    """For each limit."""
+    min_skill: float | None
+    """For all rows."""
 
     @classmethod
-    def of(cls, grid: CellGrid, settings: Mapping[str, Any]) -> RowLimits:
+    def of(cls, grid: CellGrid, settings: Mapping[str, Any], game: Instance) -> RowLimits:
         count = grid.shape[0]
         asked = group_keywords(grid.columns, settings)
         groups = make_groups(asked["groups"], asked["group_budget"], range(count))
         return cls(
             RowLimit(None, np.arange(count), settings["budget"]),
             [RowLimit(str(group.name), group.members, group.budget) for group in groups],
+            game.max_harm,
+            game.min_skill,
         )
 
     def __iter__(self) -> Iterator[RowLimit]:
@@ -51,6 +70,12 @@ class RowLimits:
     def budgets(self) -> Floats:
         """As asked for, by limit."""
         return np.array([limit.budget for limit in self])
+
+    @property
+    def asked(self) -> Allowance:
+        """With nothing held back."""
+        caps = None if self.max_harm is None else np.full(len(self.budgets), self.max_harm)
+        return Allowance(self.budgets, caps, self.min_skill)
 
     @property
     def can_bind(self) -> Mask:

@@ -41,6 +41,17 @@ class Estimate:
         """Those that have rows."""
         return np.flatnonzero(self.mass[:, 0, 0])
 
+    def truth(self, blind: bool) -> Floats:
+        """By cell, the most accurate prediction: theta, or for a blind predictor its mean over the combinations."""
+        if not blind:
+            return self.theta
+        return np.broadcast_to(np.average(self.theta, axis=0, weights=self.mass), self.theta.shape)
+
+    def variance(self, blind: bool) -> float:
+        """Of that prediction."""
+        truth = self.truth(blind)
+        return float(np.sum(self.mass * (truth - np.sum(self.mass * truth)) ** 2))
+
 
 class _Term(NamedTuple):
     """A term of the log odds: cell c gets coefficient[key[c]] · feature[c]."""

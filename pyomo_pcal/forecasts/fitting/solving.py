@@ -10,21 +10,31 @@ import numpy as np
 from ...dispatch.request import as_solved, make_run
 from ...dispatch.routes import Request
 from ...errors import collected_warnings
+from ...problem.constraints.cost_limit import CostLimit
+from ...problem.constraints.harm_cap import HarmCap
+from ...problem.constraints.skill_floor import SkillFloor
 from ...problem.instance import PRINCIPAL_FORMS, Instance
 from ...problem.intervals import ROUND_OFF, Intervals
+from ...problem.problem import Problem
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices
 from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
+from ..measuring.totals import ratio
 from ..sample.labels import Labels
+from .agent import CellAgent
 from .grid import CellGrid
-from .limits import RowLimits
+from .limits import Allowance, RowLimits
 from .shapes import shape_rows
 from .smoothing import Estimate
 from .unseen import ColumnAverages, column_averages
 
 _ROUGH_GAP = 1e-3
+
+
+class Infeasible(Exception):
+    """No predictor keeps the limits, even with nothing held back."""
 
 
 class OutOfTime(Exception):
@@ -54,8 +64,8 @@ class Candidate:
     """A predictor that `fit` may return, and what it was solved with."""
 
     solution: Solution
-    budgets: Floats
-    """As solved, by limit."""
+    allowance: Allowance
+    """As solved."""
     estimate: Estimate
     blind: bool
     warnings: list[str]
@@ -92,7 +102,11 @@ class Candidate:
 
     def sent(self, limits: RowLimits, by_cell: Floats) -> Floats:
         """How much of the cells' amounts goes to each signal, by limit."""
-        return limits.add_up(np.einsum("clb,clbs->cs", by_cell, self.chances))
+        return limits.add_up(self.shared_out(by_cell))
+
+    def shared_out(self, by_cell: Floats) -> Floats:
+        """The same by combination."""
+        return np.asarray(np.einsum("clb,clbs->cs", by_cell, self.chances))
 
     @property
     def _solved(self) -> Floats:
@@ -109,6 +123,8 @@ class Task:
     """The keywords of the Instance that do not describe events."""
     game: Instance
     """From `on_outcomes`."""
+    agent: CellAgent | None
+    """None for one given by intervals."""
     limits: RowLimits
     blind: bool
     monotone: bool
@@ -130,7 +146,7 @@ class Task:
     def solve(
         self,
         estimate: Estimate,
-        budgets: Floats,
+        allowance: Allowance,
         predictions: Floats | None,
         extension: Extension | None = None,
         *,
@@ -156,8 +172,9 @@ class Task:
             least = estimate.least_probability
             keywords["predictions"] = np.unique(np.clip(predictions, least, 1 - least))
         with collected_warnings() as warnings:  # As `solve`, less its second solve for what the groups cost.
-            asked = self._instance(estimate, budgets)
+            asked = self._instance(estimate, allowance.budgets)
             problem = as_solved(asked, self.margin)
+            problem = problem.with_cost_limits(self._safeguards(problem, estimate, allowance))
             run = make_run(problem, progress=self.progress.of_round, **keywords)
             if predictions is not None and actions is not None:
                 problem = problem.with_space(
@@ -168,7 +185,25 @@ class Task:
             raise OutOfTime
         if not solution.found:
             return None
-        return Candidate(solution, budgets, estimate, self.blind, warnings, extension, self.grid.columns, self.monotone)
+        return Candidate(
+            solution, allowance, estimate, self.blind, warnings, extension, self.grid.columns, self.monotone
+        )
+
+    def _safeguards(self, problem: Problem, estimate: Estimate, allowance: Allowance) -> list[CostLimit]:
+        """As the solver measures them, which is against each event's own theta."""
+        safeguards: list[CostLimit] = []
+        if allowance.caps is not None:
+            assert self.agent is not None
+            mass, raw_harm = (
+                self.limits.add_up(by_cell.sum(axis=(1, 2)))
+                for by_cell in (estimate.mass, estimate.mass * self.agent.raw_harm(estimate.theta))
+            )
+            caps = np.maximum(allowance.caps + ratio(raw_harm, mass), 0)
+            safeguards += [HarmCap(scope, cap) for scope, cap in enumerate(caps[mass > 0].tolist())]
+        if allowance.floor is not None:
+            visible_share = estimate.variance(self.blind) / problem.variance if problem.variance else 1.0
+            safeguards.append(SkillFloor.of(problem, allowance.floor * min(visible_share, 1.0)))
+        return safeguards
 
     def _instance(self, estimate: Estimate, budgets: Floats) -> Instance:
         grid, present = self.grid, estimate.combinations

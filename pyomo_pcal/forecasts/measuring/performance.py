@@ -15,6 +15,8 @@ from ..sample.rows import RowSample
 from ..sample.utilities import named_actions
 from .totals import RowTotals, pool, ratio
 
+_NO_GAIN = 1e-12  # the round-off in a Brier score
+
 
 @dataclass(frozen=True)
 class Payoffs:
@@ -78,9 +80,7 @@ class Performance:
 
     def brier(self) -> float:
         """The mean of (prediction − outcome)²."""
-        totals, said = self.totals, self.predictions
-        squared_error = totals.weight @ said**2 - 2 * totals.ones @ said + totals.squared_outcome.sum()
-        return float(squared_error / totals.weight.sum())
+        return self.totals.brier(self.predictions)
 
     def auc(self) -> float | None:
         _, weight, ones = self._by_prediction()
@@ -106,6 +106,12 @@ def trusting_actions(scores: Floats, game: Instance) -> Indices:
 def actions_taken(sample: RowSample, game: Instance) -> Indices:
     """Those that the table records, or else the best responses."""
     return trusting_actions(sample.score, game) if sample.action is None else named_actions(sample.action, game)
+
+
+def kept_skill(brier: float, truthful_brier: float, constant_brier: float) -> float | None:
+    """The share of the truth's gain in Brier score over the base rate that is kept. None if the truth gains nothing."""
+    gain = constant_brier - truthful_brier
+    return (constant_brier - brier) / gain if gain > _NO_GAIN else None
 
 
 def distinct_signals(predictions: Floats, actions: Indices) -> tuple[Floats, Indices, Indices]:

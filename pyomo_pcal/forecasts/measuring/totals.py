@@ -104,6 +104,15 @@ class RowTotals:
     def mean_outcome(self) -> Floats:
         return np.minimum(ratio(self.ones, self.weight), 1.0)
 
+    def brier(self, predictions: Floats | float) -> float:
+        """The mean of (prediction − outcome)², if each pool gets its prediction."""
+        squared_errors = self.weight * predictions**2 - 2 * self.ones * predictions + self.squared_outcome
+        return float(squared_errors.sum() / self.weight.sum())
+
+    def constant_brier(self) -> float:
+        """That of predicting the base rate for every row."""
+        return self.brier(float(self.ones.sum() / self.weight.sum()))
+
     def ece(self, norm: float) -> float:
         """Of the scores."""
         return calibration_error(self.weight, self.mean_score - self.mean_outcome, norm)

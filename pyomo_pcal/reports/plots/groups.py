@@ -66,25 +66,3 @@ def _draw_bars(ax: Axes, errors: Floats, budgets: Floats) -> None:
         ax.text(0.99 * edge, place, f"{budgets[place]:.3g} →", ha="right", va="center", fontsize="small")
     ax.set_xlim(0, edge)
     ax.locator_params(axis="x", nbins=5)
-
-
-def draw_before_and_after(solution: Solution, ax: Axes) -> None:
-    """The ECEs of the raw scores and of the predictor that `fit` made, on rows that it was not fitted to."""
-    overall, groups = solution.details["fit"]["overall"], solution.details["fit"]["groups"]
-    tightest = sorted(groups, key=lambda group: group["budget"] - group.get("ece", group["raw_ece"]))
-    shown = [overall, *tightest[:_MOST_GROUPS]]
-    places = np.arange(len(shown))
-    tried = "held out" if solution.details.get("promise") else "cross-validated"
-    for key, shift, colour, kind in [
-        ("raw_ece", -0.17, "0.7", "raw scores"),
-        ("ece", 0.17, UNDER, f"predictor, {tried}"),
-    ]:
-        if key in overall:
-            ax.barh(places + shift, [entry[key] for entry in shown], 0.32, color=colour, label=kind)
-    budgets = np.array([entry["budget"] for entry in shown])
-    ax.vlines(np.where(budgets < 1, budgets, np.nan), places - 0.42, places + 0.42, color="black", label="budget")
-    ax.set_yticks(places, ["all rows", *(label(entry["name"]) for entry in shown[1:])], fontsize="small")
-    ax.set(ylim=(len(shown) - 0.4, -0.6), xlim=(0, None), xlabel=f"{norm_name(solution.norm, typeset=True)} ECE")
-    many = f", in the {_MOST_GROUPS} tightest of {len(groups):,} groups" if len(groups) > _MOST_GROUPS else ""
-    ax.set_title(f"before and after{many}", fontsize="medium")
-    ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")

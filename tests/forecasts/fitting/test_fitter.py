@@ -4,6 +4,7 @@ from helpers import DATA, ROOT
 from sklearn.metrics import roc_auc_score
 
 import pyomo_pcal as pcal
+from pyomo_pcal.forecasts.fitting.limits import Allowance
 from pyomo_pcal.forecasts.fitting.solving import OutOfTime, Task
 
 STORM = DATA / "tables" / "storm.dat"
@@ -113,14 +114,15 @@ def test_a_blind_predictor_keeps_the_groups_budgets_without_their_column():
     assert len(pcal.apply(solution, {"score": [0.2, 0.8]})["action"]) == 2
 
 
-def test_an_impossible_blind_predictor_is_refused_with_the_least_group_budget():
-    table = drawn(6, 200_000)
+@pytest.mark.parametrize("seed", [6, 7])
+def test_an_impossible_blind_predictor_is_refused_with_a_group_budget_that_holds_on_new_rows(seed):
+    table = drawn(seed, 50_000)
     with pytest.raises(pcal.InputError, match=r"no blind predictor.*least group budget") as refusal:
         fit(table, blind=True, group_budget=0.01)
     least = float(str(refusal.value).split()[-1])
-    assert fit(table, blind=True, group_budget=least).found
+    assert truth(fit(table, blind=True, group_budget=least))[0][1:].max() <= least
     with pytest.raises(pcal.InputError, match="no blind predictor"):
-        fit(table, blind=True, group_budget=least - 0.001)
+        fit(table, blind=True, group_budget=least / 2)
 
 
 def test_a_monotone_predictor_never_falls_as_the_score_rises():
@@ -147,7 +149,7 @@ def test_a_threshold_is_offered_only_to_the_action_given_for_it(monkeypatch, at_
     fit(drawn(14))
     task, estimate = calls[0][:2]
     actions = np.array([task.game.actions.index(at_threshold), 2])
-    found = solve(task, estimate, np.full(3, 0.1), np.array([0.3, 0.75]), actions=actions).solution
+    found = solve(task, estimate, Allowance(np.full(3, 0.1)), np.array([0.3, 0.75]), actions=actions).solution
     assert dict(zip(found.actions, found.predictions, strict=True)) == {at_threshold: 0.3, "close": 0.75}
 
 

@@ -1,0 +1,66 @@
+"""The agent, as `fit` sees it: what each action is worth in each cell, and what is done there on the raw scores."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...problem.instance import Instance
+from ...problem.intervals import ROUND_OFF
+from ...problem.spaces.line import expected_utility
+from ...problem.types import Floats, Indices
+from ..measuring.performance import trusting_actions
+from ..measuring.totals import ratio
+from .grid import CellGrid
+
+
+def action_changes(game: Instance) -> Floats:
+    """The scores from which on the agent takes another action. A tie counts within round-off of a threshold."""
+    ends = game.intervals.ends
+    beside_ends = [0, np.nextafter(0, 1), *(ends - ROUND_OFF), *np.nextafter(ends + ROUND_OFF, 2), 1]
+    scores = np.unique(np.clip(beside_ends, 0, 1))
+    return np.asarray(scores[1:][np.diff(trusting_actions(scores, game)) != 0])
+
+
+@dataclass(frozen=True, eq=False)
+class CellAgent:
+    utility: Floats
+    """By combination of group values, action and outcome."""
+    raw_action: Indices
+    """By bin: the action at its lowest score. That is the action on all its scores, if cut at `action_changes`."""
+
+    @classmethod
+    def of(cls, grid: CellGrid, game: Instance) -> CellAgent | None:
+        """None for an agent given by intervals."""
+        if game.agent_utility is None:
+            return None
+        utility = np.broadcast_to(game.agent_utility, (grid.shape[0], *game.agent_utility.shape))
+        return cls(utility, trusting_actions(grid.bins.low, game))
+
+    @property
+    def raw_utility(self) -> Floats:
+        """Of the action on the raw scores, by cell and outcome.
+
+        A score of 0 or 1 may bring an action that risks −∞, beside which nothing would be a harm. The best utility for
+        that outcome stands in for it, so that harm is never understated.
+        """
+        utility = self.utility[:, None, self.raw_action]
+        return np.where(np.isinf(utility), self.utility.max(axis=1)[:, None, None], utility)
+
+    def harm(self, chances: Floats, actions: Indices) -> Floats:
+        """What a predictor costs against the raw scores, by cell and outcome, as a mean over its draws.
+
+        `chances` is by cell and signal, and `actions` by signal.
+        """
+        return np.asarray(self.raw_utility - np.einsum("clbs,csy->clby", chances, self.utility[:, actions]))
+
+    def raw_harm(self, theta: Floats) -> Floats:
+        """What the raw scores cost against truthful forecasts, by cell."""
+        best = expected_utility(self.utility[:, None, None], theta[..., None]).max(axis=-1)
+        return np.asarray(best - expected_utility(self.raw_utility, theta))
+
+    def earnings(self, actions: Indices, weight: Floats, ones: Floats) -> Floats:
+        """The sum of the agent's utilities, by combination. `weight` and `ones` are by combination and given action."""
+        means = expected_utility(self.utility[:, actions], np.minimum(ratio(ones, weight), 1))
+        return np.asarray(np.sum(weight * np.where(weight > 0, means, 0.0), axis=1))

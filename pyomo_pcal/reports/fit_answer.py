@@ -1,0 +1,103 @@
+"""The first sentences of `fit`'s report: who gains and who loses, and which limits are kept."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..errors import option
+from ..forecasts.fitting.findings import limit_entries, misses
+from ..forecasts.sample.utilities import named_budgets
+from ..problem.solution import Solution
+from .audit import percent
+from .text import joined, norm_name, tidy
+
+_MUCH_HARM = 0.1  # as a share of what the raw scores are worth to the agent
+_NOT_COVERED = {"min_skill": "the floor on skill", "extensions": "the extensions' constraints"}
+
+
+def fit_answer(solution: Solution) -> list[str]:
+    """A limit that is missed comes first, since some readers stop there."""
+    found, promise = solution.details["fit"], solution.details.get("promise")
+    if found["fitted"] is None:
+        return ["Not cross-validated, so nothing is known about new rows."]
+    sentences = [_sentence(clause) for clause in misses(found, is_promised=bool(promise))]
+    sentences += [_gains(found), *_heavy_losses(found)]
+    ece = f"{norm_name(solution.norm)} ECE"
+    return sentences + list(_promised(found, promise, ece) if promise else _kept(found, ece))
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
+
+
+def _gains(found: Mapping[str, Any]) -> str:
+    principal = _change(float(found["fitted"]["payoff"]) - float(found["raw"]["payoff"]))
+    if "harm" not in found["overall"]:
+        return f"Per row and against the raw scores, the principal {principal}."
+    agent = _change(-float(found["overall"]["harm"]))
+    return f"Per row and against the raw scores, the principal {principal} and the agent {agent}."
+
+
+def _change(gain: float) -> str:
+    if not tidy(gain):
+        return "gains nothing"
+    return f"{'loses' if gain < 0 else 'gains'} {abs(gain):.3g}"
+
+
+def _heavy_losses(found: Mapping[str, Any]) -> Iterator[str]:
+    """Groups that are too small to judge are passed over."""
+    overall = found["overall"]
+    if "harm" not in overall:
+        return
+    judged = [overall, *(entry for entry in found["groups"] if entry["verdict"] != "too few rows")]
+    worth = float(overall["raw_agent_payoff"]) - float(overall["uninformed_agent_payoff"])
+    harmed = [entry for entry in judged if float(entry["harm"]) > _MUCH_HARM * max(worth, 0)]
+    if not harmed:
+        return
+    worst = max(harmed, key=lambda entry: float(entry["harm"]))
+    if harmed[0] is overall and worth > 0:
+        yield f"That is {float(overall['harm']) / worth:.0%} of what the raw scores are worth to the agent."
+    if worst is not overall:
+        yield f"The agent loses most in {named_budgets([worst['name']])}: {float(worst['harm']):.3g}."
+    below = [
+        entry["name"] for entry in harmed if float(entry["agent_payoff"]) < float(entry["uninformed_agent_payoff"])
+    ]
+    if below:
+        yield f"The agent would do better with no forecast at all, for {named_budgets(below)}."
+    if found["max_harm"] is None:
+        yield f"Use {option('max_harm')} to cap the agent's loss, overall and in each group."
+
+
+def _budgets_kept(found: Mapping[str, Any], ece: str) -> str:
+    of_groups = ", and each group's within its budget" if found["groups"] else ""
+    return f"{ece} is within {found['overall']['budget']:g}{of_groups}"
+
+
+def _cap_kept(found: Mapping[str, Any]) -> str:
+    in_groups = ", overall and in each group" if found["groups"] else ""
+    return f"harm is within {found['max_harm']:g}{in_groups}"
+
+
+def _floor_kept(found: Mapping[str, Any], tried: str) -> Iterator[str]:
+    if found["overall"].get("skill_verdict") == "within":
+        yield f"The {tried} skill is at least {found['min_skill']:g}."
+
+
+def _kept(found: Mapping[str, Any], ece: str) -> Iterator[str]:
+    entries = limit_entries(found)
+    if all(entry["verdict"] == "within" for entry in entries):
+        yield f"The cross-validated {_budgets_kept(found, ece)}."
+    if all(entry.get("harm_verdict") == "within" for entry in entries):
+        yield f"The cross-validated {_cap_kept(found)}."
+    yield from _floor_kept(found, "cross-validated")
+    if found["extended"]:
+        yield "The extensions' constraints hold for this table's estimates, and were not checked on other rows."
+
+
+def _promised(found: Mapping[str, Any], promise: Mapping[str, Any], ece: str) -> Iterator[str]:
+    yield f"Promised at {percent(promise['confidence'])} confidence: the true {_budgets_kept(found, ece)}."
+    if found["max_harm"] is not None:
+        yield f"Also promised: the true {_cap_kept(found)}."
+    yield from _floor_kept(found, "held-out")
+    if promise["not_covered"]:
+        uncovered = joined([_NOT_COVERED[name] for name in promise["not_covered"]])
+        yield f"The promise does not cover {uncovered}, which new rows may break."
