@@ -14,16 +14,17 @@ from ..problem.instance import Instance
 from ..problem.knots import Knots, exact_signals, listed_signals
 from ..problem.problem import Problem
 from ..problem.signals import Signals
-from ..programs.actrec.extensions import Blueprint, Extend, load_extensions
+from ..programs.actrec.extensions import Blueprint, Extend, load_extensions, settle_additions
 from ..programs.common.base_model import instantiate, on_new_budget, problem_of
-from ..programs.common.names import allow_pickling
+from ..programs.common.names import when_filled
+from ..programs.common.pickling import make_picklable
 from ..programs.multicalibration.grid import grid_signals
 from ..programs.reductions.margin import with_margin
 from ..programs.twostep.mean_grid import DEFAULT_DELTA
 from ..programs.twostep.models import MODELS
 from .factory import register
 from .new_budget import follow_budget
-from .origin import Origin
+from .origin import Origin, origin_of
 
 
 def abstract_model(method: str = "actrec", *, extend: Extend = None, deterministic: bool = False) -> Any:
@@ -93,7 +94,7 @@ def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Bl
     blueprint = None
     check_method(method, extensions=extensions, determinism=deterministic)
     if method == "actrec":
-        options = {"deterministic": deterministic, "default": _finite_signals, "is_for_users": True}
+        options: dict[str, Any] = {"deterministic": deterministic, "default": _finite_signals, "is_for_users": True}
         blueprint = Blueprint(extensions, named=True, **options)
         blueprint.model.explain_grid = BuildAction(rule=_explain_grid)
     model = blueprint.model if blueprint else MODELS[method]()
@@ -103,8 +104,15 @@ def _declared(method: str, extend: Extend, deterministic: bool) -> tuple[Any, Bl
         Origin.attach(m, method, not (extensions or deterministic))
         on_new_budget(m, follow_budget)
 
-    allow_pickling(model)
+    when_filled(model, _finish)
     return model, blueprint
+
+
+def _finish(m: Any) -> None:
+    has_additions = list(m.component_map())[-1] != "remember"  # A model file has added to the AbstractModel.
+    if has_additions and origin_of(m).method == "actrec":
+        settle_additions(m)
+    make_picklable(m)  # That costs time, so it is only for the models that users get.
 
 
 def is_on_grid(m: Any) -> bool:

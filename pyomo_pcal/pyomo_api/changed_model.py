@@ -8,6 +8,7 @@ from pyomo.environ import Constraint, Var, value
 from ..errors import InputError, quote
 from ..problem.solution import Solution
 from ..programs.actrec.calibration import add_cones, lacks_cones
+from ..programs.actrec.extensions import settle_additions
 from ..programs.actrec.program import Program
 from ..programs.actrec.record import group_key, record_of
 from ..programs.actrec.solve import solve_program
@@ -16,23 +17,33 @@ from ..programs.common.conclusion import conclude
 from ..programs.common.run import Run
 
 
-def solve_as_it_stands(model: Any, run: Run) -> Solution:
-    """The variables get the solver's point. The bound is for this model, and so for its grid if it has one."""
+def solve_as_it_stands(model: Any, run: Run) -> tuple[Solution, dict[Any, float]]:
+    """The solution, and the duals of the model's active rows. The variables get the solver's point.
+
+    The bound is for this model, and so for its grid if it has one.
+    """
     _check_switches(model)
     copy = model.clone()  # A solve adds tangents.
-    twins = list(zip(model.component_data_objects(Var), copy.component_data_objects(Var), strict=True))
+    variables, rows = (_twins(model, copy, kind) for kind in (Var, Constraint))
     budget = value(model.budget) if _is_on(model.calibration) else 1.0
     copy.calibration.activate()
     copy.budget.set_value(budget)
     for error in lacks_cones(copy):  # A model that an earlier release pickled does not follow its budget.
         add_cones(copy, error)
     _lift_group_budgets(copy)
+    settle_additions(copy)
     program = Program(copy, run, is_changed=True)
+    program.wants_cone_duals = True
     program.set_budget(budget)
     solution = conclude(program.problem, "actrec", solve_program(program))
-    for variable, solved in twins:
+    for variable, solved in variables:
         variable.set_value(solved.value, skip_validation=True)
-    return solution
+    duals = {} if program.is_integer else program.duals
+    return solution, {row: duals[solved] for row, solved in rows if row.active and solved in duals}
+
+
+def _twins(model: Any, copy: Any, kind: type) -> list[tuple[Any, Any]]:
+    return list(zip(model.component_data_objects(kind), copy.component_data_objects(kind), strict=True))
 
 
 def _is_on(constraint: Any) -> bool:

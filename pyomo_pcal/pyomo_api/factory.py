@@ -26,11 +26,12 @@ class RegisteredSolver(OptSolver):
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         from ..solvers.pyomo_private import options_in
+        from .keywords import Call
         from .registered_solvers import solve_registered
 
-        given = keywords.pop("options", None) or {}
-        options = {**self.options, **options_in(self, keywords.pop("options_string", "")), **given}
-        return solve_registered(self.registered_as, model, options, **keywords)
+        given = {**(keywords.get("options") or {}), **(keywords.get("solver_options") or {})}
+        options = {**self.options, **options_in(self, keywords.get("options_string") or ""), **given}
+        return solve_registered(self.registered_as, model, Call.of(self.registered_as, options, keywords))
 
 
 def register() -> None:

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pyomo.common.collections import ComponentSet
 from pyomo.core.expr.symbol_map import SymbolMap
-from pyomo.environ import Objective, Suffix, Var, value
+from pyomo.environ import Constraint, Objective, Var, value
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.util.vars_from_expressions import get_vars_from_components
 
 from ..solvers.base import Outcome
 from ..solvers.pyomo_private import label_by_symbols
@@ -19,7 +21,15 @@ _CONDITIONS = {
 }
 
 
-def results_of(name: str, model: Any, outcome: Outcome, *, is_approximate: bool = False) -> Any:
+def variables_of(model: Any) -> ComponentSet:
+    """Its own, and for a Block those from outside that it uses."""
+    variables = ComponentSet(model.component_data_objects(Var))
+    if model.parent_block() is not None:
+        variables.update(get_vars_from_components(model, (Constraint, Objective), active=True))
+    return variables
+
+
+def results_of(name: str, model: Any, outcome: Outcome, is_approximate: bool) -> Any:
     """With the point that the model holds, if the outcome has one, and the bounds in the objective's own sign."""
     results = SolverResults()
     results.solver.name = name
@@ -48,10 +58,9 @@ def _attach_point(results: Any, model: Any, objective: Any, duals: Mapping[Any, 
     point.status = SolutionStatus.optimal if is_optimal else SolutionStatus.other
     if objective is not None:
         point.objective[symbols.getSymbol(objective, str)] = {"Value": value(objective, exception=False)}
-    for variable in model.component_data_objects(Var):
+    for variable in variables_of(model):
         if variable.value is not None and not variable.fixed:
             point.variable[symbols.getSymbol(variable, lambda v: v.name)] = {"Value": variable.value}
-    if isinstance(model.component("dual"), Suffix):
-        for row, dual in duals.items():
-            point.constraint[symbols.getSymbol(row, lambda r: r.name)] = {"Dual": dual}
+    for row, dual in duals.items():
+        point.constraint[symbols.getSymbol(row, lambda r: r.name)] = {"Dual": dual}
     label_by_symbols(results, point, symbols)

@@ -26,7 +26,14 @@ SOLVER_LOCK = threading.RLock()
 _ALGEBRAIC = (
     *("Var", "Constraint", "Objective", "Expression", "Block", "Suffix", "ExternalFunction"),
     *("Set", "RangeSet", "SetOf", "Param", "BuildAction", "BuildCheck"),
+    *("ContinuousSet", "Port", "Connector", "BooleanVar"),  # They constrain nothing by themselves.
 )
+_DISCRETISE = "discretise it first, as with TransformationFactory('dae.finite_difference')"
+_ADVICE = {
+    "DerivativeVar": _DISCRETISE,
+    "Integral": _DISCRETISE,
+    "Arc": "expand it first, with TransformationFactory('network.expand_arcs')",
+}
 # Options by which a solver passes over solutions without allowing for them in its bound.
 _CUTOFF = re.compile("cutoff|objdifference|objective_bound|^inc", re.IGNORECASE)
 _SOLVERS_INFINITY = 1e19
@@ -115,7 +122,8 @@ def check_components(model: Any) -> None:
     """Refuse the kinds of constraint, such as logical or SOS, that a solver or a recheck would pass over."""
     for kind in model.collect_ctypes(active=True):
         if kind.__name__ not in _ALGEBRAIC:
-            raise InputError(f"the model has a {kind.__name__}; write it as ordinary Constraints, with binary Vars")
+            advice = _ADVICE.get(kind.__name__, "write it as ordinary Constraints, with binary Vars")
+            raise InputError(f"the model has a {kind.__name__}; {advice}")
 
 
 def active_objective(model: Any) -> Any:

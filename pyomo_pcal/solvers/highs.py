@@ -122,7 +122,8 @@ class HighsSolver(Solver):
         stop = _STOPS.get(status.name, "failed")
         message = highs.modelStatusToString(status).lower()
         is_milp = matrix.is_integer.any()
-        bound = info.mip_dual_bound if is_milp else None
+        # Some options make HiGHS solve only the relaxation. It then counts no nodes, and leaves its bound at 0.
+        bound = info.mip_dual_bound if is_milp and info.mip_node_count >= 0 else None
         is_feasible = stop != "unbounded" and info.primal_solution_status == highspy.kSolutionStatusFeasible
         if stop != "optimal" and not is_feasible:
             return Outcome(stop, message=message)

@@ -10,12 +10,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyomo.common.tee import capture_output
 
-from ..errors import InputError, option, quote
+from ..errors import InputError, option, printable, quote
 from .base import SOLVER_LOCK, Outcome, Solver, Stop, check_components
 from .derivatives import Callbacks
 from .matrix import Matrix, Vector
@@ -33,6 +34,7 @@ _STOPS: dict[int, Stop] = {
     -5: "time_limit",
     5: "time_limit",
 }
+_LOG_LEVEL = 5
 _ITERATION_LIMIT_STATUS = -1
 _FIRST_ERROR_STATUS = -10  # From here down, Ipopt could not start or has crashed, and leaves no point.
 _DEFAULTS = {
@@ -75,6 +77,11 @@ class IpoptSolver(Solver):
                 f"ipopt is not installed; name highs with {option('solver')}, or install it\n{HOW_TO_INSTALL}"
             )
         super().__init__("ipopt", {key: _typed(key, value) for key, value in options.items()}, tee)
+        # Ipopt takes these two only from a file of options, so we write its log ourselves.
+        self._log_path = str(self.options.pop("output_file", ""))
+        self._log_level = self.options.pop("file_print_level", _LOG_LEVEL)
+        self._log = ""
+        self._save_log()
 
     def _minimise(self, model: Any, time_limit: float, gap: float) -> Outcome:
         deadline = time.monotonic() + time_limit
@@ -89,13 +96,17 @@ class IpoptSolver(Solver):
             if np.array_equal(matrix.column_lower, matrix.column_upper):
                 outcome = Outcome("optimal", True, message="every variable is fixed")
             else:
-                outcome = self._try_variations(matrix, deadline)
+                outcome = self._optimise(matrix, deadline)
         return replace(outcome, duals=dict.fromkeys(settled, 0.0) | dict(outcome.duals) if outcome.has_point else {})
 
-    def _try_variations(self, matrix: Matrix, deadline: float) -> Outcome:
-        start = matrix.point()
+    def _optimise(self, matrix: Matrix, deadline: float) -> Outcome:
+        return self._try_variations(matrix, matrix.point(), {}, deadline)
+
+    def _try_variations(self, matrix: Matrix, start: Vector, scaling: Mapping[str, Any], deadline: float) -> Outcome:
         for variation in _VARIATIONS:
-            options = _DEFAULTS | variation | {"print_level": 5 if self.tee else 0} | self.options
+            options = (
+                _DEFAULTS | variation | dict(scaling) | {"print_level": _LOG_LEVEL if self.tee else 0} | self.options
+            )
             outcome = self._run(matrix, start, options, deadline)
             is_users_limit = outcome.is_out_of_iterations and "max_iter" in self.options
             if outcome.stop in ("optimal", "time_limit") or is_users_limit:
@@ -118,7 +129,9 @@ class IpoptSolver(Solver):
         )
         for key, value in {**options, **({} if callbacks.has_hessian else _WITHOUT_HESSIAN)}.items():
             problem.add_option(key, value)
-        with SOLVER_LOCK, capture_output(sys.stderr, capture_fd=True) if options["print_level"] else nullcontext():
+        if self._log_path:
+            problem.add_option("print_level", self._log_level)
+        with SOLVER_LOCK, self._logging(is_shown=bool(options["print_level"])):
             point, info = problem.solve(start)
         stop = _STOPS.get(info["status"], "failed")
         message = info["status_msg"].decode().partition(". ")[0]
@@ -129,6 +142,22 @@ class IpoptSolver(Solver):
         return Outcome(
             stop, True, duals, message=message, is_out_of_iterations=info["status"] == _ITERATION_LIMIT_STATUS
         )
+
+    @contextmanager
+    def _logging(self, *, is_shown: bool) -> Iterator[None]:
+        log = io.StringIO()
+        streams = [stream for stream, is_wanted in ((sys.stderr, is_shown), (log, self._log_path)) if is_wanted]
+        with capture_output(streams, capture_fd=True) if streams else nullcontext():
+            yield
+        self._log += log.getvalue()
+        self._save_log()
+
+    def _save_log(self) -> None:
+        try:
+            if self._log_path:
+                Path(self._log_path).write_text(self._log, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{printable(self._log_path)}: cannot write ipopt's log: {error.strerror}") from None
 
 
 @contextmanager

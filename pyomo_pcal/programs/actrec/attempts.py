@@ -14,7 +14,7 @@ from ..common.sums import weighted_sum
 from .fallbacks import fall_back
 from .program import MOST_SOLVES, Program
 from .record import cost_allowance
-from .solver_point import Found, feasible_point, is_allowed, planned_predictor
+from .solver_point import Found, feasible_point, has_whole_values, is_allowed, planned_predictor
 
 _MOST_MILPS = 1000
 _MOST_TIGHTENING = 0.02
@@ -31,6 +31,8 @@ def attempts(program: Program, accuracy: float) -> Iterator[tuple[Outcome, Found
             is_worth_another = fall_back("round", program)
         elif program.allows_repair and (found or not program.problem.cost_limits):
             is_worth_another = program.refine() or fall_back("round", program)
+        elif program.is_integer and not has_whole_values(program):  # The solver has not solved this model.
+            is_worth_another = False
         elif found:
             is_worth_another = not program.is_integer and program.refine(accuracy)
         else:

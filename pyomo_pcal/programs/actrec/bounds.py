@@ -16,6 +16,7 @@ from ...solvers.relaxation import relaxation_bound
 from ..common.incumbent import Incumbent
 from .program import MOST_SOLVES, Program
 from .record import OVERALL
+from .solver_point import has_whole_values
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -36,6 +37,8 @@ def prove(program: Program, outcome: Outcome, best: Incumbent) -> None:
         elif outcome.has_point:
             best.prove(-sense * relaxation_bound(program.model, program.run.time_left))
             best.reason = f"{program.solver.name} gave no bound, so this is the LP relaxation's"
+        if outcome.has_point and not has_whole_values(program):
+            best.reason = f"{program.solver.name} left an integer variable at a fraction; check its options"
     elif outcome.has_point and program.is_extended:
         best.prove(-sense * dual_bound(program.model, outcome.duals, is_convex))
         best.cost_prices = program.record.cost_prices({row: -sense * dual for row, dual in outcome.duals.items()})

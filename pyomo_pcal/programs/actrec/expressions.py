@@ -34,7 +34,8 @@ class _GroupErrors:
         return ece(self._model, self._model.MEMBERS[group])
 
 
-def add_expressions(model: Any) -> None:
+def add_expressions(model: Any, *, is_sparse: bool = False) -> None:
+    """With `is_sparse`, `joint` has only the model's entries, and not every event with every signal."""
     model.signal_action = Param(
         model.SIGNALS,
         within=AnyValue,
@@ -45,7 +46,7 @@ def add_expressions(model: Any) -> None:
 
     model.add_component(private("offer_predictions"), BuildAction(rule=_offer_predictions))
 
-    @model.Expression(model.EVENTS, model.SIGNALS)
+    @model.Expression(*([model.SUPPORT] if is_sparse else [model.EVENTS, model.SIGNALS]))
     def joint(m: Any, event: Any, signal: Any) -> Any:
         """P(event and signal)."""
         return m.prior[event] * m.probability[event, signal] if (event, signal) in m.SUPPORT else 0

@@ -16,6 +16,7 @@ from ...errors import InputError, printable, quote, suggest, warn
 from ...problem.problem import Problem
 from ...problem.signals import Signals
 from ...solvers.base import SOLVER_LOCK
+from ...solvers.numbers_check import check_numbers
 from ...solvers.pyomo_private import has_initializer
 from ..common.base_model import instantiate
 from ..common.names import for_our_components, offer_later_names, offered_names
@@ -80,7 +81,7 @@ def _blaming(files: set[str]) -> Iterator[None]:
 class Blueprint:
     """P-ActRec with the groups' budgets and users' extensions, ready to be filled on any signals."""
 
-    def __init__(self, extend: Extend = None, *, named: bool = False, **options: Any) -> None:
+    def __init__(self, extend: Extend = None, *, named: bool = False, is_sparse: bool = False, **options: Any) -> None:
         """`options` are those of `actrec_model`. The named expressions cost time, so they come only on demand."""
         self._extensions = load_extensions(extend)
         self._is_named = named
@@ -88,7 +89,7 @@ class Blueprint:
         self.model = model = actrec_model(**options)
         add_errors(model)
         if self._extensions or named:
-            add_expressions(model)
+            add_expressions(model, is_sparse=is_sparse)
         added = self._extend(model)
         self.declarations = {name: component for name, component in added.items() if component.ctype in (Set, Param)}
         """The Sets and Params that the extensions add, which a data file may then fill."""
@@ -109,7 +110,9 @@ class Blueprint:
         self._extend(model)
         ours = for_our_components(model, data)
         with _blaming(self._files):
-            return model.create_instance({None: ours | extra_data(problem.source.extra, self.declarations)})
+            filled = model.create_instance({None: ours | extra_data(problem.source.extra, self.declarations)})
+            check_numbers(filled.component_data_objects((Constraint, Objective), active=True))
+        return filled
 
     def _extend(self, model: Any) -> dict[str, Any]:
         """Returns the components that the extensions have added."""
@@ -164,10 +167,16 @@ def added_rows(m: Any) -> list[Any]:
 
 
 def _settle(m: Any) -> None:
-    """Check what extensions have built. One that mentions the agent's payoff must keep it above −∞."""
     if not all(row.active for component in (m.supply, m.calibration) for row in component.values()):
         raise InputError("the model's own constraints cannot be switched off; for no limit, use a budget of 1")
+    settle_additions(m)
+
+
+def settle_additions(m: Any) -> None:
+    """Check what a user has added to a filled model. What mentions the agent's payoff must keep it above −∞."""
     users = [*added_rows(m), *m.component_data_objects(Objective, active=True)]
+    ours = (m.group_calibration, m.objective)
+    check_numbers(user for user in users if not any(user.parent_component() is known for known in ours))
     _check_error_use(m, users)
     mentioning = [user for user in users if _mentions(user.expr, m.agent_payoff)]
     if mentioning and forbid_minus_infinity(m):

@@ -51,6 +51,18 @@ class FilledModel:
         return any(error.is_curved for error in self.record.errors.values())
 
     @cached_property
+    def own_variables(self) -> list[Any]:
+        """Those that a user has declared."""
+        declared = self.model.component_objects(Var) if self.is_changed else ()
+        return [
+            variable
+            for component in declared
+            if component is not self.model.probability
+            and component.parent_block().parent_component() is not self.model.errors
+            for variable in component.values()
+        ]
+
+    @cached_property
     def net(self) -> NetObjective:
         return NetObjective(self.model, self.objective)
 

@@ -1,37 +1,62 @@
 """Hold a given predictor against the constraints and the objective that extensions add."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.environ import Var, value
 
-from ...errors import SolveError, quote
+from ...errors import InputError, SolveError, quote
 from ...problem.constraints.error_budget import BUDGET_SLACK
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
 from ...problem.signal_figures import error_among
 from ...problem.signals import Signals
+from ...problem.types import Floats
 from ..common.run import Run
 from .calibration import restate_errors
 from .extensions import Blueprint
 from .filled import FilledModel
 from .program import Program
-from .solver_point import ROW_SLACK, broken_rows
+from .solver_point import ROW_SLACK, broken_rows, has_whole_values
 
 _MOST_NAMED = 5
+_MOST_ENTRIES = 20_000  # events × signals, in a model that has them all
 
 
 def check_extensions(problem: Problem, run: Run, predictor: Predictor) -> tuple[list[str], float | None]:
     """The extensions' constraints that it breaks, and its value in their own objective if they have one."""
+    is_large = predictor.event_count * len(predictor.predictions) > _MOST_ENTRIES
+    if is_large and len(predictor.predictions) > 2 * len(problem.intervals.usable):
+        with suppress(InputError):  # The extension names an entry that is left out, or else the full model fails too.
+            return _check(problem, run, predictor, is_sparse=True)
+    return _check(problem, run, predictor, is_sparse=False)
+
+
+def _entries(problem: Problem, predictor: Predictor, *, is_sparse: bool) -> tuple[Signals, Floats, Floats]:
+    """The model's signals, each one's prediction, and each entry's probability.
+
+    Every event may send every signal or, if `is_sparse`, its own and one of each action.
+    """
     unused = np.setdiff1d(problem.intervals.usable, predictor.actions)  # An extension may name any action's signal.
     actions = np.concatenate([predictor.actions, unused])
     predictions = np.concatenate([predictor.predictions, problem.space.examples(unused)])
+    count = len(actions)
+    open_to_all = np.unique(actions, return_index=True)[1] if is_sparse else np.arange(count)
+    own = predictor.event.astype(np.int64) * count + predictor.signal
+    entries = np.union1d(own, np.arange(predictor.event_count)[:, None] * count + open_to_all)
+    probability = np.bincount(np.searchsorted(entries, own), predictor.probability, len(entries)).astype(float)
     low, high = problem.space.signal_ends(actions, predictions)
-    signals = Signals.of(actions, low, high, np.ones((predictor.event_count, len(actions)), bool))
-    model = Blueprint(run.extensions).fill(problem.with_cost_limits([]), signals)  # Those are judged already.
+    signals = Signals(actions, low, high, entries // count, entries % count, np.tile(np.arange(count), (2, 1)))
+    return signals, predictions, probability
+
+
+def _check(problem: Problem, run: Run, predictor: Predictor, *, is_sparse: bool) -> tuple[list[str], float | None]:
+    signals, predictions, probability = _entries(problem, predictor, is_sparse=is_sparse)
+    blueprint = Blueprint(run.extensions, is_sparse=is_sparse)
+    model = blueprint.fill(problem.with_cost_limits([]), signals)  # Those are judged already.
     program = FilledModel(model, is_changed=True)
-    probability = np.pad(predictor.probabilities, [(0, 0), (0, len(unused))]).ravel()
 
     faults = _pin(program, probability) + _broken_limits(program, predictor)
     for variable in _error_variables(model):
@@ -91,7 +116,10 @@ def _choose_own_variables(program: FilledModel, run: Run) -> bool:
         return True
     for component in (model.errors, model.supply, model.calibration, *settled):
         component.deactivate()
-    outcome = Program(model, run).optimise()
+    solved = Program(model, run)
+    outcome = solved.optimise()
+    if outcome.has_point and not has_whole_values(solved):
+        raise SolveError(f"{solved.solver.name} left an integer variable at a fraction; check its options")
     if outcome.stop not in ("optimal", "infeasible"):
         raise SolveError(f"could not solve for the extension's own variables: {outcome.message or outcome.stop}")
     return outcome.has_point

@@ -26,6 +26,8 @@ class Program(FilledModel):
         """Those of the last solve for the model's own objective."""
         self.solver: Solver
         self.tangents: Tangents | None = None
+        self.wants_cone_duals = False
+        """Whether `duals` should cover the cones that tangents stand in for."""
         self._last = Outcome("failed")
         self._basis: Basis = ()
         self._use(solver or self._choose_solver())
@@ -46,6 +48,8 @@ class Program(FilledModel):
         if is_own:
             outcome = self.net.restated(outcome)
             self.duals = outcome.duals
+            if self.tangents and outcome.duals and self.wants_cone_duals:
+                self.duals = {**outcome.duals, **self.tangents.cone_duals(outcome.duals)}
         if outcome.stop == "unbounded" and self.is_extended:
             raise SolveError("the extension's objective is unbounded; bound its variables")
         if outcome.stop == "infeasible" and self.is_nonlinear and not self.is_declared_convex:

@@ -14,7 +14,7 @@ from .bounds import certify, prove
 from .fallbacks import Search, fall_back
 from .favour import break_ties
 from .program import Program
-from .solver_point import is_allowed
+from .solver_point import has_whole_values, is_allowed
 
 _TINY_BUDGET = 1e-7
 
@@ -73,6 +73,8 @@ def _offer_rounded_down(program: Program, best: Incumbent) -> None:
     """An integer point just over budget, with whole events told the truth: worth having if time runs out."""
     problem = program.problem
     signals = program.signals
+    if not has_whole_values(program):
+        return
     sent = np.flatnonzero(program.probabilities())
     event = signals.event[sent]
     predictor = repaired(problem, event, signals.entry_action[sent], problem.prior[event], whole_events=True)

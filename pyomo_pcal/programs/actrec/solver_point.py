@@ -17,11 +17,14 @@ from .calibration import restate_errors
 from .filled import FilledModel
 
 ROW_SLACK = 1e-7
+_INTEGER_SLACK = 1e-5  # the widest tolerance that a solver has by default
 Found = tuple[Predictor, float]  # with what it earns in the objective, as maximised
 
 
 def feasible_point(program: FilledModel) -> Found | None:
     """The solver's predictor and its objective, if possible without tiny probabilities; None if it is not feasible."""
+    if program.is_integer and not has_whole_values(program):
+        return None
     raw = program.probabilities()
     if program.allows_repair:
         predictor = within_budget(program.problem, program.signals.event, program.signals.entry_action, raw)
@@ -35,6 +38,23 @@ def feasible_point(program: FilledModel) -> Found | None:
         return found
     best = max((earned for _, earned in options), default=0.0)
     return next((option for option in options if option[1] >= best - 3e-9 * program.scale), None)
+
+
+def has_whole_values(program: FilledModel) -> bool:
+    """Whether every integer variable is whole. A user's own are then rounded, so that rows are checked on that."""
+    if not all(map(_is_whole, (*program.own_variables, *program.record.probabilities))):
+        return False
+    for variable in filter(_is_chosen_integer, program.own_variables):
+        variable.set_value(round(variable.value), skip_validation=True)
+    return True
+
+
+def _is_chosen_integer(variable: Any) -> bool:
+    return variable.is_integer() and not variable.fixed and variable.value is not None
+
+
+def _is_whole(variable: Any) -> bool:
+    return not _is_chosen_integer(variable) or abs(variable.value - round(variable.value)) <= _INTEGER_SLACK
 
 
 def planned_predictor(program: FilledModel, probability: Floats) -> Predictor:

@@ -12,7 +12,7 @@ from pyomo.environ import value
 from ...problem.certificate import Certificate
 from ..common.base_model import problem_of
 from .record import record_of
-from .rows.norms import add_tangent, size
+from .rows.norms import add_tangent, size, tangent_rise
 
 # A gap that costs more than this per unit of mass can be given to at most 1e-9 of the mass.
 _DEAREST = 1e9
@@ -112,6 +112,14 @@ class Tangents:
                 at = bisect_left(touched, gaps.get(match, 1.0))
                 for gap in touched[max(at - _KEPT, 0) : at + _KEPT]:
                     self.touch(block, cell, gap)
+
+    def cone_duals(self, duals: Mapping[Any, float]) -> dict[Any, float]:
+        """Each cone's dual, from those of its tangents. In the cone's own row, the bias has the coefficient 1."""
+        found = {row: 0.0 for block in self._blocks for row in block.cone.values()}
+        for block in self._blocks:
+            for (cell, gap), row in block.tangents.items():
+                found[block.cone[cell]] += duals.get(row, 0.0) * tangent_rise(gap, self._norm)
+        return found
 
     def _shortfalls(self, block: Any) -> tuple[dict[int, float], dict[int, float]]:
         """Per cell, its gap, and how much more of the budget it really uses than the LP believes."""

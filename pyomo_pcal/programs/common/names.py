@@ -7,13 +7,11 @@ and the data under that name is the user's too.
 So our own rules must never read a later Set or Param from the model by its name. They read the Problem.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pyomo.core.base.component import Component
 from pyomo.environ import AbstractModel
-
-from .pickling import make_picklable
 
 # The components of P-ActRec in release 07b4470. Never add to this list.
 RESERVED = frozenset({
@@ -34,7 +32,7 @@ def private(name: str) -> str:
 
 _OFFERED = private("offered")
 _TAKEN = private("taken")
-_IS_PICKLABLE = private("is_picklable")
+_FINISH = private("finish")
 
 
 class SharedModel(AbstractModel):
@@ -52,8 +50,8 @@ class SharedModel(AbstractModel):
 
     def create_instance(self, *arguments: Any, **keywords: Any) -> Any:
         filled = super().create_instance(*arguments, **keywords)
-        if getattr(filled, _IS_PICKLABLE, False):
-            make_picklable(filled)
+        if finish := getattr(filled, _FINISH, None):
+            finish(filled)
         return filled
 
     def _give_up(self, name: str) -> None:
@@ -75,9 +73,9 @@ class SharedModel(AbstractModel):
             super().add_component(new if name == old else name, component)
 
 
-def allow_pickling(model: SharedModel) -> None:
-    """Let the models filled from this one be pickled. That costs time, so it is only for those that users get."""
-    setattr(model, _IS_PICKLABLE, True)
+def when_filled(model: SharedModel, finish: Callable[[Any], None]) -> None:
+    """Call `finish` on each model filled from this one, after even the components that a user adds later."""
+    setattr(model, _FINISH, finish)
 
 
 def offer_later_names(model: SharedModel) -> None:

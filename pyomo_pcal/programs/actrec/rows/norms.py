@@ -39,11 +39,16 @@ def add_norm_rows(block: Any, limit: ErrorBudget) -> None:
             return size(b, cell) <= b.load[cell] ** (1 / limit.norm) * b.mass[cell] ** (1 - 1 / limit.norm)
 
 
+def tangent_rise(gap: float, norm: float) -> float:
+    """The coefficient of r_a in a tangent's row. A steep slope is split between the two ends of the solver's range."""
+    slope = norm * gap ** (norm - 1)
+    return float(slope / math.sqrt(max(slope, 1)))
+
+
 def add_tangent(block: Any, cell: int, gap: float, norm: float) -> None:
     """The plane that touches the cone where r_a / M_a = k: t·k^(t−1)·r_a − (t − 1)·k^t·M_a ≤ z_a."""
-    slope = norm * gap ** (norm - 1)
-    scale = math.sqrt(max(slope, 1))  # Splits a steep slope between the two ends of the solver's range.
-    rise, fall = slope / scale, slope / scale * gap * (1 - 1 / norm)
+    rise = tangent_rise(gap, norm)
+    fall, scale = rise * gap * (1 - 1 / norm), max(rise, 1.0)
     parts = (block.over, block.under, block.mass, block.load)
     along = weighted_sum(np.array([rise, rise, -fall, -1 / scale]), (part[cell] for part in parts))
     block.tangents[cell, gap] = along <= 0
