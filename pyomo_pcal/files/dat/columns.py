@@ -157,7 +157,8 @@ def _read_table(path: Path, kind: str) -> Rows:
             continue
         width = width or len(cells)
         if len(cells) != width:
-            hint = "; a name may hold spaces only if tabs separate all the cells" if kind == "tab" else ""
+            may_be_split = kind == "tab" and len(cells) > width
+            hint = "; a name may hold spaces only if tabs separate all the cells" if may_be_split else ""
             raise InputError(f"{shown(path)}:{line}: the row has {len(cells)} cells, but the header has {width}{hint}")
         source.tokens += map(_as_token, cells)
         source.lines += [line] * width
@@ -182,13 +183,18 @@ def _split(path: Path, kind: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _tab_rows(lines: list[str]) -> list[list[str]]:
-    """Split at any white space, as by Pyomo. If that makes the rows ragged, and tabs alone do not, split at those."""
+    """Split at any white space, as by Pyomo. If that makes rows ragged, and tabs alone make no more so, at those."""
     by_spaces = [line.split() for line in lines]
-    if len({len(row) for row in by_spaces if row}) <= 1:
+    if not (ragged := _ragged_count(by_spaces)):
         return by_spaces
     by_tabs = [[cell.strip() for cell in line.split("\t") if cell.strip()] for line in lines]
-    widths = {len(row) for row in by_tabs if row}
-    return by_tabs if len(widths) == 1 and widths != {1} else by_spaces
+    has_tabs = len(next(filter(None, by_tabs))) > 1
+    return by_tabs if has_tabs and _ragged_count(by_tabs) <= ragged else by_spaces
+
+
+def _ragged_count(rows: list[list[str]]) -> int:
+    widths = [len(row) for row in rows if row]
+    return sum(width != widths[0] for width in widths)
 
 
 def _as_token(cell: str) -> str:

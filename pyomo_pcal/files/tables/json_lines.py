@@ -76,7 +76,9 @@ def _records(text: str, source: str) -> Iterator[dict[str, Any]]:
         except (ValueError, RecursionError) as error:
             line = text.count("\n", 0, start) + 1
             cause = "nested too deeply" if isinstance(error, RecursionError) else getattr(error, "msg", error)
-            raise InputError(f"{source}:{line}: is not a row of JSON: {cause}") from None
+            found = getattr(error, "lineno", line)  # One object can fill the file.
+            later = f", at line {found}" if found > line + 1 else ""
+            raise InputError(f"{source}:{line}: is not a row of JSON: {cause}{later}") from None
         yield record
 
 

@@ -94,7 +94,8 @@ class Candidate:
         """Of each signal, in each cell of the grid."""
         chances = np.tile(self.fallback, (len(self.estimate.mass), 1, 1, 1))
         if not self.blind:
-            for averages in reversed(self.averages):  # The first that fits is written last.
+            all_had_rows = len(self.estimate.combinations) == len(chances)
+            for averages in [] if all_had_rows else reversed(self.averages):  # The first that fits is written last.
                 fits = averages.of_combination >= 0
                 chances[fits] = averages.chances[averages.of_combination[fits]]
             chances[self.estimate.combinations] = self._solved

@@ -48,3 +48,8 @@ def test_names_with_spaces_between_tabs(tab, events, tmp_path):
 def test_without_tabs_the_message_names_the_spaces(tmp_path):
     with pytest.raises(pcal.InputError, match=r"days\.tab:2: .* may hold spaces only if tabs"):
         read(tmp_path, "load days.tab : EVENTS=[day] prior theta;", "day prior theta\ndry day 1 0\n")
+
+
+def test_the_row_that_lacks_a_cell_is_blamed_and_not_one_with_a_space(tmp_path):
+    with pytest.raises(pcal.InputError, match=r"days\.tab:2: the row has 2 cells, but the header has 3$"):
+        read(tmp_path, "load days.tab : EVENTS=[day] prior theta;", "day\tprior\ttheta\ndry day\t\t0\nwet day\t1\t1\n")

@@ -282,3 +282,8 @@ def test_one_object_can_be_a_row_or_hold_too_many_tables():
         pcal.audit(io.StringIO(json.dumps({"train": RECORDS, "test": RECORDS})))
     with pytest.raises(pcal.InputError, match="holds one JSON object"):
         pcal.audit(io.StringIO(json.dumps({"model": "v2", "score": [0.1, 0.2], "outcome": [0, 1]})))
+
+
+def test_a_slip_deep_in_one_object_is_found():
+    with pytest.raises(pcal.InputError, match="at line 4"):
+        pcal.audit(io.StringIO('{"rows": [\n{"score": 0.1},\n{"score": 0.2},\n{"score" 0.3}]}'))
