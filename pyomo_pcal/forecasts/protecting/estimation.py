@@ -36,7 +36,7 @@ def worst_case_of_table(
     check_groups(sample.groups)
     sample, group_columns = with_combinations(sample)
     grid = CellGrid.of(sample, group_columns, bins, None)
-    limits = RowLimits.of(grid, settings)
+    limits = RowLimits.of(grid, settings, on_outcomes(settings))
     estimate = smooth(grid, limits, grid.totals(sample))
     combination = np.indices(grid.shape)[0].ravel()
     of_events = {
