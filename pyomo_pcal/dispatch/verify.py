@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,18 +12,15 @@ import numpy as np
 
 from ..errors import InputError, option, quote
 from ..files.solutions import load_predictor, predictor_for
-from ..problem.certificate import upper_bound
-from ..problem.group_certificate import GroupCertificate
 from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.intervals import THRESHOLD_SLACK
 from ..problem.kind_payoffs import KindPayoffs, kind_payoffs
-from ..problem.knot_profits import group_bound
 from ..problem.measures import Measures, harm_and_skill, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.problem import Problem
 from ..problem.signal_figures import harm_among, signal_means
 from ..problem.solution import Solution
-from ..problem.spaces.refusals import why_refused
+from ..problem.untrusted import certified_bound
 from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
 from .request import GAP_WITH_GROUPS, GroupBudget, RunKeywords, as_solved, changed, make_run
@@ -215,27 +212,20 @@ def _other_problem(problem: Problem, run: Run, claims: Mapping[str, Any]) -> tup
     return tuple(notes)
 
 
-def _certified_bounds(problem: Problem, claims: Mapping[str, Any]) -> Iterator[float]:
-    if claims.get("certificate") is not None:
-        yield upper_bound(problem, claims["certificate"])
-    if why_refused("knots", problem.space.named_outcomes):
-        return
-    for key in ("group_certificate", "safeguard_certificate"):
-        if proof := GroupCertificate.from_record(problem, claims.get("details", {}).get(key)):
-            yield group_bound(problem, proof)
-
-
 def _with_bound(problem: Problem, run: Run, claims: Mapping[str, Any], verdict: Verdict) -> Verdict:
     earned = verdict.payoff if verdict.objective is None else verdict.objective
     if not run.config.gap:  # Whatever `solve` may call optimal is accepted.
         run.default_gap = GAP_WITH_GROUPS if problem.has_overlapping_limits else max(run.default_gap, run.fallback_gap)
     run.fallback_gap = 0.0
-    for bound in _certified_bounds(problem, claims) if verdict.objective is None else ():
-        if abs(bound - earned) <= (tolerance := run.tolerance(problem)):
+    notes = verdict.notes
+    if verdict.objective is None:
+        bound, ignored = certified_bound(problem, claims, earned, tolerance := run.tolerance(problem))
+        if bound is not None:
             return replace(verdict, upper_bound=max(bound, earned), tolerance=tolerance, proof="certificate")
+        notes += tuple(ignored)
     run.least_error = False  # Only the bound is wanted.
     best = Request(problem, run).solve()
-    tolerance, notes = best.tolerance, verdict.notes
+    tolerance = best.tolerance
     if earned > best.bound + tolerance and best.certificate is None:  # With one, round-off in the error explains it.
         notes += ("it beats the model's bound, so an extension must depend on how an action is divided among signals",)
         return replace(verdict, upper_bound=math.inf, tolerance=tolerance, notes=notes)

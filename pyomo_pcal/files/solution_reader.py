@@ -1,7 +1,6 @@
 """The parts of a solution file, each checked. An error names the place within the file, but not the file."""
 
 import json
-import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -206,15 +205,13 @@ def stated(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def certificate_from(given: Any, actions: Sequence[str], outcomes: Sequence[str] | None) -> Certificate:
-    """An action that has no slope gets 0: the bound holds whatever the slopes are."""
+    """An action that has no slope gets 0. Whether the numbers are in range is for whoever uses them to judge."""
     if not isinstance(given, dict):
         raise InputError("certificate must be an object with 'slopes' and 'budget_price'")
     slopes = _by_action(required(given, "slopes", "certificate."), actions, "certificate.slopes")
     flat = [0] * len(outcomes) if outcomes else 0
     values = np.array([_numbers(slopes.get(a, flat), f"certificate.slopes[{quote(a)}]", outcomes) for a in actions])
     price = number(required(given, "budget_price", "certificate."), "certificate.budget_price")
-    if not np.isfinite(values).all():
-        raise InputError("certificate.slopes must be finite")
     multipliers = _multipliers(given.get("multipliers", {}), actions) if outcomes else None
     return Certificate(values, price, multipliers, _cost_prices(given))
 
@@ -223,9 +220,7 @@ def _cost_prices(certificate: Mapping[str, Any]) -> dict[str, float] | None:
     prices = {}
     for key, given in certificate.items():
         if key.endswith("_price") and key != "budget_price":
-            prices[key.removesuffix("_price")] = price = number(given, f"certificate.{printable(key)}")
-            if not 0 <= price < math.inf:
-                raise InputError(f"certificate.{printable(key)} must be finite and at least 0")
+            prices[key.removesuffix("_price")] = number(given, f"certificate.{printable(key)}")
     return prices or None
 
 
@@ -235,8 +230,6 @@ def _multipliers(given: Any, actions: Sequence[str]) -> Floats:
         place = f"certificate.multipliers[{quote(action)}]"
         for rival, multiplier in _by_action(row, actions, place).items():
             found[position[action], position[rival]] = number(multiplier, f"{place}[{quote(rival)}]")
-    if not np.all((found >= 0) & (found < math.inf)):
-        raise InputError("certificate.multipliers must be finite and at least 0")
     return found
 
 

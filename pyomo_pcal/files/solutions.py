@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, quote, suggest
+from ..problem.certificate import Certificate
 from ..problem.checks import name_list
 from ..problem.game import Game
 from ..problem.instance import SAFEGUARDS
@@ -130,9 +131,18 @@ def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, 
     if solution.agent_payoffs:
         claims["agent_payoffs"] = {str(agent): payoff for agent, payoff in solution.agent_payoffs.items()}
     if proof := solution.certificate:
-        multipliers = None if proof.multipliers is None else proof.multipliers[np.ix_(by_action, by_action)]
-        claims["certificate"] = replace(proof, slopes=proof.slopes[by_action][..., by_outcome], multipliers=multipliers)
+        claims["certificate"] = _reordered(proof, by_action, by_outcome, game)
     return predictor, claims
+
+
+def _reordered(proof: Certificate, by_action: Indices, by_outcome: list[int] | slice, game: Game) -> Certificate:
+    count, multipliers = len(by_action), proof.multipliers
+    has_shape = multipliers is None or np.shape(multipliers) == (count, count)
+    if np.shape(proof.slopes) != (count, *game.space.shape) or not has_shape:
+        raise InputError("the solution's certificate does not fit its actions and outcomes")
+    if multipliers is not None:
+        multipliers = np.asarray(multipliers, float)[np.ix_(by_action, by_action)]
+    return replace(proof, slopes=np.asarray(proof.slopes, float)[by_action][..., by_outcome], multipliers=multipliers)
 
 
 def _outcome_order(given: Names | None, game: Game) -> list[int] | slice:

@@ -68,23 +68,26 @@ def _budget_terms(problem: Problem, certificate: Certificate) -> tuple[float, Fl
     return float(constant), np.where(is_unused, -np.inf, extra)
 
 
-def upper_bound(problem: Problem, certificate: Certificate) -> float:
+def upper_bound(problem: Problem, certificate: Certificate, round_off: float = 0.0) -> float:
     """c + Σ_i λ_i·max_a [w_ia + s_a·θ_i − min(s_a·l_a, s_a·h_a) + e_a], which holds for any certificate.
 
-    With cost limits, w and c are those of `relaxed`.
+    With cost limits, w and c are those of `relaxed`. Each term is raised by the share `round_off` of its size. That
+    covers c and the priced costs too, since only a slope's term or e can cancel them.
     """
     constant, problem = relaxed(problem, certificate)
     total, extra = _budget_terms(problem, certificate)
-    total += constant
+    total = (total + constant) * (1 + round_off)
     if math.isinf(total) or extra.max() == math.inf:
         return math.inf
     priced_errors = problem.space.priced_errors(certificate.slopes, certificate.multipliers)
+    doubts = problem.space.round_off_in(certificate.slopes, certificate.multipliers, round_off) if round_off else None
+    extra = extra * (1 + round_off)
     size = max(_BLOCK // len(extra), 1)
     for start in range(0, len(problem.prior), size):
         block = slice(start, start + size)
         # What may cancel does so before the utility is added, whose digits a steep slope would wipe out.
         profits = priced_errors(problem.theta[block])
-        profits += extra[:, None]
+        profits += extra[:, None] if doubts is None else extra[:, None] + doubts(problem.theta[block])
         profits += problem.utility[block].T
         total += float(np.sum(problem.prior[block] * profits.max(axis=0)))
     return total

@@ -45,10 +45,10 @@ class GroupCertificate:
 
     @classmethod
     def from_record(cls, problem: Problem, record: Any) -> GroupCertificate | None:
-        """None unless it has finite numbers for each group, and knots that span every action's interval."""
+        """None unless it has finite numbers for each group, and knots in [0, 1] that span every action's interval."""
         number = {str(name): at for at, name in enumerate(problem.actions)}
         try:
-            rows = sorted([number[knot["action"]], knot["prediction"], *knot["slopes"]] for knot in record["knots"])
+            rows = [[number[knot["action"]], knot["prediction"], *knot["slopes"]] for knot in record["knots"]]
             table, prices = np.array(rows, float), np.array(record["prices"], float)
             cost_prices = np.array([_stored_price(record, limit) for limit in problem.cost_limits], float)
         except (LookupError, TypeError, ValueError, OverflowError):
@@ -56,14 +56,15 @@ class GroupCertificate:
         if prices.shape != (len(problem.scopes),) or table.shape[1:] != (2 + len(prices),) or cost_prices.ndim != 1:
             return None
         table = table[np.isin(table[:, 0], problem.intervals.usable)]
+        table = table[np.lexsort((table[:, 1], table[:, 0]))]
         every_price = np.append(prices, cost_prices)
         knots = Knots.at(table[:, 0].astype(int), table[:, 1])
         if not (np.isfinite(table).all() and np.isfinite(every_price).all() and every_price.min() >= 0):
             return None
-        if not knots.span(problem):
+        if np.any((knots.low < 0) | (knots.low > 1)) or not knots.span(problem):
             return None
         needs_straddles = bool(problem.group_members) or not knots.lie_inside(problem)
-        knots = knots.with_straddles() if needs_straddles else knots.with_truth(problem)
+        knots = (knots.with_straddles() if needs_straddles else knots).with_truth(problem)
         return cls(knots, np.pad(table[:, 2:], [(0, len(knots) - len(table)), (0, 0)]), prices, cost_prices)
 
     def record(self, problem: Problem) -> dict[str, Any]:

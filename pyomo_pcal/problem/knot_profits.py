@@ -27,11 +27,11 @@ _BLOCK = 32768  # entries priced at a time, so that the work stays in cache
 _HUGE = 1e300
 
 
-def group_bound(problem: Problem, certificate: GroupCertificate) -> float:
-    """What no feasible predictor can beat, whatever the certificate's numbers."""
+def group_bound(problem: Problem, certificate: GroupCertificate, round_off: float = 0.0) -> float:
+    """What no feasible predictor can beat. Each term is raised by the share `round_off` of its size."""
     atoms = Atoms.of(problem.prior, problem.group_members)
     with np.errstate(over="ignore", invalid="ignore"):
-        profits = Profits(problem, atoms, certificate)
+        profits = Profits(problem, atoms, certificate, round_off)
         bound = profits.constant + mean_profit(problem, profits.best(problem, atoms.label)[1])
     return math.inf if math.isnan(bound) else bound
 
@@ -47,21 +47,24 @@ class Profits:
     `utility` takes the place of the events' own, if something other than the certificate has changed it.
     """
 
-    def __init__(self, problem: Problem, atoms: Atoms, certificate: GroupCertificate) -> None:
+    def __init__(self, problem: Problem, atoms: Atoms, certificate: GroupCertificate, round_off: float = 0.0) -> None:
         self.knots = knots = certificate.knots
         self._knot, self._straddle = np.flatnonzero(knots.is_knot), np.flatnonzero(knots.is_straddle)
         self._truth = np.flatnonzero(knots.is_truthful)
         self._cost_prices = certificate.cost_prices
+        self._doubts_straddles = round_off > 0
         self._curvature = squared_error_price(problem, certificate.cost_prices)
 
         slopes = certificate.slopes[self._knot]
         sizes = np.abs(slopes).T
         budgets = zip(problem.error_budgets, sizes, certificate.prices, strict=True)
         constants, extras = map(np.array, zip(*(budget.bound_terms(*own) for budget, *own in budgets), strict=True))
-        extras = extras + ROUND_OFF * sizes  # So that steep slopes, whose terms cancel, cannot round the bound down.
+        # So that steep slopes, whose terms cancel, cannot round the bound down.
+        extras = extras * (1 + round_off) + (ROUND_OFF + round_off) * sizes
         self.constant = math.inf
         if np.isfinite(constants).all() and extras.max() < _HUGE:
             self.constant = float(atoms.masses @ constants) + cost_constant(problem, certificate.cost_prices)
+            self.constant *= 1 + round_off
         self._slopes, self._extras = atoms.add_up(slopes), atoms.add_up(np.minimum(extras.T, _HUGE))
 
         # A share u of the way across a straddle, the profit is that on the chord plus bulge·u·(1 − u).
@@ -85,7 +88,9 @@ class Profits:
         bulging = np.flatnonzero(self._bulges.max(axis=1, initial=0.0) > 0)
         (left, right), bulges = self._sides[:, bulging], np.maximum(self._bulges[bulging], 1 / _HUGE)
         # A straddle holds an event's truth, but not a cluster's, which has no squared error.
-        truth = self._truth if not len(self._straddle) or events.spread is not None else self._truth[:0]
+        # Nor does it hold a theta that round-off has put just outside, which a huge price of skill would punish.
+        needs_truth = not len(self._straddle) or events.spread is not None or self._doubts_straddles
+        truth = self._truth if needs_truth else self._truth[:0]
         signals = np.concatenate([self._straddle[bulging], self._knot, truth])  # In a tie, the last wins.
         choice, best = np.empty(len(atom), np.min_scalar_type(len(signals))), np.empty(len(atom))
         size = max(_BLOCK // len(signals), 256)

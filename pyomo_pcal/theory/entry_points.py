@@ -22,8 +22,9 @@ from ..problem.kind_payoffs import kind_payoffs
 from ..problem.measures import harm_and_skill, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.problem import Problem
-from ..problem.signal_figures import signal_means
+from ..problem.signal_figures import payoff, signal_means
 from ..problem.solution import Solution
+from ..problem.untrusted import TERM_ROUND_OFF, certified_bound
 from ..programs.common.run import Run
 from .envelope import Envelope, sampled, why_no_envelope
 from .optimality import OptimalityTest, apply_test
@@ -110,8 +111,11 @@ def optimality_test(
         raise InputError(fault)
     tolerance = run.tolerance(problem)
     if envelope is not None:
-        return apply_test(problem, predictor, _given_envelope(problem, predictor, envelope), tolerance)
-    if certificate := claims.get("certificate"):
+        given = _given_envelope(problem, predictor, envelope)
+        if not TERM_ROUND_OFF * (np.abs(given.values).max() - problem.scale) <= tolerance:
+            raise InputError("the envelope's values are so large that round-off could hide a gap")
+        return apply_test(problem, predictor, given, tolerance)
+    if certificate := _if_proving(problem, claims.get("certificate"), payoff(problem, predictor), tolerance):
         test = apply_test(problem, predictor, Envelope.from_certificate(problem, certificate), tolerance)
         if test.passed:
             return test
@@ -131,7 +135,16 @@ def check_covered(problem: Problem, run: Run, subject: str = "the structure theo
 def solution_envelope(instance: Instance, solution: Solution) -> Envelope:
     """Γ for the problem that this solution solves."""
     problem = _problem_of(instance, solution)
-    return _best_envelope(problem, make_run(problem), solution.certificate)
+    run = make_run(problem)
+    certificate = _if_proving(problem, solution.certificate, solution.upper_bound, run.tolerance(problem))
+    return _best_envelope(problem, run, certificate)
+
+
+def _if_proving(
+    problem: Problem, certificate: Certificate | None, bound: float, tolerance: float
+) -> Certificate | None:
+    """A certificate from outside, if it proves this bound."""
+    return None if certified_bound(problem, {"certificate": certificate}, bound, tolerance)[0] is None else certificate
 
 
 def _problem_of(instance: Instance, solution: Solution) -> Problem:

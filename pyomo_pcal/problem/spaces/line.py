@@ -90,6 +90,9 @@ class Line(Space):
 
         return of_thetas
 
+    def round_off_in(self, slopes: Floats, multipliers: Floats | None, share: float) -> Callable[[Floats], Floats]:
+        return lambda theta: share * np.abs(slopes)[:, None]
+
     def with_margin(self, margin: float, agent_utility: Floats | None) -> Space:
         return self.with_intervals(self.intervals.with_margin(margin))
 

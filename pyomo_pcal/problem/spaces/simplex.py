@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import cast
 
@@ -14,6 +15,7 @@ from .simplex_repair import masses_to_move
 from .space import Space, in_full
 
 _SUM_SLACK = 1e-9
+_NEAR_OVERFLOW = 1e300
 
 
 class Simplex(Space):
@@ -87,6 +89,16 @@ class Simplex(Space):
     def priced_errors(self, slopes: Floats, multipliers: Floats | None) -> Callable[[Floats], Floats]:
         least = np.where(np.isnan(self.regions.low), 0.0, self.least_products(slopes, multipliers))
         return lambda theta: self.products(slopes, theta) - least[:, None]
+
+    def round_off_in(self, slopes: Floats, multipliers: Floats | None, share: float) -> Callable[[Floats], Floats]:
+        """A slope counts as much as its outcome is likely. The least product is held against exact sums."""
+        least = np.nan_to_num(self.least_products(slopes, multipliers))
+        paid = (self.zero_multipliers() if multipliers is None else multipliers)[:, :, None] * self.regions.advantage
+        if not np.abs(paid).max(initial=0.0) < _NEAR_OVERFLOW:
+            return lambda theta: np.full((len(slopes), 1), np.inf)
+        net = slopes - np.array([[math.fsum(terms) for terms in own.T.tolist()] for own in paid])
+        excess = np.maximum(least - (net - self._net_slopes(slopes, multipliers)[1]).min(axis=1), 0.0)
+        return lambda theta: share * self.products(np.abs(slopes), theta) + (share * np.abs(least) + excess)[:, None]
 
     def slopes_above_round_off(self, slopes: Floats, multipliers: Floats) -> Floats:
         """Raise each slope whose round-off would lower the least product. It then costs as its outcome is likely."""

@@ -121,6 +121,10 @@ class Space(ABC):
     def priced_errors(self, slopes: Floats, multipliers: Floats | None) -> Callable[[Floats], Floats]:
         """A function from thetas to s_a·θ_i less the least product, actions by events, that loses few digits."""
 
+    @abstractmethod
+    def round_off_in(self, slopes: Floats, multipliers: Floats | None, share: float) -> Callable[[Floats], Floats]:
+        """From thetas to the most that `priced_errors` may be too low, if each term may err by this share."""
+
     # Reductions and repair
 
     @abstractmethod

@@ -76,7 +76,7 @@ def test_a_hand_written_predictor(prediction, fault, solved, tmp_path):
     [
         (lambda r: r["signals"][0].update(prediction=0.5), r"signals\[0\].prediction must be a list of 3"),
         (lambda r: r.update(outcomes=["dry", "rain", "snow"]), "differ on the outcome 'snow'"),
-        (lambda r: r["certificate"]["multipliers"]["cancel"].update(marquee=-1), "at least 0"),
+        (lambda r: r["certificate"]["multipliers"]["cancel"].update(marquee="few"), "not a number"),
     ],
 )
 def test_a_damaged_solution(change, message, solved, tmp_path):
