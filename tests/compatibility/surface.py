@@ -35,7 +35,7 @@ def describe(public):
 
 def flags(command):
     parser = argparse.ArgumentParser()
-    importlib.import_module(f"pyomo_pcal.cli.{command}").add_arguments(parser)
+    importlib.import_module(f"pyomo_pcal.cli.{command.replace('-', '_')}").add_arguments(parser)
     return sorted(flag for action in parser._actions for flag in action.option_strings or [action.dest])
 
 
