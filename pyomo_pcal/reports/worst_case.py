@@ -35,7 +35,10 @@ def worst_case_sections(result: WorstCase, most: int = _MOST_LINES) -> Iterator[
     yield Section("The agent's payoff", rows=rows)
     if result.groups:
         yield _groups(result, most)
-    yield Section(sentences=[assumption(result), *columns_read(result.input_columns)])
+    sentences = [assumption(result)]
+    if result.rows is not None:
+        sentences.append(f"The outcome's probabilities are estimated from {counted(result.rows, 'row')}.")
+    yield Section(sentences=[*sentences, *columns_read(result.input_columns)])
 
 
 def assumption(result: WorstCase) -> str:
@@ -43,8 +46,7 @@ def assumption(result: WorstCase) -> str:
     if result.rows is None:
         seen = f"which of the instance's {counted(result.events, 'event')} has occurred"
     else:
-        groups = ", and the row's groups" if result.groups else ""
-        seen = f"each row's score in {result.pooling}{groups}, and to know what {counted(result.rows, 'row')} show"
+        seen = f"each row's {'groups and its ' if result.groups else ''}score, in {result.pooling}"
     return f"The forecaster is assumed to see {seen}. One who sees more can do more harm."
 
 

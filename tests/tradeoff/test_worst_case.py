@@ -51,7 +51,7 @@ def test_the_prosecutor():
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("share", [0.02, 0.5, 0.98])
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.999])
 def test_the_least_floor_is_the_most_skill_that_does_so_much_harm(seed, share):
     instance = harmful_instance(seed)
     cap = share * pcal.worst_case(instance).worst_harm
@@ -71,13 +71,23 @@ def test_no_principal_does_worse_and_a_lower_floor_would_not_do(norm, grouped, m
     assert found.lower_bound == pytest.approx(found.worst_payoff, abs=1e-3)
     assert pcal.solve(instance, margin=margin).agent_payoff >= found.lower_bound - 1e-9
     spiteful = instance.replace(principal_event_utility=harms_of(instance))
-    assert pcal.solve(spiteful, margin=margin, min_skill=found.least_skill).harm <= 0.05
-    assert pcal.solve(spiteful, margin=margin, min_skill=found.least_skill - 0.002).harm > 0.05
+    assert pcal.solve(spiteful, margin=margin, min_skill=found.least_skill, gap=1e-3).harm <= 0.05
+    assert pcal.solve(spiteful, margin=margin, min_skill=found.least_skill - 0.002, gap=1e-3).harm > 0.05
     if grouped:
         shares = [instance.prior[::2].sum(), instance.prior[1::2].sum()]
         assert shares @ np.array([group.worst_payoff for group in found.groups.values()]) == pytest.approx(
             found.worst_payoff
         )
+
+
+def test_groups_that_bind_under_the_floor_lower_it():
+    groups = {"groups": {"even": [0, 2, 4, 6], "odd": [1, 3, 5, 7]}, "group_budget": 0.001}
+    instance = harmful_instance(1, **groups)
+    cap = 0.6 * pcal.worst_case(instance).worst_harm
+    floor = pcal.worst_case(instance, max_harm=cap).least_skill
+    assert floor < pcal.worst_case(instance, max_harm=cap, group_budget=1).least_skill - 0.01
+    spiteful = instance.replace(principal_event_utility=harms_of(instance))
+    assert 0.99 * cap < pcal.solve(spiteful, min_skill=floor, gap=1e-4).harm <= cap
 
 
 def test_many_events_and_a_constant_in_the_utilities():
@@ -117,6 +127,11 @@ class TestMinusInfinity:
     @pytest.mark.filterwarnings("ignore:action .* the margin drops it")
     def test_these_rules_do_not(self, rule):
         assert np.isfinite(pcal.worst_case(win_win(budget=0.01), **rule).lower_bound)
+
+    def test_only_the_truth_keeps_the_certain_event_from_the_open_end(self):
+        """A prediction just under 1 loses the agent 9.9 in that event, at next to no cost in skill."""
+        assert pcal.worst_case(win_win(budget=0), min_skill=1).lower_bound == 2.5
+        assert pcal.worst_case(win_win(budget=0), max_harm=1).least_skill == 1
 
     def test_the_largest_error_needs_an_event_near_certainty(self):
         instance = win_win(theta=[0.1, 0.85, 0.9], norm=np.inf)

@@ -21,7 +21,7 @@ def draw_worst_case(result: WorstCase, ax: Axes) -> None:
         is_own = curve.budget == result.budget
         name = f"{norm_name(result.norm, typeset=True)} ECE ≤ {curve.budget:.3g}"
         if np.isinf(curve.harms).any():
-            name += ": ∞ below a floor of 1"
+            name += ": ∞ below 1"
         ax.plot(
             curve.floors, np.where(np.isfinite(curve.harms), curve.harms, np.nan), "o-", markersize=3, label=name,
             color=_OWN if is_own else next(other_colours), linewidth=2.2 if is_own else 1.2, zorder=3 if is_own else 2,

@@ -13,10 +13,14 @@ from ...dispatch.routes import Request
 from ...dispatch.safeguards import add_safeguards
 from ...problem.compiling import safeguards
 from ...problem.constraints.harm_cap import HarmCap
+from ...problem.measures import keeps_constraints
 from ...problem.problem import CostTable, Problem
 from ...problem.solution import Solution
 from ...programs.common.conclusion import conclude
+from ...programs.common.run import DEFAULT_GAP
 from ...programs.reductions.margin import without_unreachable_actions
+
+_ANY_PREDICTOR = 1e-2  # A wide gap, for a predictor that only has to be an example.
 
 
 class Attack(NamedTuple):
@@ -29,6 +33,11 @@ class Attack(NamedTuple):
     """By how much the bound falls for each unit that the floor rises; None if that is not known."""
     solution: Solution
 
+    @classmethod
+    def of(cls, solution: Solution) -> Attack:
+        prices = [record["price"] for record in solution.details.get("safeguards", ())]
+        return cls(solution.payoff, solution.upper_bound, prices[0] if prices else None, solution)
+
 
 @dataclass(frozen=True, eq=False)
 class Adversary:
@@ -38,17 +47,41 @@ class Adversary:
     """For `make_run`."""
     deadline: float
     """All solves share it."""
+    precision: float = 1e-3
+    """The gap to reach under both groups and a floor, as a share of the harm. More digits would take minutes."""
+
+    @cached_property
+    def without_groups(self) -> Adversary:
+        """It can do at least as much harm, and under a floor it is solved about a hundred times as fast."""
+        return replace(self, problem=self.problem.without_groups())
 
     def with_budgets(self, budgets: Sequence[float]) -> Adversary:
         return replace(self, problem=without_unreachable_actions(self.problem.with_budgets(budgets)))
 
     def attack(self, floor: float | None) -> Attack:
         """Under the budgets, and this floor on skill."""
-        if self.can_do_infinite_harm and (floor is None or (floor < 1 and self.problem.variance > 0)):
-            return Attack(math.inf, math.inf, None, self._solve(self._seeking_infinity, floor))
-        solution = self._solve(self._seeking_harm, floor)
-        prices = [record["price"] for record in solution.details.get("safeguards", ())]
-        return Attack(solution.payoff, solution.upper_bound, prices[0] if prices else None, solution)
+        if floor is not None and (floor == 1 or not self.problem.variance):
+            return self._with_only_the_truth(floor)
+        if self.can_do_infinite_harm:
+            return Attack(math.inf, math.inf, None, self._solve(self._seeking_infinity, floor, _ANY_PREDICTOR))
+        if floor is None or not self.problem.group_members:
+            return Attack.of(self._solve(self._seeking_harm, floor))
+        relaxed = self.without_groups.attack(floor)
+        if math.isinf(relaxed.harm):
+            return Attack.of(self._solve(self._seeking_harm, floor))
+        # A high floor leaves so little error that the groups' budgets are often kept anyway.
+        if not relaxed.solution.found or keeps_constraints(self.problem, relaxed.solution.predictor):
+            return relaxed
+        gap = max(self.precision * relaxed.bound / self._seeking_harm.stake, DEFAULT_GAP)
+        attack = Attack.of(self._solve(self._seeking_harm, floor, gap))
+        return attack if attack.bound <= relaxed.bound else attack._replace(bound=relaxed.bound, price=relaxed.price)
+
+    def _with_only_the_truth(self, floor: float) -> Attack:
+        """The truth does no harm. A solver that sought some could find it a round-off away, inside an open end."""
+        solution = self._solve(self.problem.without_groups().with_utility(-self._harms.finite.T), floor)
+        if solution.status == "infeasible":
+            return Attack.of(solution)
+        return Attack(0.0 if solution.found else math.nan, 0.0, None, solution)
 
     @cached_property
     def can_do_infinite_harm(self) -> bool:
@@ -84,10 +117,13 @@ class Adversary:
         assert self._harms.is_infinite is not None
         return self.problem.with_utility(self._harms.is_infinite.T.astype(float))
 
-    def _solve(self, problem: Problem, floor: float | None) -> Solution:
+    def _solve(self, problem: Problem, floor: float | None, gap: float | None = None) -> Solution:
+        """`gap` takes the place of the default, but not of one that the user gave."""
         problem = problem.with_cost_limits(safeguards(problem, None, floor))
         run = make_run(problem, **self.keywords)
         run.deadline, run.least_error = self.deadline, False
+        if gap is not None:
+            run.default_gap, run.fallback_gap = gap, 0.0
         best = Request(problem, run).solve()
         if best.predictor is not None:
             add_safeguards(problem, best)

@@ -20,7 +20,7 @@ from .findings import GroupWorstCase, HarmCurve, WorstCase
 from .least_floor import least_floor
 
 _CURVE_FLOORS = (0.0, 0.25, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995, 1.0)
-_CURVE_GAP = 1e-3  # finer than a picture shows
+_CURVE_PRECISION = 1e-2  # about the width of a line
 _BUDGETS_BESIDE_0 = (0.01, 0.03)
 
 
@@ -116,7 +116,7 @@ def _curves(adversary: Adversary, result: WorstCase) -> tuple[HarmCurve, ...]:
         choices = [own, *([max(budget, least) for budget in own] for least in _BUDGETS_BESIDE_0)]
     marked = [floor for floor in (result.min_skill, result.least_skill) if floor is not None]
     floors = sorted({*_CURVE_FLOORS, *marked})
-    rough = replace(adversary, keywords={**adversary.keywords, "gap": adversary.keywords.get("gap") or _CURVE_GAP})
+    rough = replace(adversary, precision=_CURVE_PRECISION)
     distinct = {budgets[0]: budgets for budgets in [*choices, own]}
     return tuple(_curve(rough.with_budgets(budgets), floors) for budgets in distinct.values())
 

@@ -9,11 +9,12 @@ import time
 
 import numpy as np
 
-from ...errors import warn
+from ...errors import collected_warnings, warn
 from ...problem.predictor import truthful_actions
 from .adversary import Adversary, Attack
 
 _PRECISION = 1e-6  # of the harm as a share of the cap, and of the floor as a share of its distance from 1
+_PRECISION_OF_NONE = 1e-3  # of the floor, while closing in on the most skill that a margin allows
 _ALL_BUT_TRUTHFUL = 1 - 1e-8  # A higher floor is lost in the solvers' tolerance.
 _MOST_SOLVES = 40
 _LONGEST_STEP = 10  # as a multiple of the step that the chord would take
@@ -29,26 +30,39 @@ def least_floor(adversary: Adversary, without_floor: Attack, max_harm: float) ->
         return enough
     skill = without_floor.solution.skill
     low, high = 0.0 if skill is None else skill, 1.0
-    floor, attack = low, without_floor
+    floor = _first_floor(adversary, low, without_floor, max_harm)
     for _ in range(_MOST_SOLVES):
         if time.monotonic() >= adversary.deadline:
             break
-        if high - low <= _PRECISION * (1 - low) or low >= _ALL_BUT_TRUTHFUL:
+        precision = _PRECISION if enough is not None else _PRECISION_OF_NONE
+        if high - low <= precision * (1 - low) or low >= _ALL_BUT_TRUTHFUL:
             return enough
-        floor = _next_floor(floor, attack, max_harm)
         if not low < floor < high:
             floor = (low + high) / 2
         attack = adversary.attack(floor)
         if attack.bound > max_harm:
             low = floor
-            continue
-        high = floor
-        if attack.solution.found:
-            enough = floor
-            if max_harm - attack.bound <= _precision(attack, max_harm):
-                return enough
+        elif not attack.solution.found:
+            high = floor
+        elif max_harm - attack.bound <= _precision(attack, max_harm):
+            return floor
+        else:
+            high = enough = floor
+        floor = _next_floor(floor, attack, max_harm)
+        if not attack.price:  # Where the harm is flat, the chord alone could creep.
+            floor = max((low + high) / 2, floor)
     warn("the search for the least floor on skill stopped early, so a lower one may be enough")
     return enough
+
+
+def _first_floor(adversary: Adversary, skill: float, without_floor: Attack, max_harm: float) -> float:
+    """With groups, the floor that would be enough without them. It is quick to find, and often the answer."""
+    if not adversary.problem.group_members:
+        return _next_floor(skill, without_floor, max_harm)
+    relaxed = adversary.without_groups
+    with collected_warnings():
+        floor = least_floor(relaxed, relaxed.attack(None), max_harm)
+    return math.nan if floor is None else floor
 
 
 def _precision(attack: Attack, max_harm: float) -> float:
