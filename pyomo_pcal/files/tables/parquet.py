@@ -25,7 +25,7 @@ _MARKED_AS_UUID = rb"(?:\x6c|\x55[\x80-\xff]*[\x00-\x7f]\x1c)\xec\x00"
 
 def read_parquet(data: bytes, source: str) -> Table:
     failures = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
-    damaged = InputError(f"{source}: is a damaged Parquet file; export it again")
+    damaged = InputError(f"{source}: is a damaged Parquet file, or needs a newer polars; export it again, or upgrade")
     read: dict[str, pl.Series] = {}
     with _lenient():
         try:

@@ -14,6 +14,8 @@ import pytest
 import pyomo_pcal as pcal
 from pyomo_pcal.cli.main import main
 
+pytestmark = pytest.mark.skipif(pl.__version__.startswith("1."), reason="these types need polars 2")
+
 COURT = {"agent_utility": [[1, 0], [0, 1]], "principal_utility": [0, 1], "budget": 0.05}
 IDS = [uuid.UUID(int=5), uuid.UUID("f81d4fae-7dec-11d0-a765-00a0c91e6bf6")]  # The first one's bytes are valid text.
 KINDS = {

@@ -43,8 +43,8 @@ def test_with_routing_the_classifier_says_whether_it_wants_them(request_, weight
         assert_learnt_with(classifier, weights)
         if request_:
             unchanged = StandardScaler(with_mean=False, with_std=False).set_fit_request(sample_weight=False)
-            pipeline = make_pipeline(unchanged, classifier.set_score_request(sample_weight=True))
-            assert_learnt_with(GridSearchCV(pipeline, {}, cv=2), weights)
+            assert_learnt_with(make_pipeline(unchanged, classifier), weights)
+            assert_learnt_with(GridSearchCV(classifier.set_score_request(sample_weight=True), {}, cv=2), weights)
 
 
 @pytest.mark.parametrize("routing", [False, True])
