@@ -16,13 +16,14 @@ from ..programs.actrec.program import Program
 from ..programs.actrec.record import record_of
 from ..programs.actrec.solve import solve_program
 from ..programs.clustering.solve import solve_clustered, why_not_clustered
+from ..programs.clustering.totals import Totals
 from ..programs.common.incumbent import Incumbent
 from ..programs.common.run import Run
 from ..programs.multicalibration.grid import solve_on_grid
 from ..programs.multicalibration.solve import solve_on_knots, solve_on_predictions, why_not_on_knots
-from ..programs.multicalibration.totals import Totals
 from ..programs.twostep.solve import solve_two_step
 
+_NOT_ON_TOTALS = "an extension needs more than linear rows on totals"
 _HUGE_MODEL = 300_000  # events × actions
 
 
@@ -69,10 +70,24 @@ def _why_some_action(request: Request) -> str | None:
     return "the agent can take some action" if len(offered) else None
 
 
+def _why_not_clusters(request: Request) -> str | None:
+    reason = why_not_clustered(request.problem, request.run)
+    return reason or (_NOT_ON_TOTALS if request.run.extensions and not request.totals else None)
+
+
+def _solve_on_clusters(request: Request) -> Incumbent:
+    """This search has no phase I for an extension, so one that its clusters cannot meet goes on to the next route."""
+    best = solve_clustered(request.problem, request.run, request.totals if request.run.extensions else None)
+    if request.run.extensions and not best.is_optimal and best.stop != "time_limit":
+        later = ROUTES[ROUTES.index(CLUSTERS) + 1 :]
+        return next(route for route in later if route.why_not(request) is None).solve(request)
+    return best
+
+
 def _why_not_knots(request: Request) -> str | None:
     problem = request.problem
     reason = why_refused("knots", problem.space.named_outcomes) or why_not_on_knots(problem, request.run)
-    return reason or (None if request.totals else "an extension needs more than linear rows on totals")
+    return reason or (None if request.totals else _NOT_ON_TOTALS)
 
 
 def _why_not_grid(request: Request) -> str | None:
@@ -101,7 +116,7 @@ TWO_STEP = Route(
     lambda r: "the method is actrec" if r.method == "actrec" else None,
     _solve_two_step,
 )
-CLUSTERS = Route(lambda r: why_not_clustered(r.problem, r.run), lambda r: solve_clustered(r.problem, r.run))
+CLUSTERS = Route(_why_not_clusters, _solve_on_clusters)
 KNOTS = Route(_why_not_knots, lambda r: solve_on_knots(r.problem, r.run, r.blueprint, r.totals))
 FIXED = Route(
     lambda r: "any prediction is allowed" if r.run.predictions is None else None,

@@ -56,8 +56,7 @@ def _least_attainable(problem: Problem, run: Run, limit: CostLimit) -> float | N
 
     None if there is no predictor even without it.
     """
-    rough = run.for_side_step()
-    rough.default_gap, rough.fallback_gap = _ANY_PREDICTOR, 0.0
+    rough = run.for_side_step(_ANY_PREDICTOR)
     own = [other for other in problem.cost_limits if other.kind == limit.kind]
     others = [other for other in problem.cost_limits if other.kind != limit.kind]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .instance import PRINCIPAL_FORMS
+from .players import PRINCIPAL_FORMS
 
 
 def names_a_principal(keywords: Mapping[str, Any]) -> bool:

@@ -18,6 +18,8 @@ ROUND_OFF = 1e-13
 # How far a prediction that was written out and read back may lie outside its action's interval.
 THRESHOLD_SLACK = 1e-12
 
+_MANY_ACTIONS = 100  # Sorting the predictions takes less time than trying so many actions.
+
 _Line = tuple[Fraction, Fraction]  # slope, intercept
 
 
@@ -52,6 +54,15 @@ class Intervals:
         inside = (self.low[action] - slack <= prediction) & (prediction <= self.high[action] + slack)
         on_open_end = (self.open_low[action] & (prediction <= 0)) | (self.open_high[action] & (prediction >= 1))
         return np.asarray(inside & ~on_open_end)
+
+    def reachable(self, predictions: Floats, slack: float) -> Indices:
+        """Usable actions, among them all that are taken at any of the predictions. Of many, most are left out."""
+        usable = self.usable
+        if len(usable) < _MANY_ACTIONS:
+            return usable
+        ordered = np.sort(predictions)
+        first = np.searchsorted(ordered, self.low[usable] - slack)
+        return usable[first < np.searchsorted(ordered, self.high[usable] + slack, side="right")]
 
     def nearest(self, actions: Indices, means: Floats) -> Floats:
         """For each action, the prediction nearest to its mean at which it is taken."""
@@ -105,7 +116,7 @@ def best_response(
     Ties go to the action of most `worth` to the principal, and then to the first. One action is held at a time.
     """
     best, chosen = np.full(len(predictions), -np.inf), np.full(len(predictions), -1)
-    for action in intervals.usable:
+    for action in intervals.reachable(predictions, slack):
         value = worth(action) if worth else 0.0
         better = intervals.contains(action, predictions, slack) & (value > best)
         np.copyto(best, value, where=better)

@@ -82,6 +82,15 @@ class Profits:
         profits[self._truth] = self._of_truth(events, utility, self._truth, slice(None))
         return profits.T
 
+    def of_some(self, events: Problem, atom: Indices, signals: Indices) -> Floats:
+        """As `of_signals`, for these alone. They are in order, and none is a straddle."""
+        utility, is_knot = priced_utility(events, self._cost_prices), self.knots.is_knot[signals]
+        profits = np.empty((len(signals), len(atom)))
+        places = np.searchsorted(self._knot, signals[is_knot])
+        profits[is_knot] = self._at_knots(events, utility, atom, slice(None), places)
+        profits[~is_knot] = self._of_truth(events, utility, signals[~is_knot], slice(None))
+        return profits.T
+
     def best(self, events: Problem, atom: Indices, utility: Floats | None = None) -> tuple[Indices, Floats]:
         """Each event's best signal, and its profit there. A straddle stands for the best prediction within it."""
         utility = priced_utility(events, self._cost_prices, utility)
@@ -102,17 +111,37 @@ class Profits:
             best[block], choice[block] = best_choices(profits)
         return signals[choice], best
 
-    def _at_knots(self, events: Problem, utility: Floats, atom: Indices, block: slice) -> Floats:
+    def close_calls(self, events: Problem, atom: Indices) -> tuple[Indices, Indices, Floats]:
+        """Each event's best and second-best signal, straddles aside, and the difference in profit between them."""
+        utility, signals = priced_utility(events, self._cost_prices), np.append(self._knot, self._truth)
+        first, second = np.empty((2, len(atom)), np.min_scalar_type(len(signals)))
+        lead, size = np.empty(len(atom)), max(_BLOCK // len(signals), 256)
+        for start in range(0, len(atom), size):
+            block = slice(start, start + size)
+            at_knots = self._at_knots(events, utility, atom, block)
+            profits = np.maximum(np.vstack([at_knots, self._of_truth(events, utility, self._truth, block)]), -_HUGE)
+            best, first[block] = best_choices(profits)
+            profits[first[block], np.arange(len(best))] = -_HUGE
+            second_best, second[block] = best_choices(profits)
+            lead[block] = best - second_best
+        return signals[first], signals[second], lead
+
+    def _at_knots(
+        self, events: Problem, utility: Floats, atom: Indices, block: slice, places: Indices | slice = slice(None)
+    ) -> Floats:
+        """Knots by events: all the knots, or those at these places among them."""
+        knot = self._knot[places]
         has_one_atom = self._slopes.shape[1] == 1
         slopes, extras = (
-            part if has_one_atom else part.take(atom[block], axis=1) for part in (self._slopes, self._extras)
+            part if has_one_atom else part.take(atom[block], axis=1)
+            for part in (self._slopes[places], self._extras[places])
         )
-        profits = events.theta[block] - self.knots.low[self._knot, None]
+        profits = events.theta[block] - self.knots.low[knot, None]
         profits *= slopes - self._curvature * profits if self._curvature else slopes
         profits += extras
         if self._curvature and events.spread is not None:
             profits -= self._curvature * events.spread.variance[block]
-        profits += utility[block].T[self.knots.action[self._knot]]
+        profits += utility[block].T[self.knots.action[knot]]
         return profits
 
     def _of_truth(self, events: Problem, utility: Floats, truth: Indices, block: slice) -> Floats:

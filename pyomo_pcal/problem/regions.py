@@ -56,6 +56,9 @@ class Regions(Intervals):
             return np.array([self.contains(own, point, slack) for own, point in pairs], bool)
         return np.asarray(_is_inside(self.facets[action], prediction, slack) & ~np.isnan(self.low[action]))
 
+    def reachable(self, predictions: Floats, slack: float) -> Indices:
+        return self.usable
+
     def nearest(self, actions: Indices, means: Floats) -> Floats:
         """In total variation. A mean of zeros, which is that of a signal without mass, stays as it is."""
         predictions = means.copy()

@@ -78,5 +78,7 @@ class Signals:
 def one_per_action(game: Game, allowed: Mask | None = None) -> Signals:
     """P-ActRec's signals. `allowed`, events by actions, leaves out the pairs that are known to be of no use."""
     usable, intervals = game.intervals.usable, game.intervals
+    if allowed is not None:
+        usable = usable[allowed[:, usable].any(axis=0)]
     mask = np.ones((len(game.prior), len(usable)), bool) if allowed is None else allowed[:, usable]
     return Signals.of(usable, intervals.low[usable], intervals.high[usable], mask)

@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import InputError, quote
 from ...files.tables import cells
 from ...files.tables.table import Table, listing
-from ...problem.instance import PRINCIPAL_FORMS, Instance
+from ...problem.instance import Instance
+from ...problem.players import PRINCIPAL_FORMS
 from ..sample.reader import ColumnReader
 from ..sample.utilities import check_groups, group_keywords
 

@@ -13,8 +13,9 @@ from ...errors import collected_warnings
 from ...problem.constraints.cost_limit import CostLimit
 from ...problem.constraints.harm_cap import HarmCap
 from ...problem.constraints.skill_floor import SkillFloor
-from ...problem.instance import PRINCIPAL_FORMS, Instance
+from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF, Intervals
+from ...problem.players import PRINCIPAL_FORMS
 from ...problem.problem import Problem
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices

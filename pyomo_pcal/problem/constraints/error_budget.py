@@ -15,6 +15,7 @@ from ..types import Floats
 from .constraint import Constraint, Entries
 
 BUDGET_SLACK = 1e-9
+_LARGEST_LOG = 200.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,14 @@ class ErrorBudget(Constraint):
     def bound_terms(self, sizes: Floats, price: float) -> tuple[float, Floats]:
         """c and e such that Σ M·size·|gap| ≤ c + Σ M·e for all gaps within the budget."""
 
+    @abstractmethod
+    def paid_gaps(self, sizes: Floats, price: float) -> Floats:
+        """The derivative of e in the size: the gap that a signal with such a slope is given."""
+
+    @abstractmethod
+    def steepest(self, price: float) -> float:
+        """No slope needs to be steeper than this."""
+
     def price(self, sizes: Floats, masses: Floats) -> float:
         """What a unit of budget is worth at optimal slopes: their dual norm under the signals' masses."""
         if self.norm == 1:
@@ -83,12 +92,24 @@ class MeanGap(ErrorBudget):
     def bound_terms(self, sizes: Floats, price: float) -> tuple[float, Floats]:
         return self.limit * max(price, float(sizes.max())), np.zeros_like(sizes)
 
+    def paid_gaps(self, sizes: Floats, price: float) -> Floats:
+        return np.zeros_like(sizes)
+
+    def steepest(self, price: float) -> float:
+        return price
+
 
 class LargestGap(ErrorBudget):
     """t = ∞, or a budget of 0, where all norms agree."""
 
     def bound_terms(self, sizes: Floats, price: float) -> tuple[float, Floats]:
         return 0.0, self.limit * sizes
+
+    def paid_gaps(self, sizes: Floats, price: float) -> Floats:
+        return np.full_like(sizes, self.limit)
+
+    def steepest(self, price: float) -> float:
+        return math.inf
 
 
 class PowerMeanGap(ErrorBudget):
@@ -103,6 +124,13 @@ class PowerMeanGap(ErrorBudget):
         worth, conjugate = self.limit * price, self.norm / (self.norm - 1)
         with np.errstate(over="ignore"):
             return worth / self.norm, worth * (sizes / price) ** conjugate / conjugate
+
+    def paid_gaps(self, sizes: Floats, price: float) -> Floats:
+        return self.limit * (sizes / price) ** (1 / (self.norm - 1)) if price > 0 else np.zeros_like(sizes)
+
+    def steepest(self, price: float) -> float:
+        """That which pays for a gap of 1."""
+        return price * math.exp(min(-(self.norm - 1) * math.log(self.limit), _LARGEST_LOG)) if price > 0 else 0.0
 
 
 def error_budget(norm: float, budget: float, scope: int = 0) -> ErrorBudget:

@@ -24,6 +24,7 @@ _NEEDS_THETA = {
     "lookup": _Refusal("--lookup needs", "the table has one number for each prediction"),
     "skill": _Refusal("a floor on skill needs", "its method pools events in pairs along a line", "min_skill"),
     "knots": _Refusal("knots need", "they divide an interval of predictions"),
+    "many actions": _Refusal("pricing the actions needs", "it searches for one slope for each"),
     "warm start": _Refusal("the interior-point warm start needs", "it has one slope for each action"),
 }
 

@@ -58,9 +58,14 @@ def relax(program: Program, accuracy: float, best: Incumbent) -> bool:
     return outcome.has_point and outcome.stop != "time_limit"
 
 
-def certify(program: Program, outcome: Outcome, good_enough: float = -math.inf) -> tuple[Certificate, float]:
-    """The certificate in the duals, and its bound. Variations on them are tried until the bound is `good_enough`."""
-    problem, signals, limit = program.problem, program.signals, program.problem.error_budget
+def certify(
+    program: Program, outcome: Outcome, good_enough: float = -math.inf, priced: Problem | None = None
+) -> tuple[Certificate, float]:
+    """The certificate in the duals, and its bound. Variations on them are tried until the bound is `good_enough`.
+
+    The bound is for the program's problem, or for `priced`: the same with an extension priced into its utilities.
+    """
+    problem, signals, limit = priced or program.problem, program.signals, program.problem.error_budget
     price = max(sum(outcome.duals.get(row, 0.0) for row in program.model.calibration.values()), 0.0)
     # At norm 1, an unused action's dual may be needlessly steep.
     steepest = price if isinstance(limit, MeanGap) and price > 0 else None

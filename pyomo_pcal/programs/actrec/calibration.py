@@ -64,7 +64,7 @@ def _add_error(m: Any, members: Indices | None, limit: Any, key: Name | None) ->
     record, problem = record_of(m), problem_of(m)
     signals, terms = record.signals, record.signals.terms
     event, probabilities = signals.event[terms.entry], record.probabilities[terms.entry]
-    weight = _conditional_prior(problem.prior, members)[event] * terms.share
+    weight = conditional_prior(problem.prior, members)[event] * terms.share
     moment = (weight * (problem.theta[event].T - terms.origin)).T
     can_err = record.rows.can_err(weight, moment)
     entries = {cell: at for cell, at in split_by(terms.signal, np.flatnonzero(weight)).items() if can_err[at].any()}
@@ -137,7 +137,7 @@ def _positions(m: Any, events: Iterable[Name]) -> Indices:
     return np.unique(np.array([m.EVENTS.ord(event) - 1 for event in listed], dtype=int))
 
 
-def _conditional_prior(prior: Floats, members: Indices | None) -> Floats:
+def conditional_prior(prior: Floats, members: Indices | None) -> Floats:
     inside = prior if members is None else np.bincount(members, prior[members], len(prior))
     return inside / (inside.sum() or 1)
 

@@ -1,7 +1,7 @@
 """The named expressions that extensions build on."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pyomo.environ import Any as AnyValue
@@ -12,8 +12,12 @@ from ...problem.types import Floats
 from ..common.base_model import problem_of
 from ..common.names import offer_attribute, private
 from ..common.sums import weighted_sum
-from .calibration import ece
+from .calibration import conditional_prior, ece
 from .record import record_of
+
+ByEvent = Literal["all", "sparse", "none"]
+"""Which of the expressions that are indexed by event a model has, since they take longest to build. With "sparse",
+`joint` has only the model's entries. An extension on totals needs none."""
 
 
 def add_errors(model: Any) -> None:
@@ -34,8 +38,7 @@ class _GroupErrors:
         return ece(self._model, self._model.MEMBERS[group])
 
 
-def add_expressions(model: Any, *, is_sparse: bool = False) -> None:
-    """With `is_sparse`, `joint` has only the model's entries, and not every event with every signal."""
+def add_expressions(model: Any, *, by_event: ByEvent = "all") -> None:
     model.signal_action = Param(
         model.SIGNALS,
         within=AnyValue,
@@ -46,6 +49,24 @@ def add_expressions(model: Any, *, is_sparse: bool = False) -> None:
 
     model.add_component(private("offer_predictions"), BuildAction(rule=_offer_predictions))
 
+    if by_event != "none":
+        _add_expressions_by_event(model, is_sparse=by_event == "sparse")
+
+    @model.Expression(model.ACTIONS)
+    def action_rate(m: Any, action: Any) -> Any:
+        """P(action)."""
+        return _rate(m, action, problem_of(m).prior)
+
+    @model.Expression(model.GROUPS, model.ACTIONS)
+    def group_action_rate(m: Any, group: Any, action: Any) -> Any:
+        """P(action | group); 0 for a group that never occurs."""
+        problem = problem_of(m)
+        return _rate(m, action, conditional_prior(problem.prior, problem.scopes[m.GROUPS.ord(group)].members))
+
+    model.agent_payoff = Expression(rule=finite_agent_payoff)
+
+
+def _add_expressions_by_event(model: Any, *, is_sparse: bool) -> None:
     @model.Expression(*([model.SUPPORT] if is_sparse else [model.EVENTS, model.SIGNALS]))
     def joint(m: Any, event: Any, signal: Any) -> Any:
         """P(event and signal)."""
@@ -54,24 +75,28 @@ def add_expressions(model: Any, *, is_sparse: bool = False) -> None:
     @model.Expression(model.EVENTS, model.ACTIONS)
     def action_mass(m: Any, event: Any, action: Any) -> Any:
         """P(event and action). In an audience, an action counts for the share of agents who take it."""
-        record, audience = record_of(m), problem_of(m).audience
-        own, number = record.entries_of(event), m.ACTIONS.ord(action) - 1
-        sent = record.signals.action[record.signals.signal[own]]
-        taken = sent == number if audience is None else audience.share_taking(number, m.EVENTS.ord(event) - 1)[sent]
-        return weighted_sum(m.prior[event] * taken, record.probabilities[own])
+        own = record_of(m).entries_of(event)
+        taken = _share_taking(m, action, own, m.EVENTS.ord(event) - 1)
+        return weighted_sum(m.prior[event] * taken, record_of(m).probabilities[own])
 
-    @model.Expression(model.ACTIONS)
-    def action_rate(m: Any, action: Any) -> Any:
-        """P(action)."""
-        return sum(m.action_mass[event, action] for event in m.EVENTS)
 
-    @model.Expression(model.GROUPS, model.ACTIONS)
-    def group_action_rate(m: Any, group: Any, action: Any) -> Any:
-        """P(action | group); 0 for a group that never occurs."""
-        size = sum(m.prior[event] for event in m.MEMBERS[group])
-        return sum(m.action_mass[event, action] for event in m.MEMBERS[group]) / (size or 1)
+def _rate(m: Any, action: Any, weight: Floats) -> Any:
+    """Σ_i weight_i·P(action | event i)."""
+    record, audience = record_of(m), problem_of(m).audience
+    if audience is None or audience.table is None:  # The shares are the same in every event.
+        taken = _share_taking(m, action, slice(None), 0)
+    else:
+        taken = np.concatenate([_share_taking(m, action, record.entries_of(e), at) for at, e in enumerate(m.EVENTS)])
+    coefficients = weight[record.signals.event] * taken
+    counted = np.flatnonzero(coefficients)
+    return weighted_sum(coefficients[counted], record.probabilities[counted])
 
-    model.agent_payoff = Expression(rule=finite_agent_payoff)
+
+def _share_taking(m: Any, action: Any, entries: slice, event: int) -> Floats:
+    """For some entries of the event at this position: the share of agents who take the action there."""
+    signals, audience, number = record_of(m).signals, problem_of(m).audience, m.ACTIONS.ord(action) - 1
+    sent = signals.action[signals.signal[entries]]
+    return (sent == number).astype(float) if audience is None else audience.share_taking(number, event)[sent]
 
 
 def _offer_predictions(m: Any) -> None:

@@ -21,7 +21,7 @@ from ...solvers.pyomo_private import has_initializer
 from ..common.base_model import instantiate
 from ..common.names import for_our_components, offer_later_names, offered_names
 from .calibration import ONLY_BOUNDED
-from .expressions import add_errors, add_expressions, forbid_minus_infinity
+from .expressions import ByEvent, add_errors, add_expressions, forbid_minus_infinity
 from .model import actrec_model
 from .record import cost_limit_rows, record_of
 
@@ -81,7 +81,9 @@ def _blaming(files: set[str]) -> Iterator[None]:
 class Blueprint:
     """P-ActRec with the groups' budgets and users' extensions, ready to be filled on any signals."""
 
-    def __init__(self, extend: Extend = None, *, named: bool = False, is_sparse: bool = False, **options: Any) -> None:
+    def __init__(
+        self, extend: Extend = None, *, named: bool = False, by_event: ByEvent = "all", **options: Any
+    ) -> None:
         """`options` are those of `actrec_model`. The named expressions cost time, so they come only on demand."""
         self._extensions = load_extensions(extend)
         self._is_named = named
@@ -89,7 +91,7 @@ class Blueprint:
         self.model = model = actrec_model(**options)
         add_errors(model)
         if self._extensions or named:
-            add_expressions(model, is_sparse=is_sparse)
+            add_expressions(model, by_event=by_event)
         added = self._extend(model)
         self.declarations = {name: component for name, component in added.items() if component.ctype in (Set, Param)}
         """The Sets and Params that the extensions add, which a data file may then fill."""

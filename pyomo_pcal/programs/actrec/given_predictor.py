@@ -54,7 +54,7 @@ def _entries(problem: Problem, predictor: Predictor, *, is_sparse: bool) -> tupl
 
 def _check(problem: Problem, run: Run, predictor: Predictor, *, is_sparse: bool) -> tuple[list[str], float | None]:
     signals, predictions, probability = _entries(problem, predictor, is_sparse=is_sparse)
-    blueprint = Blueprint(run.extensions, is_sparse=is_sparse)
+    blueprint = Blueprint(run.extensions, by_event="sparse" if is_sparse else "all")
     model = blueprint.fill(problem.with_cost_limits([]), signals)  # Those are judged already.
     program = FilledModel(model, is_changed=True)
 

@@ -17,6 +17,7 @@ from .program import Program
 from .solver_point import has_whole_values, is_allowed
 
 _TINY_BUDGET = 1e-7
+_FINEST_ROUGH_GAP = 2e-9
 
 
 def solve_program(program: Program) -> Incumbent:
@@ -38,6 +39,20 @@ def solve_program(program: Program) -> Incumbent:
         _flatten_slopes(program, best)
     break_ties(program, best)
     return best
+
+
+def solve_roughly(program: Program) -> Incumbent:
+    """A predictor within the run's `rough_gap` of the model's optimum, and no bound. The program keeps the duals."""
+    found, accuracy = program.new_incumbent(), max(program.run.rough_gap, _FINEST_ROUGH_GAP)
+    if program.has_cones and not program.allows_repair:  # Tangents overstate a budget, so leave room for their error.
+        program.model.allowance.set_value(1 - accuracy)
+    for outcome, point in attempts(program, accuracy):
+        found.note(outcome)
+        if point:
+            found.offer(*point)
+            if not program.allows_repair or program.value() - found.value <= accuracy * program.scale:
+                break
+    return found
 
 
 def _close_gap(program: Program, best: Incumbent) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problem.certificate import Certificate, bound_terms, relaxed
+from ...problem.certificate import Certificate, bound_terms
 from ...problem.chances import best_choices
 from ...problem.extent import ROUND_OFF
 from ...problem.problem import Problem
@@ -106,9 +106,7 @@ class Choices:
 
 
 def price_events(problem: Problem, prices: Certificate, band: float | None = None) -> Choices:
-    cost_constant, problem = relaxed(problem, prices)
     constant, offsets = bound_terms(problem, prices)
-    constant += cost_constant
     choices = EventArrays.of(problem).choose(Lines(prices.slopes, np.minimum(offsets, _HUGE)), band)
     is_bounded = offsets.max() < _HUGE
     return replace(choices, total=constant + choices.total if is_bounded else np.inf)
@@ -116,7 +114,6 @@ def price_events(problem: Problem, prices: Certificate, band: float | None = Non
 
 def near_best(problem: Problem, prices: Certificate, band: float) -> Mask:
     """Events by actions: those within `band` of the best profit, and in any case the two best."""
-    _, problem = relaxed(problem, prices)
     _, offsets = bound_terms(problem, prices)
     profits = problem.utility + problem.space.products(prices.slopes, problem.theta).T + offsets
     ranked = np.sort(profits, axis=1)

@@ -15,7 +15,6 @@ from ...problem.measures import measure
 from ...problem.types import Indices
 from ..common.run import Run
 from ..reductions.clusters import Clusters
-from .pricing import price_events
 from .search import ClusterSearch
 from .tie_breaking import Optimum, TieBreaker, caring_for_agent
 
@@ -26,7 +25,9 @@ _MOST_CLUSTERS_PER_ACTION = 200
 
 def break_ties_in_clusters(search: ClusterSearch) -> None:
     problem, best, run = search.problem, search.best, search.run.for_side_step()
-    is_budget_free = search.prices.budget_price * problem.budget <= best.aim  # Otherwise every optimum spends it all.
+    is_budget_free = (
+        search.prices.certificate.budget_price * problem.budget <= best.aim
+    )  # Otherwise every optimum spends it all.
     run.favour_agent, run.least_error = search.run.favour_agent, search.run.least_error and is_budget_free
     if best.predictor is None or not (run.favour_agent or run.least_error):
         return
@@ -35,7 +36,7 @@ def break_ties_in_clusters(search: ClusterSearch) -> None:
     if breaker.is_settled:
         return
     band = _TIE_WIDTH * problem.scale if run.favour_agent else best.aim
-    ties = price_events(problem, search.prices, band).ties
+    ties = search.prices.choices(band).ties
     if not run.favour_agent and not ties.any():
         return
 
@@ -66,7 +67,7 @@ def _ever_finer_optima(
                 return
             clusters, needs_guide = coarse.crossed(guide), False
         pooled = clusters.pooled(problem)
-        found = search.solve_on(pooled, clusters.allowed | search.candidates(pooled, band), run)
+        found, _ = search.solve_on(pooled, clusters.allowed | search.candidates(pooled, band), run)
         if found.predictor is None or found.value < least_value:
             return
         yield Optimum(clusters, pooled, found.predictor, found.value)
@@ -75,17 +76,14 @@ def _ever_finer_optima(
 def _clusters_for_agent(search: ClusterSearch) -> Iterator[Clusters]:
     """Those of the optimum for a principal who cares a little for the agent."""
     problem = search.problem
-    nearby = ClusterSearch(caring_for_agent(problem), search.run.for_side_step())
-    nearby.close_gap()
-    yield nearby.clusters_by_signal()
+    yield search.nearby(caring_for_agent(problem)).clusters_by_signal()
 
 
 def _clusters_for_smaller_budgets(search: ClusterSearch, least_value: float) -> Iterator[Clusters]:
     """Those of the optima at budgets that close in, from 0, on the least budget that earns `least_value`."""
     problem, budget, too_small = search.problem, 0.0, 0.0
     while search.best.predictor:
-        nearby = ClusterSearch(problem.with_budget(budget), search.run.for_side_step())
-        nearby.close_gap()
+        nearby = search.nearby(problem.with_budget(budget))
         yield nearby.clusters_by_signal()
         if nearby.best.value < least_value:
             too_small = budget

@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import InputError, quote
 from ...problem.audience.keywords import check_audience_size
 from ...problem.checks import OUTCOMES, check_one_kind, check_outcome_count, check_size
-from ...problem.instance import PRINCIPAL_FORMS, Instance
+from ...problem.instance import Instance
+from ...problem.players import PRINCIPAL_FORMS
 from ...problem.pooling import Pooling
 from ...problem.spaces.refusals import require_theta
 from ...problem.types import Floats, Name

@@ -33,6 +33,8 @@ class Run:
     """A wider gap that counts as optimal, if the default proves hard to reach."""
     least_error: bool = True
     """Whether to choose, among the optima, one of least error."""
+    rough_gap: float = 0.0
+    """For a step that need not be as accurate as the whole solve: the gap that is enough for it."""
     deadline: float = field(init=False)
     _solvers: dict[str, Solver] = field(init=False, default_factory=dict)
     _owner_of_options: str | None = field(init=False, default=None)
@@ -46,7 +48,7 @@ class Run:
     @property
     def gap(self) -> float:
         """The gap to reach, as a share of the stake."""
-        return float(self.config.gap or self.default_gap)
+        return max(float(self.config.gap or self.default_gap), self.rough_gap)
 
     @property
     def time_left(self) -> float:
@@ -61,12 +63,13 @@ class Run:
         if self.progress:
             self.progress(round_number, gap)
 
-    def for_side_step(self) -> "Run":
+    def for_side_step(self, rough_gap: float = 0.0) -> "Run":
         """The same solvers and deadline, for a solve of which only the payoff is wanted."""
         side = copy.copy(self)
         side.favour_agent = False
         side.least_error = False
         side.progress = None
+        side.rough_gap = max(self.rough_gap, rough_gap)
         return side
 
     def is_automatic(self, kind: str) -> bool:

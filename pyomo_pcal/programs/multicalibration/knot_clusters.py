@@ -79,7 +79,7 @@ class KnotClusters:
 
     def keeping(self, kept: Mask) -> KnotClusters:
         """Without the other candidates."""
-        return self._with(self.clusters.allowed & kept)
+        return self.with_allowed(self.clusters.allowed & kept)
 
     def with_likely_candidates(self, prices: KnotPrices) -> KnotClusters:
         """Each cluster keeps only the signals in or next to the interval of its truth, and its most profitable ones."""
@@ -89,19 +89,19 @@ class KnotClusters:
         ends_near = intervals.contains(truthful, self.knots.high, reach)
         return self.keeping(starts_near & ends_near).with_candidates(prices)
 
-    def with_candidates(self, *prices: KnotPrices) -> KnotClusters:
+    def with_candidates(self, *prices: KnotPrices, fewest: int = _FEWEST_CANDIDATES) -> KnotClusters:
         """Each cluster may also send the signals that are most profitable under any of the prices."""
         allowed = self.clusters.allowed.copy()
-        count = max(_ENTRIES_PER_SIGNAL * len(self.knots) // len(self.clusters), _FEWEST_CANDIDATES)
+        count = max(_ENTRIES_PER_SIGNAL * len(self.knots) // len(self.clusters), fewest)
         for each in prices:
             best_first = np.argsort(self.shortfalls(each), axis=1, kind="stable")
             np.put_along_axis(allowed, best_first[:, :count], True, axis=1)
-        return self._with(allowed & ~self.knots.is_truthful)
+        return self.with_allowed(allowed & ~self.knots.is_truthful)
 
     def with_knots(self, straddles: Indices) -> KnotClusters:
         """Halve the straddles. A cluster that could send one can send its new knot and both its halves."""
         inherited = self.clusters.allowed[:, straddles]
-        return self._with(np.hstack([self.clusters.allowed, inherited, inherited]), self.knots.split(straddles))
+        return self.with_allowed(np.hstack([self.clusters.allowed, inherited, inherited]), self.knots.split(straddles))
 
     def split(self, prices: KnotPrices, ignored_loss: float) -> KnotClusters:
         """Divide, by their events' choices, the clusters that lose the most profit by choosing as one.
@@ -144,7 +144,7 @@ class KnotClusters:
         first[self.clusters.label[::-1]] = np.arange(len(self.clusters.label))[::-1]  # The last assignment stays.
         return first
 
-    def _with(self, allowed: Mask, knots: Knots | None = None) -> KnotClusters:
+    def with_allowed(self, allowed: Mask, knots: Knots | None = None) -> KnotClusters:
         """The same clusters. Their cached properties are handed on, since pooling takes a pass over all events."""
         changed = replace(self, clusters=replace(self.clusters, allowed=allowed), knots=knots or self.knots)
         vars(changed).update(pooled=self.pooled, _first_events=self._first_events)

@@ -16,8 +16,8 @@ from ...problem.knots import Knots
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
 from ..actrec.program import Program
+from ..clustering.totals import TotalPrices, Totals
 from .duals import certificate_in
-from .totals import TotalPrices, Totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,14 @@ class KnotPrices:
     def choices_of(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
         """As `choices`, for other events, such as clusters, that lie in these atoms."""
         return self._profits.best(events, atom, self._priced(events, atom))
+
+    def close_calls(self) -> tuple[Indices, Indices, Floats]:
+        """Each event's two most profitable signals, and the lead of the first. It leaves out any extension."""
+        return self._profits.close_calls(self.problem, self.atoms.label)
+
+    def profits(self, events: Problem, atom: Indices, signals: Indices) -> Floats:
+        """Events by these signals, which are no straddles. It leaves out any extension."""
+        return self._profits.of_some(events, atom, signals)
 
     def shortfalls(self, events: Problem, atom: Indices) -> Floats:
         """Events by signals: how much less each earns than the event's best."""

@@ -18,21 +18,24 @@ from ...problem.types import Indices, Mask
 from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..clustering.loop import INFEASIBLE, Loop
+from ..clustering.many_actions import LEAST_PROGRESS
+from ..clustering.totals import Totals
 from ..common.incumbent import Incumbent
 from ..common.run import Run
 from .duals import largest, straddle_gains
 from .knot_clusters import KnotClusters
+from .many_knots import KnotPricing, has_many_knots
 from .models import ROUGHEST_TANGENTS, ModelBuilder, Restricted
 from .prices import KnotPrices
 from .relaxation import Relaxation, solve_relaxation
 from .stabilisation import Stabiliser
-from .start import first_layout, prepare_first_round
-from .totals import Totals
+from .start import first_layout, guessed_start, has_little_time, prepare_first_round
 
 _MOST_ROUNDS_WITHOUT_PREDICTOR = 8
 # A candidate is dropped if its profit is more than so many pricing gaps below its cluster's best. On 10⁵ events that
 # makes the largest model two to three times smaller, and the solve up to twice as fast.
 _KEPT_GAPS = 10
+_GAP_OF_GUESS = 1e-4  # about how far from optimal guessed prices are, as a share of the stake
 
 
 class KnotSearch(Loop):
@@ -44,11 +47,15 @@ class KnotSearch(Loop):
         self.prices = KnotPrices.zero(problem, self.layout.atoms, self.layout.knots, totals)
         """Those of the best bound."""
         self.best.prove(self.prices.bound)
+        self.duals = self.prices
+        """The best prices that a model gave. They say more truly than a guess what each constraint is worth."""
         self.best_model: Restricted | None = None
         """The one that gave the best predictor."""
 
-        self._stabiliser = Stabiliser()
-        self._pricing_gap = math.inf
+        self._has_many_knots = has_many_knots(problem, run)
+        self._stabiliser = Stabiliser(is_on=not self._has_many_knots)  # Each knot gets its best slope instead.
+        self._bound_of_duals = self.prices.bound
+        self._pricing_gap, self._earlier_value = math.inf, -math.inf
         self._heuristic: Restricted | None = None
         self._last_restricted: Restricted | None = None
         self._rounds_without_predictor = 0
@@ -66,8 +73,14 @@ class KnotSearch(Loop):
         return self.models.solve_restricted(layout, allowed, start, min(accuracy, ROUGHEST_TANGENTS))
 
     def _rounds(self) -> Iterator[None]:
-        self.layout, self._heuristic = prepare_first_round(self.layout, self.prices, self.models, self.run)
-        program, gap_to_resolve, is_stalled = None, math.inf, False
+        is_short = has_little_time(self.layout, self.models, self.run)
+        guessed = None if is_short else guessed_start(self.layout, self.prices, self.run)
+        if guessed:
+            self.layout, self.prices = guessed
+            self.best.prove(self.prices.bound)
+        else:
+            self.layout, self._heuristic = prepare_first_round(self.layout, self.prices, self.models, self.run)
+        program, gap_to_resolve, is_stalled = None, _GAP_OF_GUESS * self.best.scale if guessed else math.inf, False
         while relaxation := self._solve_relaxation(program, gap_to_resolve):
             program, prices = relaxation.program, self._read_prices(relaxation)
             if not relaxation.is_feasible:
@@ -80,6 +93,8 @@ class KnotSearch(Loop):
                     return
                 continue
 
+            pricing = KnotPricing(self.layout, prices, relaxation.used) if self._has_many_knots else None
+            prices = pricing.prices if pricing else prices
             self._price_events(prices, relaxation)
             # The gains only estimate the straddle gap, so it is worth trying a little early.
             looks_closed = self._pricing_gap + 0.75 * relaxation.straddle_gains.sum() <= self.best.aim
@@ -95,7 +110,8 @@ class KnotSearch(Loop):
             gap_to_resolve = max(self._pricing_gap + straddle_gap, self.best.aim)
             has_new_tangents = program.refine(min(self._tangent_accuracy(gap_to_resolve), ROUGHEST_TANGENTS))
             has_new_penalty = looks_closed and self._stabiliser.weaken()
-            has_new_layout = self._refine_layout(relaxation, prices, coarse, straddle_gap)
+            has_new_layout = bool(pricing and self._add_priced_knots(relaxation, pricing))
+            has_new_layout = has_new_layout or self._refine_layout(relaxation, prices, coarse, straddle_gap)
             is_stalled = not (has_new_tangents or has_new_penalty or has_new_layout)
             self.best.reason = "a finer model no longer narrows it"
             if is_stalled and seeks_predictor:  # Otherwise the next round gets a predictor from this model first.
@@ -108,12 +124,18 @@ class KnotSearch(Loop):
         if program is None:
             return None
         penalty = self._stabiliser.add_to(program, layout, self.prices.certificate)
-        return solve_relaxation(program, layout, penalty, self.best, self._tangent_accuracy(gap_to_resolve))
+        relaxation = solve_relaxation(program, layout, penalty, self.best, self._tangent_accuracy(gap_to_resolve))
+        # Tangents that pile up can make the last basis nearly singular.
+        if relaxation is None and start and self.best.stop == "failed":
+            return self._solve_relaxation(None, gap_to_resolve)
+        return relaxation
 
     def _read_prices(self, relaxation: Relaxation) -> KnotPrices:
         return self.prices.read_from(relaxation.program, relaxation.duals, of_phase_one=not relaxation.is_feasible)
 
     def _price_events(self, prices: KnotPrices, relaxation: Relaxation) -> None:
+        if prices.bound < self._bound_of_duals:
+            self.duals, self._bound_of_duals = prices, prices.bound
         if prices.bound < self.best.bound:
             self.best.bound, self.prices = prices.bound, prices
         self._pricing_gap = abs(self.best.bound - relaxation.value)
@@ -143,6 +165,14 @@ class KnotSearch(Loop):
         overstated = straddle_gains(relaxation.program, restricted.program.duals, restricted.program)
         suspects = largest(overstated, rest=min(unexplained, overstated.sum()) / 2, share=1.0)
         return np.union1d(coarse, suspects), estimate + unexplained
+
+    def _add_priced_knots(self, relaxation: Relaxation, pricing: KnotPricing) -> bool:
+        """Drop the unused candidates if the round made good progress, and add new ones. False if nothing changes."""
+        before = layout = self.layout
+        if relaxation.value - self._earlier_value > LEAST_PROGRESS * self._pricing_gap > 0:
+            layout = layout.keeping(relaxation.used)
+        self._earlier_value, self.layout = relaxation.value, pricing.with_new_knots(layout)
+        return not np.array_equal(before.allowed, self.layout.allowed)
 
     def _refine_layout(self, relaxation: Relaxation, prices: KnotPrices, coarse: Indices, straddle_gap: float) -> bool:
         """Drop candidates, split clusters, halve the coarse straddles and add candidates. False if nothing changes."""

@@ -1,7 +1,9 @@
 """When the search on knots applies, the solve, and the solve on given predictions."""
 
 import copy
+import math
 import time
+from dataclasses import replace
 
 from ...problem.group_certificate import stored_key
 from ...problem.knots import Knots
@@ -10,13 +12,13 @@ from ..actrec.extensions import Blueprint
 from ..actrec.program import Program
 from ..actrec.solve import solve_program
 from ..clustering.solve import why_direct
+from ..clustering.totals import Totals
 from ..common.incumbent import Incumbent
 from ..common.run import Run
 from ..reductions.constants import WithoutConstants
 from .duals import group_prices
 from .search import KnotSearch
 from .ties import break_ties_on_knots
-from .totals import Totals
 
 _FEW_FIXED_ENTRIES = 10_000  # events × predictions
 # Setting the search up and finishing it are both passes over the events. Finishing takes about so many times as long.
@@ -43,13 +45,16 @@ def solve_on_knots(problem: Problem, run: Run, blueprint: Blueprint, totals: Tot
     break_ties_on_knots(search)
 
     best = search.finish()
-    best.run, best.group_prices = run, search.prices.budget_prices[1:]
-    best.cost_prices = search.prices.certificate.cost_prices
+    best.run, best.group_prices = run, search.duals.budget_prices[1:]
+    best.cost_prices = search.duals.certificate.cost_prices
     if reduction:
         reduction.invert(best)
     is_certificate_enough = not (totals.has_rows or best.has_own_objective) and run.predictions is None
     if (problem.group_members or problem.cost_limits) and best.predictor and is_certificate_enough:
-        best.details[stored_key(problem)] = search.prices.certificate.record(problem)
+        certificate = search.prices.certificate
+        if math.isinf(problem.norm):  # The bound has no prices at this norm, and so a guess has none.
+            certificate = replace(certificate, prices=search.duals.certificate.prices)
+        best.details[stored_key(problem)] = certificate.record(problem)
     return best
 
 

@@ -24,8 +24,8 @@ _WEIGHTS = (1e-5, 1e-7, 1e-9, 1e-11)  # δ, from the first to the last before 0
 
 
 class Stabiliser:
-    def __init__(self) -> None:
-        self._weights = list(_WEIGHTS)
+    def __init__(self, *, is_on: bool = True) -> None:
+        self._weights = list(_WEIGHTS) if is_on else []
 
     def weaken(self) -> bool:
         """For when the penalty may be keeping the slopes from a better bound. False if there is none left."""

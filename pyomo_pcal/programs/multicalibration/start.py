@@ -11,12 +11,21 @@ from ...problem.predictor import truthful_actions
 from ...problem.problem import Problem
 from ..common.run import Run
 from ..reductions.clusters import Clusters
+from .guess import guess_certificate
 from .knot_clusters import KnotClusters
+from .many_knots import has_many_knots
 from .models import ROUGHEST_TANGENTS, ModelBuilder, Restricted
 from .prices import KnotPrices
 
 _FEW_EVENTS = 400  # Up to so many, each is a cluster of its own.
+
 _FIRST_CLUSTERS = 500
+_MOST_GUESSED_SLOPES = 800  # Newton's method is cubic in them.
+_MOST_GUESSED_ATOMS = 400
+_EVENTS_PER_ATOM = 10
+_CLOSE_CALL_SHARES = (0.1, 0.03, 0.01, 0.003)  # of the events
+_CLOSE_CALL_CLUSTERS = 3  # They may multiply the number of clusters by about so much.
+_LEADS_SAMPLED = 20_000
 _MOST_SLICES = 16
 _SMALL_GROUP = 12
 # A larger first model keeps only its likely candidates. With 250 atoms or more that saves a quarter of the time.
@@ -29,6 +38,8 @@ def first_layout(problem: Problem, run: Run) -> KnotClusters:
     atoms, event_count = Atoms.of(problem.prior, problem.group_members), len(problem.prior)
     knots = _first_knots(problem) if run.predictions is None else Knots.fixed(problem, run.predictions)
     clusters = replace(Clusters.whole(problem), allowed=~knots.is_truthful[None, :])
+    if has_many_knots(problem, run):  # The first model has only the truth.
+        clusters = replace(clusters, allowed=np.zeros_like(clusters.allowed))
     if run.direct or event_count <= _FEW_EVENTS:
         clusters, _ = clusters.split(np.arange(event_count), event_count)
         return KnotClusters(problem, atoms, knots, clusters)
@@ -41,12 +52,54 @@ def first_layout(problem: Problem, run: Run) -> KnotClusters:
     return KnotClusters(problem, atoms, knots, clusters)
 
 
+def guessed_start(layout: KnotClusters, prices: KnotPrices, run: Run) -> tuple[KnotClusters, KnotPrices] | None:
+    """Guessed prices, and clusters by what the events choose under them. None if that would not pay, or has not."""
+    problem, atoms, knots = layout.problem, layout.atoms, layout.knots
+    is_free = not (run.direct or run.extensions or run.predictions is not None)
+    unknowns = np.count_nonzero(knots.is_knot) * (1 + len(problem.limited_scopes))
+    is_small = unknowns <= _MOST_GUESSED_SLOPES and atoms.count <= _MOST_GUESSED_ATOMS
+    if has_many_knots(problem, run) or not (
+        is_free and is_small and len(problem.prior) > max(_FEW_EVENTS, _EVENTS_PER_ATOM * atoms.count)
+    ):
+        return None
+    reserved_time = 0.75 * run.time_left
+    guess = replace(prices, certificate=guess_certificate(problem, knots, lambda: run.time_left >= reserved_time))
+    if not guess.bound < prices.bound:
+        return None
+    return replace(layout, clusters=_clusters_by_choice(layout, guess)).with_candidates(guess, fewest=1), guess
+
+
+def _clusters_by_choice(layout: KnotClusters, prices: KnotPrices) -> Clusters:
+    """One for each atom and best signal. The close calls are set apart by their second best, and by how close."""
+    problem, signal_count = layout.problem, len(layout.knots)
+    first, second, lead = prices.close_calls()
+    clusters = replace(Clusters.whole(problem), allowed=np.zeros((1, signal_count), bool))
+    clusters, _ = clusters.split(layout.atoms.label, layout.atoms.count)
+    if problem.cost_limits:  # They can then be kept, by telling the truth about every event.
+        clusters, _ = clusters.split(truthful_actions(problem) + 1, len(problem.actions) + 1)
+    clusters, _ = clusters.split(problem.space.certain_outcomes(problem.theta), 3)
+    clusters, choice = clusters.split(first, signal_count)
+    clusters.allowed[np.arange(len(clusters)), choice] = True
+
+    most = _CLOSE_CALL_CLUSTERS * len(clusters) + _FIRST_CLUSTERS
+    for band in np.quantile(lead[:: len(lead) // _LEADS_SAMPLED + 1], _CLOSE_CALL_SHARES, method="lower"):
+        finer, part = clusters.split(np.where(lead <= band, second + 1, 0), signal_count + 1)
+        finer.allowed[part > 0, part[part > 0] - 1] = True
+        if len(finer) <= most:
+            clusters = finer
+    return clusters
+
+
+def has_little_time(layout: KnotClusters, models: ModelBuilder, run: Run) -> bool:
+    return run.time_left < _AMPLE_TIME * models.seconds_to_build(int(layout.allowed.sum()))
+
+
 def prepare_first_round(
     layout: KnotClusters, prices: KnotPrices, models: ModelBuilder, run: Run
 ) -> tuple[KnotClusters, Restricted | None]:
     """The layout to begin with and, if the time limit is short, the primal heuristic's solved model."""
     entries = int(layout.allowed.sum())
-    is_time_short = run.time_left < _AMPLE_TIME * models.seconds_to_build(entries)
+    is_time_short = has_little_time(layout, models, run)
     is_large = entries > _MOST_FIRST_ENTRIES
     if is_time_short and not is_large:
         # The heuristic has only one try, so split by the events' best actions, which the first clusters ignore.

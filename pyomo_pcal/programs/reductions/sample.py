@@ -17,11 +17,16 @@ _GAP = 1e-4  # Sampling error hides any further digits.
 
 
 def sampled(problem: Problem) -> Problem | None:
-    """None if there are too few events to gain by it. The draw is seeded, so that a solve can be repeated."""
-    if len(problem.prior) < _LEAST_SAVING * _SIZE:
-        return None
+    """A sample to solve as the problem would be. None if there are too few events to gain by that."""
+    return sample_of(problem, _SIZE) if len(problem.prior) >= _LEAST_SAVING * _SIZE else None
+
+
+def sample_of(problem: Problem, size: int) -> Problem:
+    """At most so many events. The draw is seeded, so that a solve can be repeated."""
+    if len(problem.prior) <= size:
+        return problem
     # Systematic sampling by prior: each of the evenly spaced points picks an event, with the same weight.
-    points = (np.arange(_SIZE) + np.random.default_rng(0).random(_SIZE)) / _SIZE
+    points = (np.arange(size) + np.random.default_rng(0).random(size)) / size
     cumulative = np.cumsum(problem.prior)
     events, counts = np.unique(np.searchsorted(cumulative, points * cumulative[-1]), return_counts=True)
     groups = (
@@ -31,7 +36,7 @@ def sampled(problem: Problem) -> Problem | None:
     return replace(
         problem,
         events=range(len(events)),
-        prior=counts / _SIZE,
+        prior=counts / size,
         theta=problem.theta[events],
         utility=np.asfortranarray(problem.utility[events]),
         scopes=(ALL_EVENTS, *groups),
@@ -42,8 +47,7 @@ def sampled(problem: Problem) -> Problem | None:
 
 def rough_run(run: Run) -> Run:
     """The settings for solving a sample. It may take a quarter of the time that is left."""
-    rough = run.for_side_step()
-    rough.default_gap, rough.fallback_gap = max(_GAP, run.default_gap), 0.0
+    rough = run.for_side_step(_GAP)
     if np.isfinite(run.deadline):
         rough.deadline -= 0.75 * run.time_left
     return rough

@@ -11,9 +11,9 @@ import pyomo_pcal as pcal
 from pyomo_pcal.files.instances import read_keywords
 from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.programs.actrec.extensions import Blueprint
+from pyomo_pcal.programs.clustering.totals import Totals
 from pyomo_pcal.programs.common.base_model import file_model
 from pyomo_pcal.programs.common.names import RESERVED, offer_later_names
-from pyomo_pcal.programs.multicalibration.totals import Totals
 from tests.helpers import DATA, prosecutor
 
 # The plain attributes of a filled model in the first release that it still has.

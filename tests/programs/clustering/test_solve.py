@@ -206,7 +206,7 @@ def test_time_that_runs_out_between_rounds():
 def test_only_where_the_certificate_applies():
     instance = member("ordinary", 1)
     assert not clustered.why_not_clustered(compiled(instance), make_run(compiled(instance), favour="agent"))
-    for options in ({"direct": True}, {"deterministic": True}, {"extend": lambda model: None}):
+    for options in ({"direct": True}, {"deterministic": True}, {"predictions": [0.5]}):
         assert clustered.why_not_clustered(compiled(instance), make_run(compiled(instance), **options))
     for other in (random_instance(0), instance.replace(groups={"some": [0, 1]}, group_budget=0.1)):
         assert clustered.why_not_clustered(compiled(other), make_run(compiled(other)))

@@ -49,7 +49,7 @@ class Work:
 
 
 def work_to_solve(instance, *patches, gap=1e-4):
-    """What a solve to this gap takes, with each (owner, name, value) patched in."""
+    """What a solve to this gap takes, from a cold start and with each (owner, name, value) patched in."""
     work, build, run = Work(), ModelBuilder.build, highspy.Highs.run
 
     def counting_build(self, layout, signals, start, *, for_bound=False):
@@ -63,6 +63,7 @@ def work_to_solve(instance, *patches, gap=1e-4):
         return status
 
     with pytest.MonkeyPatch.context() as patcher:
+        patcher.setattr(search, "guessed_start", lambda *arguments: None)
         for patch in [(ModelBuilder, "build", counting_build), (highspy.Highs, "run", counting_run), *patches]:
             patcher.setattr(*patch)
         solution = pcal.solve(instance, gap=gap, progress=lambda _, gap: work.gaps.append(gap))

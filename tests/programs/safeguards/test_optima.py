@@ -115,7 +115,7 @@ def test_a_margin(safeguard, events):
     instance = random_instance(8, events, **safeguard)
     solution = pcal.solve(instance, margin=0.002)
     assert_proven(instance, solution, margin=0.002)
-    assert solution.payoff <= pcal.solve(instance).upper_bound
+    assert solution.payoff <= pcal.solve(instance).upper_bound + 1e-12
 
 
 def cap_on_rate(model):

@@ -90,17 +90,22 @@ class Totals:
         prices = -np.append(reduced_costs, 0.0)[self._columns]  # An unused total reads the appended 0.
         return TotalPrices(-least, prices.item(0), prices.item(1), prices[2:].reshape(self._action_count, -1))
 
-    def priced(self, events: Problem, atoms: Atoms, atom: Indices, prices: TotalPrices) -> Problem:
-        """The events, which lie in these atoms, with the utilities that the prices give them."""
+    def priced(self, events: Problem, atoms: Atoms, atom: Indices | None, prices: TotalPrices) -> Problem:
+        """The events, which lie in these atoms or else all in one, with the utilities that the prices give them."""
         if prices.payoff == 1 and not prices.rates.any() and not self.involves_agent:
             return events
         per_unit_of_mass = prices.rates / np.where(atoms.masses > 0, atoms.masses, 1)
-        utility = atoms.add_up(per_unit_of_mass).take(atom, axis=1)
+        of_rates = atoms.add_up(per_unit_of_mass)
+        if atom is not None:
+            of_rates = of_rates.take(atom, axis=1)
         if events.audience is not None:  # The rates count agents.
-            utility = events.audience.mean_by_stretch(utility.T).T.copy()
-        for action in events.intervals.usable:
-            utility[action] += prices.payoff * events.utility[:, action]
-            if self.involves_agent and events.has_agent_utility:
+            of_rates = events.audience.mean_by_stretch(
+                np.broadcast_to(of_rates.T, (len(events.prior), len(of_rates)))
+            ).T
+        utility = np.multiply(events.utility.T, prices.payoff, order="C")
+        utility += of_rates
+        if self.involves_agent and events.has_agent_utility:
+            for action in events.intervals.usable:
                 agent_utility = events.agent_utility(slice(None), action)
                 finite_part = prices.agent_payoff * np.nan_to_num(agent_utility, neginf=0)
                 utility[action] += np.where(np.isinf(agent_utility), _FORBIDDEN * events.stake, finite_part)
