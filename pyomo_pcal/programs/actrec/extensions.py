@@ -19,6 +19,7 @@ from ...solvers.base import SOLVER_LOCK
 from ...solvers.numbers_check import check_numbers
 from ...solvers.pyomo_private import has_initializer
 from ..common.base_model import instantiate
+from ..common.conversion import PLAYERS
 from ..common.names import for_our_components, offer_later_names, offered_names
 from .calibration import ONLY_BOUNDED
 from .expressions import ByEvent, add_errors, add_expressions, forbid_minus_infinity
@@ -92,6 +93,9 @@ class Blueprint:
         add_errors(model)
         if self._extensions or named:
             add_expressions(model, by_event=by_event)
+        else:  # Nobody would read these, and even an empty component takes time in every fill.
+            for name in (*PLAYERS, "agent_event_share", "AGENTS"):
+                model.del_component(name)
         added = self._extend(model)
         self.declarations = {name: component for name, component in added.items() if component.ctype in (Set, Param)}
         """The Sets and Params that the extensions add, which a data file may then fill."""
