@@ -9,6 +9,7 @@ nav:
   - Overview: README.md
   - Getting started:
       - tutorial.md
+      - rule.md
       - glossary.md
       - commands.md
       - reports.md
@@ -25,6 +26,7 @@ nav:
       - verify.md
       - sweep.md
       - safeguards.md
+      - worst-case.md
       - groups.md
       - extending.md
       - audience.md

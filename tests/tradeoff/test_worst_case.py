@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import DATA, prosecutor, random_instance, win_win
@@ -174,6 +176,18 @@ def test_named_outcomes_have_a_worst_case_but_no_floor():
     for asked in ({"min_skill": 0.5}, {"max_harm": 0.1}):
         with pytest.raises(pcal.InputError, match="needs theta"):
             pcal.worst_case(named, **asked)
+
+
+def test_an_audience_needs_no_principal_and_has_a_least_floor(tmp_path):
+    market = pcal.read(DATA / "advertisers.dat")
+    path = tmp_path / "market.dat"
+    path.write_text(re.sub(r"param principal_utility[^;]*;", "", (DATA / "advertisers.dat").read_text()))
+    assert "principal_utility" not in path.read_text()
+    found = pcal.worst_case(path, max_harm=0.05)
+    assert found.truthful_payoff == pytest.approx(0.24)
+    assert found.lower_bound <= found.uninformed_payoff < found.truthful_payoff
+    assert pcal.verify(market, found.predictor).agent_payoff == pytest.approx(found.worst_payoff)
+    assert pcal.worst_case(market, min_skill=found.least_skill).worst_harm == pytest.approx(0.05, abs=1e-6)
 
 
 def test_an_agent_given_by_intervals_is_refused():

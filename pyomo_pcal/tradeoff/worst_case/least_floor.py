@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from ...errors import collected_warnings, warn
+from ...errors import SolveError, collected_warnings, warn
 from ...problem.predictor import truthful_actions
 from .adversary import Adversary, Attack
 
@@ -39,7 +39,10 @@ def least_floor(adversary: Adversary, without_floor: Attack, max_harm: float) ->
             return enough
         if not low < floor < high:
             floor = (low + high) / 2
-        attack = adversary.attack(floor)
+        try:
+            attack = adversary.attack(floor)
+        except SolveError:  # As at the very edge of what a margin allows. What is proven so far still stands.
+            break
         if attack.bound > max_harm:
             low = floor
         elif not attack.solution.found:
