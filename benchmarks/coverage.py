@@ -1,11 +1,12 @@
-"""Measure by simulation how often budgets and promises hold on new rows.
+"""Measure by simulation how often budgets, safeguards and promises hold on new rows.
 
-The population is made up, so every true ECE is known exactly.
+The population is made up, so every true ECE, harm and skill is known exactly.
 """
 
 import argparse
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,14 @@ CASES = [
     (2, 0.05, 100_000, 2),
     (np.inf, 0.05, 200_000, 2),
 ]
+# cap on harm, floor on skill, rows, group columns; all at norm 1
+GUARDED_CASES = [
+    (0.2, None, 20_000, 0),
+    (0.02, None, 100_000, 0),
+    (None, 0.97, 20_000, 0),
+    (0.2, None, 50_000, 2),
+]
+GUARDED_BUDGET = 0.05
 ROUTES: dict[str, Callable[..., pcal.Solution]] = {
     "build": lambda table, **keywords: pcal.solve(pcal.build(table, **keywords)),
     "fit": pcal.fit,
@@ -44,29 +53,65 @@ def population(groups: list[str]) -> dict[str, Any]:
     return {"score": SCORES[at], "outcome": SCORES[at] ** power, "mass": mass, **dict(zip(groups, codes, strict=True))}
 
 
-def promise_cells(
-    rng: np.random.Generator, repeats: int, route: str, confidence: float | None, case: tuple[float, float, int, int]
-) -> str:
-    """How often there is a predictor; how often there is one that breaks a budget; and their mean true payoff."""
-    norm, budget, rows, columns = case
+def true_figures(solution: pcal.Solution, truth: dict[str, Any]) -> tuple[float, float, float, float]:
+    """The largest ECE and the largest harm, overall or in a group; the skill; and the payoff."""
+    true: Any = pcal.evaluate(solution, truth, weight="mass", utilities=UTILITIES)
+    pairs = [(true.today, true.payoffs), *zip(true.group_today.values(), true.group_payoffs.values(), strict=True)]
+    harm = max(raw.agent_payoff - ours.agent_payoff for raw, ours in pairs)
+    # The population's outcomes are its thetas, so its Brier score is the mean of (prediction − theta)².
+    skill = 1 - true.brier / float(np.cov(truth["outcome"], aweights=truth["mass"], ddof=0))
+    return max([true.ece, *true.group_ece.values()]), harm, skill, true.payoffs.payoff
+
+
+def simulate(rng: np.random.Generator, repeats: int, route: str, rows: int, columns: int, **limits: Any) -> Any:
+    """Each of `true_figures`, for the tables that got a predictor."""
     groups = list(GROUPS)[:columns]
     truth, results = population(groups), []
-    keywords = {"utilities": UTILITIES, "budget": budget, "norm": norm, "groups": groups, "confidence": confidence}
+    keywords = {"utilities": UTILITIES, "groups": groups, **limits}
     if groups:
         keywords["bins"] = "quantile:10"  # The default takes three times as long.
     for _ in range(repeats):
         count = rng.multinomial(rows, truth["mass"])
         table = truth | {"count": count, "outcome": rng.binomial(count, truth["outcome"]) / np.maximum(count, 1)}
-        try:
-            solution = ROUTES[route](table, count="count", **keywords)
-        except pcal.InputError:
-            continue
-        true = pcal.evaluate(solution, truth, weight="mass", utilities=UTILITIES)
-        results.append((max([true.ece, *true.group_ece.values()]) > budget, true.payoffs.payoff))
-    if not results:
-        return "0% | | |"
-    broken, payoff = np.array(results).T
-    return f"{len(results) / repeats:.0%} | {broken.sum() / repeats:.0%} | {payoff.mean():.3f} |"
+        with suppress(pcal.InputError):
+            results.append(true_figures(ROUTES[route](table, count="count", **keywords), truth))
+    return np.reshape(results, (-1, 4)).T
+
+
+def share(tables: Any, repeats: int) -> str:
+    return f"{tables / repeats:.0%}"
+
+
+def mean(figures: Any) -> str:
+    return f"{figures.mean():.3f}" if len(figures) else ""
+
+
+def print_budgets(options: argparse.Namespace) -> None:
+    print("| Norm | Budget | Rows | Group columns | Issued | Broken | Payoff | At 0.95: issued | Broken | Payoff |")
+    print("|---" * 10 + "|")
+    for at, (norm, budget, rows, columns) in enumerate(CASES):
+        repeats, rng = options.grouped if columns else options.repeats, np.random.default_rng([options.seed, at])
+        cells = [f"{norm:g}", f"{budget:g}", f"{rows:,}", str(columns)]
+        for confidence in (None, 0.95):
+            limits = {"norm": norm, "budget": budget, "confidence": confidence}
+            ece, _, _, payoff = simulate(rng, repeats, options.route, rows, columns, **limits)
+            cells += [share(len(ece), repeats), share(np.sum(ece > budget), repeats), mean(payoff)]
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+def print_safeguards(options: argparse.Namespace) -> None:
+    """Only for `fit`, since `build` measures harm against the truth."""
+    print("| Cap | Floor | Rows | Group columns | Confidence | Issued | Budget broken | Cap broken | Skill | Payoff |")
+    print("|---" * 10 + "|")
+    for at, (cap, floor, rows, columns) in enumerate(GUARDED_CASES, start=len(CASES)):
+        repeats, rng = options.grouped if columns else options.repeats, np.random.default_rng([options.seed, at])
+        for confidence in (None, 0.95):
+            limits = {"budget": GUARDED_BUDGET, "max_harm": cap, "min_skill": floor, "confidence": confidence}
+            ece, harm, skill, payoff = simulate(rng, repeats, "fit", rows, columns, **limits)
+            cells = [str(cap or ""), str(floor or ""), f"{rows:,}", str(columns), str(confidence or "")]
+            cells += [share(len(ece), repeats), share(np.sum(ece > GUARDED_BUDGET), repeats)]
+            cells += ["" if cap is None else share(np.sum(harm > cap), repeats), mean(skill), mean(payoff)]
+            print("|", " | ".join(cells), "|", flush=True)
 
 
 def main() -> None:
@@ -75,14 +120,13 @@ def main() -> None:
     parser.add_argument("--grouped", type=int, default=20, help="repeats with groups, which take longer")
     parser.add_argument("--route", choices=ROUTES, default="fit")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", choices=["budgets", "safeguards"], help="print one of the two tables")
     options = parser.parse_args()
     warnings.simplefilter("ignore", pcal.PcalWarning)
-    print("| Norm | Budget | Rows | Group columns | Issued | Broken | Payoff | At 0.95: issued | Broken | Payoff |")
-    print("|---" * 10 + "|")
-    for at, case in enumerate(CASES):
-        repeats, rng = options.grouped if case[3] else options.repeats, np.random.default_rng([options.seed, at])
-        cells = (promise_cells(rng, repeats, options.route, confidence, case) for confidence in (None, 0.95))
-        print("| {:g} | {:g} | {:,} | {} |".format(*case), *cells, flush=True)
+    if options.only != "safeguards":
+        print_budgets(options)
+    if options.only != "budgets" and options.route == "fit":
+        print_safeguards(options)
 
 
 if __name__ == "__main__":

@@ -6,11 +6,12 @@ from itertools import compress
 
 from ..files.dat.writer import dat_text
 from ..forecasts.building.builder import Built
-from ..forecasts.building.holdout import over_budget
-from ..forecasts.serving.evaluation import Evaluation
+from ..forecasts.building.holdout import Trial, over_budget
+from .audit import capped
 from .text import Section, cell, columns_read, counted, name, norm_name
 
-_Check = tuple[Evaluation, Evaluation]  # in sample, and held out
+_Check = tuple[Trial, Trial]  # in sample, and held out
+_MOST_LINES = 30
 
 
 def commented_instance(built: Built, confidence: float | None, table_name: str) -> str:
@@ -22,6 +23,8 @@ def build_sections(built: Built, confidence: float | None, check: _Check | None)
     sections = [Section(sentences=list(_summary(built, confidence)))]
     if check is not None:
         sections.append(_comparison(built, check))
+        if built.instance.groups and check[1].harms:
+            sections.append(_agent_by_group(check[1]))
     return sections
 
 
@@ -35,6 +38,10 @@ def _summary(built: Built, confidence: float | None) -> Iterator[str]:
         rows = int(built.events.totals.rows.sum())
         yield f"{events} from {counted(rows, 'row')}, pooled by {built.events.bins}{by_group}."
     yield from columns_read(built.input_columns)
+    if instance.max_harm is not None:
+        yield f"The cap on harm is {instance.max_harm:g}, against predicting each event's theta."
+    if instance.min_skill is not None:
+        yield f"The floor on skill is {instance.min_skill:g}."
     norm = norm_name(instance.norm)
     if confidence is None:
         yield f"The {norm} budget is {instance.budget:g}" + ("." if built.events is None else ", on this sample.")
@@ -46,6 +53,8 @@ def _summary(built: Built, confidence: float | None) -> Iterator[str]:
         "every true ECE is within the budget asked for" if asked.groups else f"the true ECE is within {asked.budget:g}"
     )
     yield f"With probability {confidence:.12g}, {kept}, on rows drawn like these."
+    if instance.max_harm is not None or instance.min_skill is not None:
+        yield "That does not cover the safeguards, which hold on this sample only."
 
 
 def _notes(built: Built) -> list[str] | None:
@@ -61,11 +70,12 @@ def _notes(built: Built) -> list[str] | None:
 def _comparison(built: Built, check: _Check) -> Section:
     columns = [_figures(part, norm_name(built.instance.norm)) for part in check]
     rows = [(label, *(column[label] for column in columns)) for label in columns[0] if columns[0][label] is not None]
-    title = f"Held-out check: the optimal predictor for {check[0].rows:,} of the rows, tried on the others"
+    title = f"Held-out check: the optimal predictor for {check[0].optimal.rows:,} of the rows, tried on the others"
     return Section(title, header=("", "in sample", "held out"), rows=rows)
 
 
-def _figures(part: Evaluation, norm: str) -> dict[str, object]:
+def _figures(trial: Trial, norm: str) -> dict[str, object]:
+    part = trial.optimal
     return {
         "rows": f"{part.rows:,}",
         "rows that fit no event": f"{part.fallback_rows:,}",
@@ -75,6 +85,26 @@ def _figures(part: Evaluation, norm: str) -> dict[str, object]:
         "  with the raw scores": part.today.payoff,
         "agent's payoff": part.payoffs.agent_payoff,
         "  with the raw scores ": part.today.agent_payoff,
+        "  with truthful forecasts": trial.truthful.payoffs.agent_payoff,
+        "skill": trial.skill,
+    }
+
+
+def _agent_by_group(held_out: Trial) -> Section:
+    payoffs, harms, today = held_out.agent_payoffs, held_out.harms, held_out.optimal.group_today or {}
+    worst_first = sorted(today, key=lambda group: -harms[group])
+    rows = [(name(group), today[group].agent_payoff, *payoffs[group], harms[group]) for group in worst_first]
+    header = ("group", "raw scores", "predictor", "if truthful", "harm")
+    return capped("The agent's payoff, held out", header, rows, _MOST_LINES)
+
+
+def _trial_record(trial: Trial) -> dict[str, object]:
+    harms = trial.harms
+    return asdict(trial.optimal) | {
+        "truthful": asdict(trial.truthful.payoffs),
+        "harm": harms.pop(None, None),
+        "group_harm": harms,
+        "skill": trial.skill,
     }
 
 
@@ -82,8 +112,8 @@ def build_record(built: Built, confidence: float | None, check: _Check | None) -
     instance, events = built.instance, built.events
     groups_over_budget = in_sample = held_out = None
     if check is not None:
-        groups_over_budget = [group for group in over_budget(built, check[1]) if group is not None]
-        in_sample, held_out = map(asdict, check)
+        groups_over_budget = [group for group in over_budget(built, check[1].optimal) if group is not None]
+        in_sample, held_out = map(_trial_record, check)
     return {
         "format": 1,
         "events": len(instance.events),
@@ -94,6 +124,8 @@ def build_record(built: Built, confidence: float | None, check: _Check | None) -
         "norm": instance.norm,
         "budget": instance.budget,
         "group_budget": {group.name: group.budget for group in instance.groups},
+        "max_harm": instance.max_harm,
+        "min_skill": instance.min_skill,
         "asked_budget": built.asked.budget,
         "confidence": confidence,
         "groups_over_budget": groups_over_budget,

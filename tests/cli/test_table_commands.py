@@ -148,3 +148,15 @@ def test_the_command_names_flags_and_python_keywords(report, capsys):
     assert "for --score" in capsys.readouterr().err
     with pytest.raises(pcal.InputError, match="for score="):
         pcal.audit("past.csv")
+
+
+def test_build_writes_the_safeguards_and_checks_them(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    table = [str(DATA / "tables" / "storm_history.csv"), "--count", "cases", "--group", "region"]
+    flags = ["--utilities", STORM, "--max-harm", "0.1", "--min-skill", "0.97", "-o", "guarded.dat", "--json"]
+    assert main(["build", *table, *flags]) == 0
+    tried, instance = json.loads(capsys.readouterr().out)["in_sample"], pcal.read("guarded.dat")
+    assert (instance.max_harm, instance.min_skill) == (0.1, 0.97)
+    assert tried["skill"] == pytest.approx(0.97)
+    assert tried["harm"] == pytest.approx(tried["truthful"]["agent_payoff"] - tried["payoffs"]["agent_payoff"])
+    assert 0 < min(tried["group_harm"].values()) <= tried["harm"] <= max(tried["group_harm"].values()) <= 0.1 + 1e-9

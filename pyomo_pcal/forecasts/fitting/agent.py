@@ -39,6 +39,11 @@ class CellAgent:
         return cls(utility, trusting_actions(grid.bins.low, game))
 
     @property
+    def spread(self) -> float:
+        """The range of the finite utilities, which no finite harm exceeds."""
+        return float(np.ptp(self.utility[np.isfinite(self.utility)]))
+
+    @property
     def raw_utility(self) -> Floats:
         """Of the action on the raw scores, by cell and outcome.
 
@@ -53,7 +58,9 @@ class CellAgent:
 
         `chances` is by cell and signal, and `actions` by signal.
         """
-        return np.asarray(self.raw_utility - np.einsum("clbs,csy->clby", chances, self.utility[:, actions]))
+        # Subtracting first makes the harm exactly 0 wherever the raw action is kept.
+        by_signal = self.raw_utility[:, 0, :, None] - self.utility[:, None, actions]
+        return np.asarray(np.einsum("clbs,cbsy->clby", chances, by_signal))
 
     def raw_harm(self, theta: Floats) -> Floats:
         """What the raw scores cost against truthful forecasts, by cell."""

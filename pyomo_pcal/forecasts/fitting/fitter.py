@@ -20,13 +20,14 @@ from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from ..sample.utilities import check_groups, on_outcomes, read_utilities
 from .agent import CellAgent, action_changes
+from .aiming import aimed_candidate
 from .findings import findings, promise_details, warn_of_misses
 from .fixed_sequence import TESTED_SHARE, boldest_that_passes
 from .grid import CellGrid, with_combinations
 from .held_out import cross_validate, try_candidates
 from .limits import RowLimits
-from .planning import aimed_candidate
 from .refusal import refusal
+from .size import check_size
 from .smoothing import smooth
 from .solving import Candidate, Infeasible, OutOfTime, Progress, Task
 
@@ -126,13 +127,15 @@ def fit(
         tested, fitted = sample.split(TESTED_SHARE, rng)
     cuts = None if game.max_harm is None else action_changes(game)
     grid = CellGrid.of(fitted, columns, bins, _stake_name(stake), cuts)
+    blind = blind and bool(columns)
+    check_size(grid, blind=blind, monotone=monotone)
     task = Task(
         grid=grid,
         settings=options.settings,
         game=game,
         agent=CellAgent.of(grid, game),
         limits=RowLimits.of(grid, options.settings, game),
-        blind=blind and bool(columns),
+        blind=blind,
         monotone=monotone,
         run=run,
         keywords=keywords | {"direct": direct},

@@ -19,10 +19,11 @@ from ...problem.types import Floats
 from ..measuring.totals import RowTotals, ratio
 from ..measuring.uncertainty import ece_upper
 from ..sample.rows import RowSample
+from .caps import with_caps_held_back
 from .harm import harm_on, planned_harm
 from .holding_back import held_back, standard_errors
 from .limits import Allowance
-from .planning import MOST_LOSS, choose_candidate, with_caps_held_back
+from .planning import MOST_LOSS, choose_candidate
 from .refusal import rounded_up
 from .smoothing import Estimate
 from .solving import Candidate, OutOfTime, Task

@@ -61,7 +61,7 @@ def looser_in_turn(task: Task, estimate: Estimate, allowance: Allowance) -> Iter
         },
         {"floor": asked.floor},
         {"budgets": asked.budgets},
-        {"caps": asked.caps},
+        {"caps": asked.caps, "pinned": None},
     ]
     for changes in steps:
         if not all(np.array_equal(getattr(allowance, name), value) for name, value in changes.items()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class Allowance:
     """On the harm against the raw scores, by limit. One below 0 asks for better than the raw scores."""
     floor: float | None = None
     """On skill."""
+    pinned: Mask | None = None
+    """By limit: whether the agent must do just as on the raw scores. It needs a fixed set of predictions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +88,13 @@ class RowLimits:
     @property
     def least_group_budget(self) -> float:
         return min((limit.budget for limit in self.groups), default=np.inf)
+
+    def covered_by(self, chosen: Mask) -> Mask:
+        """By combination: whether it lies in one of the chosen limits."""
+        is_covered = np.zeros(len(self.all_rows.combinations), dtype=bool)
+        for limit in compress(self, chosen):
+            is_covered[limit.combinations] = True
+        return is_covered
 
     def add_up(self, by_combination: Floats) -> Floats:
         """Turn the first axis from combinations into limits, by summing over each limit's combinations."""

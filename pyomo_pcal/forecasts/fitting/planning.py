@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from ...problem.types import Floats, Indices, Name
 from ...programs.reductions.margin import with_margin
 from ..measuring.totals import ratio
 from .each_signal import Room, room_rows
-from .harm import planned_harm
-from .holding_back import held_back, looser_in_turn, standard_errors
+from .holding_back import looser_in_turn, standard_errors
 from .limits import Allowance
 from .merging import clusterings, mergers_by_action, mergers_by_distance
 from .smoothing import Estimate
@@ -23,65 +21,27 @@ from .solving import Candidate, Infeasible, OutOfTime, Task
 
 MOST_LOSS = 0.01
 """What merging signals may cost the principal, as a share of the stake."""
-_AIMED_RISK = 0.05  # Without a confidence level, about how often some budget may be broken on new rows; and some cap.
-_ABSOLUTE_ERRORS = 0.6  # What taking each signal's error as absolute adds to an ECE, in standard errors.
-_CHOSEN_ERRORS = 0.3  # What the optimiser's choice among noisy cells adds to the harm, in standard errors.
-_PILOT_SOLVES = 2
 _MEANS_AS_KNOTS = 12
 _ERROR_OF_KNOTS = 0.15  # The share of the squared error allowed by a floor that rounding to the knots may use up.
 _MOST_CHANCES = 5_000_000  # cells × signals
 _UNMERGED = "the time limit came before the signals were merged, and many signals seldom keep a budget on new rows"
 
 
-def aimed_allowance(task: Task, estimate: Estimate) -> Allowance:
-    """Without a confidence level. Its caps are still as asked, since their errors depend on the predictor."""
-    return held_back(task, estimate, _caution(int(task.limits.can_bind.sum())) + _ABSOLUTE_ERRORS)
-
-
-def aimed_candidate(task: Task, estimate: Estimate) -> Candidate:
-    """Without a confidence level."""
-    allowance = aimed_allowance(task, estimate)
-    caution = _caution(len(allowance.budgets)) + _CHOSEN_ERRORS
-    return choose_candidate(task, estimate, with_caps_held_back(task, estimate, allowance, caution))
-
-
-def _caution(limit_count: int) -> float:
-    """The standard errors that so many limits must each hold back, if they share the risk."""
-    return NormalDist().inv_cdf(1 - _AIMED_RISK / max(limit_count, 1))
-
-
-def with_caps_held_back(task: Task, estimate: Estimate, allowance: Allowance, caution: float) -> Allowance:
-    """Each cap less `caution` standard errors of the harm, which depend on the predictor and so take pilot solves.
-
-    A lower cap gives a smaller error, and that a higher cap. The mean of the errors so far damps the swing.
-    """
-    if task.limits.max_harm is None:
-        return allowance
-    errors = []
-    for _ in range(_PILOT_SOLVES):
-        pilot = next(_unmerged(task, estimate, allowance), None)
-        if pilot is None:
-            raise Infeasible
-        errors.append(planned_harm(task, pilot).standard_error(estimate.effective_rows))
-        allowance = replace(allowance, caps=task.limits.max_harm - caution * np.mean(errors, axis=0))
-    return allowance
-
-
 def choose_candidate(task: Task, estimate: Estimate, allowance: Allowance, most_loss: float = MOST_LOSS) -> Candidate:
     """One within this allowance, or as near to it as a blind, monotone or extended predictor can be."""
-    for unmerged in _unmerged(task, estimate, allowance):
+    for unmerged in unmerged_candidates(task, estimate, allowance):
         found = _with_few_signals(task, estimate, unmerged, most_loss)
         if found is not None:
             return _with_room_by_signal(task, estimate, found) if np.isinf(task.game.norm) else found
     raise Infeasible
 
 
-def _unmerged(task: Task, estimate: Estimate, allowance: Allowance) -> Iterator[Candidate]:
+def unmerged_candidates(task: Task, estimate: Estimate, allowance: Allowance) -> Iterator[Candidate]:
     """With any number of signals, for ever looser allowances. Mostly it only shows which few signals to keep."""
-    is_rough = task.has_group_budgets or task.is_shaped
     for allowed in looser_in_turn(task, estimate, allowance):
-        predictions = knots(task, estimate, allowed) if task.is_shaped else None
-        found = task.solve(estimate, allowed, predictions, rough=is_rough)
+        needs_knots = task.is_shaped or allowed.pinned is not None
+        predictions = knots(task, estimate, allowed) if needs_knots else None
+        found = task.solve(estimate, allowed, predictions, rough=needs_knots or task.has_group_budgets)
         if found is not None:
             yield found
 

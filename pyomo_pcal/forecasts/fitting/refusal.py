@@ -10,10 +10,11 @@ import numpy as np
 
 from ...errors import InputError, option
 from ..sample.rows import RowSample
+from .aiming import aimed_allowance, aimed_candidate
 from .held_out import cross_validate
 from .holding_back import standard_errors
 from .limits import Allowance, RowLimits
-from .planning import aimed_allowance, aimed_candidate, knots
+from .planning import knots
 from .smoothing import Estimate, smooth
 from .solving import Infeasible, OutOfTime, Task
 
@@ -77,8 +78,7 @@ def _advice_on_cap(task: Task, estimate: Estimate) -> str | None:
         task.progress(f"trying a cap on harm of {cap:g}")
         return _is_feasible(task, estimate, replace(asked, caps=np.full(len(asked.budgets), cap)))
 
-    most = float(np.ptp(task.agent.utility[np.isfinite(task.agent.utility)])) or 1.0
-    cap = _first_that(is_enough, _two_digit_numbers(task.limits.max_harm, most))
+    cap = _first_that(is_enough, _two_digit_numbers(task.limits.max_harm, task.agent.spread or 1.0))
     if cap is None:
         return None
     return f"the least harm that can be had on these rows is about {cap:g}, so raise {option('max_harm')} above that"

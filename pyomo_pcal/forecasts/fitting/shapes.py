@@ -1,4 +1,4 @@
-"""Blind and monotone predictors, as extensions of the model on a fixed set of predictions.
+"""Blind, monotone and pinned predictors, as extensions of the model on a fixed set of predictions.
 
 The events are cells in the grid's order: by combination, then by level of stake, then by bin.
 """
@@ -6,10 +6,14 @@ The events are cells in the grid's order: by combination, then by level of stake
 from collections.abc import Callable
 from typing import Any
 
-from pyomo.environ import Block
+from pyomo.environ import Block, Constraint
 
+from ...problem.types import Indices
 from ...programs.common.base_model import problem_of
 from ...programs.common.names import private
+
+MOST_SHAPED_CELLS = 5_000
+"""These rows need the whole model, and a time limit cannot stop its building."""
 
 
 def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callable[[Any], None]:
@@ -39,5 +43,26 @@ def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callab
 
     def extend(model: Any) -> None:
         model.add_component(private("fitted_shape"), Block(rule=rows))
+
+    return extend
+
+
+def pinning_rows(pinned_action: Indices) -> Callable[[Any], None]:
+    """`pinned_action` has, for each event, the only action that it may bring about, or −1 for any."""
+
+    def row(m: Any) -> Any:
+        """Σ π_i(s) = 0, over the pinned events and their signals for other actions."""
+        actions = list(m.ACTIONS)
+        barred = [
+            m.probability[event, signal]
+            for event, action in zip(m.EVENTS, pinned_action.tolist(), strict=True)
+            if action >= 0
+            for signal in m.SIGNALS
+            if m.signal_action[signal] != actions[action]
+        ]
+        return sum(barred) <= 0 if barred else Constraint.Skip
+
+    def extend(model: Any) -> None:
+        model.add_component(private("fitted_pins"), Constraint(rule=row))
 
     return extend

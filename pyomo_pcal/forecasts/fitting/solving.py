@@ -1,6 +1,6 @@
 """One solve of the Pyomo model on estimated cells, and the predictor that it gives for the whole grid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,7 +27,7 @@ from ..sample.labels import Labels
 from .agent import CellAgent
 from .grid import CellGrid
 from .limits import Allowance, RowLimits
-from .shapes import shape_rows
+from .shapes import pinning_rows, shape_rows
 from .smoothing import Estimate
 from .unseen import ColumnAverages, column_averages
 
@@ -162,11 +162,7 @@ class Task:
         seconds = self.run.time_left / 2 if rough else self.run.time_left
         if seconds <= 0:
             raise OutOfTime
-        extend: list[Extension] = list(self.run.extensions)
-        if extension is not None:
-            extend.append(extension)
-        if self.is_shaped:
-            extend.append(shape_rows(*self.grid.shape[1:], blind=self.blind, monotone=self.monotone))
+        extend = [*self.run.extensions, *filter(None, [extension]), *self._own_extensions(estimate, allowance)]
         keywords = {**self.keywords, "time_limit": None if np.isinf(seconds) else seconds, "extend": extend}
         if rough:
             keywords["gap"] = max(self.run.gap, _ROUGH_GAP)
@@ -191,17 +187,28 @@ class Task:
             solution, allowance, estimate, self.blind, warnings, extension, self.grid.columns, self.monotone
         )
 
+    def raw_harm(self, estimate: Estimate) -> Floats:
+        """By limit, what the raw scores cost the agent against truthful forecasts."""
+        assert self.agent is not None
+        harm = estimate.mass * self.agent.raw_harm(estimate.theta)
+        return ratio(self.limits.add_up(harm.sum(axis=(1, 2))), self.limits.add_up(estimate.mass.sum(axis=(1, 2))))
+
+    def _own_extensions(self, estimate: Estimate, allowance: Allowance) -> Iterator[Extension]:
+        if self.is_shaped:
+            yield shape_rows(*self.grid.shape[1:], blind=self.blind, monotone=self.monotone)
+        if allowance.pinned is not None:
+            assert self.agent is not None
+            is_pinned = self.limits.covered_by(allowance.pinned)[:, None, None]
+            by_cell = np.broadcast_to(np.where(is_pinned, self.agent.raw_action, -1), self.grid.shape)
+            yield pinning_rows(by_cell[estimate.combinations].ravel())
+
     def _safeguards(self, problem: Problem, estimate: Estimate, allowance: Allowance) -> list[CostLimit]:
         """As the solver measures them, which is against each event's own theta."""
         safeguards: list[CostLimit] = []
         if allowance.caps is not None:
-            assert self.agent is not None
-            mass, raw_harm = (
-                self.limits.add_up(by_cell.sum(axis=(1, 2)))
-                for by_cell in (estimate.mass, estimate.mass * self.agent.raw_harm(estimate.theta))
-            )
-            caps = np.maximum(allowance.caps + ratio(raw_harm, mass), 0)
-            safeguards += [HarmCap(scope, cap) for scope, cap in enumerate(caps[mass > 0].tolist())]
+            caps = np.maximum(allowance.caps + self.raw_harm(estimate), 0)
+            has_rows = estimate.effective_rows > 0  # The others are no scopes of the problem.
+            safeguards += [HarmCap(scope, cap) for scope, cap in enumerate(caps[has_rows].tolist())]
         if allowance.floor is not None:
             visible_share = estimate.variance(self.blind) / problem.variance if problem.variance else 1.0
             safeguards.append(SkillFloor.of(problem, allowance.floor * min(visible_share, 1.0)))

@@ -36,6 +36,10 @@ class Evaluation:
     payoffs: Payoffs
     today: Payoffs
     """On the same rows, if the agent acts on the raw scores."""
+    group_payoffs: dict[str, Payoffs] | None = None
+    group_today: dict[str, Payoffs] | None = None
+    brier: float | None = None
+    """These three are None only in a result that an earlier version pickled."""
 
 
 def evaluate(
@@ -103,18 +107,27 @@ def evaluate_sample(
         by_event = RowTotals.of(without_groups.take(rows), events[rows], served.event_count)
         return Performance.of(predictions, actions, by_event.map(share_out))
 
+    def on_raw_scores(rows: Indices | slice) -> Payoffs:
+        return Performance.of_scores(without_groups.take(rows), events[rows], game).payoffs(game)
+
     on_all_rows = performance(slice(None))
+    group_ece, group_payoffs, group_today = {}, {}, {}
+    for labels in sample.groups if reported is None else reported:
+        for code in np.unique(labels.codes):
+            name, rows = labels.name(code), np.flatnonzero(labels.codes == code)
+            in_group = performance(rows)
+            group_ece[name] = in_group.ece_by_prediction(solution.norm)
+            group_payoffs[name], group_today[name] = in_group.payoffs(game), on_raw_scores(rows)
     return Evaluation(
         rows=sample.cases,
         fallback_rows=sample.take(fallback).cases,
         ece=on_all_rows.ece_by_prediction(solution.norm),
-        group_ece={
-            labels.name(code): performance(np.flatnonzero(labels.codes == code)).ece_by_prediction(solution.norm)
-            for labels in (sample.groups if reported is None else reported)
-            for code in np.unique(labels.codes)
-        },
+        group_ece=group_ece,
         payoffs=on_all_rows.payoffs(game),
-        today=Performance.of_scores(sample, events, game).payoffs(game),
+        today=on_raw_scores(slice(None)),
+        group_payoffs=group_payoffs,
+        group_today=group_today,
+        brier=on_all_rows.brier(),
     )
 
 

@@ -209,3 +209,18 @@ def test_a_column_of_identifiers_is_refused_by_name(make):
 def test_bad_requests_are_refused(keywords, message):
     with pytest.raises(pcal.InputError, match=message):
         fit(drawn(13), **keywords)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"groups": "shop"}, "1,001 groups, and fit takes 1,000; merge the rare values of column 'shop'"),
+        ({"bins": "distinct", "monotone": True}, "6,006 events, and a monotone fit takes 5,000"),
+        ({"bins": 3000, "groups": "outcome", "blind": True}, "6,000 events, and a blind fit takes 5,000"),
+    ],
+)
+def test_a_fit_that_is_too_large_is_refused_before_any_solve(monkeypatch, keywords, message):
+    monkeypatch.delattr(Task, "solve")
+    row = np.arange(6006)
+    with pytest.raises(pcal.InputError, match=message):
+        pcal.fit({"score": row / 6006, "outcome": row % 2, "shop": row % 1001}, utilities=STORM, **keywords)
