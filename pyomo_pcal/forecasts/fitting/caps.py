@@ -27,7 +27,9 @@ class _Piloted(NamedTuple):
     """By limit: no lower cap leaves room for the error."""
 
 
-def with_caps_held_back(task: Task, estimate: Estimate, allowance: Allowance, caution: float) -> Allowance:
+def with_caps_held_back(
+    task: Task, estimate: Estimate, allowance: Allowance, caution: float, *, may_pin: bool = True
+) -> Allowance:
     """Each cap less `caution` standard errors.
 
     Where that asks for more than can be gained over the raw scores, the rows are pinned to their raw actions if the
@@ -36,7 +38,7 @@ def with_caps_held_back(task: Task, estimate: Estimate, allowance: Allowance, ca
     if task.limits.max_harm is None:
         return allowance
     piloted = _piloted(task, estimate, allowance, caution)
-    if estimate.mass.size > MOST_SHAPED_CELLS:
+    if not may_pin or estimate.mass.size > MOST_SHAPED_CELLS:
         return piloted.allowance
     pinned = np.zeros(len(allowance.budgets), dtype=bool)
     for _ in range(_PINNING_ROUNDS):

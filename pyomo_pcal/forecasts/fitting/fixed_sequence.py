@@ -100,11 +100,16 @@ def _ladders(task: Task, estimate: Estimate, risk: float) -> Iterator[Candidate]
         return _ladder(task, estimate, risk, [(caution, caution) for caution in _CAUTIONS])
     usual = [(min(caution, _MOST_CAUTION_WITH_CAP), caution) for caution in _CAUTIONS]
     with_tiny_budgets = [(caution, caution) for caution in _CAUTIONS if caution > _MOST_CAUTION_WITH_CAP]
-    return chain(_ladder(task, estimate, risk, usual), _ladder(task, estimate, risk, with_tiny_budgets))
+    # A pinned candidate's harm has no noise, so it could not stand in for the next one's. It gets a ladder to itself.
+    return chain(
+        _ladder(task, estimate, risk, usual[:1], may_pin=True),
+        _ladder(task, estimate, risk, usual),
+        _ladder(task, estimate, risk, with_tiny_budgets),
+    )
 
 
 def _ladder(
-    task: Task, estimate: Estimate, risk: float, cautions: Sequence[tuple[float, float]]
+    task: Task, estimate: Estimate, risk: float, cautions: Sequence[tuple[float, float]], *, may_pin: bool = False
 ) -> Iterator[Candidate]:
     """Candidates that hold back less and less. Each has a caution for its budgets, and one for its caps."""
     added = _added_by_test(task, estimate, standard_errors(task, estimate), risk)
@@ -115,7 +120,7 @@ def _ladder(
         if last is None:
             # The test adds about √(2·ln(1/δ)) standard errors of its own rows.
             by_test = math.sqrt(-2 * math.log(risk) * (1 - TESTED_SHARE) / TESTED_SHARE)
-            allowance = with_caps_held_back(task, estimate, allowance, by_test + for_caps)
+            allowance = with_caps_held_back(task, estimate, allowance, by_test + for_caps, may_pin=may_pin)
         elif cap is not None:  # The last candidate stands in for this one, whose harm is not known yet.
             allowance = replace(allowance, caps=cap - _harm_to_hold_back(task, last, for_caps, risk))
         elif np.array_equal(allowance.budgets, tried_budgets):
