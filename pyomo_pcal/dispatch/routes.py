@@ -22,6 +22,7 @@ from ..programs.common.run import Run
 from ..programs.multicalibration.grid import solve_on_grid
 from ..programs.multicalibration.solve import solve_on_knots, solve_on_predictions, why_not_on_knots
 from ..programs.twostep.solve import solve_two_step
+from .truth_fallback import offer_truth_if_allowed
 
 _NOT_ON_TOTALS = "an extension needs more than linear rows on totals"
 _HUGE_MODEL = 300_000  # events × actions
@@ -56,7 +57,9 @@ class Request:
         return next(route for route in ROUTES if route.why_not(self) is None)
 
     def solve(self) -> Incumbent:
-        return self.route.solve(self)
+        best = self.route.solve(self)
+        offer_truth_if_allowed(self.problem, best)
+        return best
 
 
 class Route(NamedTuple):

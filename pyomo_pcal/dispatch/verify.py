@@ -226,7 +226,7 @@ def _with_bound(problem: Problem, run: Run, claims: Mapping[str, Any], verdict: 
     run.least_error = False  # Only the bound is wanted.
     best = Request(problem, run).solve()
     tolerance = best.tolerance
-    if earned > best.bound + tolerance and best.certificate is None:  # With one, round-off in the error explains it.
+    if earned > best.bound + tolerance and run.extensions:  # Without one, round-off in an error explains it.
         notes += ("it beats the model's bound, so an extension must depend on how an action is divided among signals",)
         return replace(verdict, upper_bound=math.inf, tolerance=tolerance, notes=notes)
     if not best.is_optimal:

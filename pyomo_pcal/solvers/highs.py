@@ -52,6 +52,8 @@ class HighsSolver(Solver):
         matrix = self._matrix
         feasibility = max(self._slack, DEFAULTS["primal_feasibility_tolerance"])
         settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": feasibility} | self.options
+        if matrix.is_integer.any() and _has_entries_near_tolerance(matrix):
+            settings = {"presolve": "off"} | settings
         for method, row_scales in self._methods(matrix):
             outcome = self._run(matrix, method | settings, deadline, row_scales)
             if outcome.stop != "failed":
@@ -151,6 +153,12 @@ def _matched(basis: Basis, items: list[Any]) -> dict[int, HighsBasisStatus]:
 
     known = {key(item): status for item, status in basis}
     return {id(item): status for item in items if (status := known.get(key(item))) is not None} if known else {}
+
+
+def _has_entries_near_tolerance(matrix: Matrix) -> bool:
+    """On these, presolve can cut off a MILP's optimum. Unlike an LP's bound, that of a MILP is not recomputed."""
+    sizes = np.abs(matrix.entry)
+    return bool(np.any((sizes > DEFAULTS["small_matrix_value"]) & (sizes < 10 * DEFAULTS["mip_feasibility_tolerance"])))
 
 
 def _row_scales(matrix: Matrix) -> Vector | None:

@@ -1,16 +1,17 @@
 """A slice of benchmarks/degenerate.py, and the instances on which it has found a fault."""
 
 import decimal
-import runpy
 from dataclasses import replace
-from types import SimpleNamespace
 
+import degenerate
+import numpy as np
 import pytest
+from degenerate_instances import Case, make_keywords
+from degenerate_recheck import DIGITS, faults_of
 from helpers import ROOT
 
 import pyomo_pcal as pcal
 
-degenerate = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "degenerate.py")))
 IPOPT = pytest.mark.needs("ipopt")
 
 
@@ -37,8 +38,49 @@ def test_hard_cases(seed, solver):
     assert not faults
 
 
+@pytest.mark.parametrize(("kind", "first"), [("groups", 0), ("safeguards", 0), ("extensions", 10)])
+def test_a_slice_of_each_other_kind_has_no_fault(kind, first):
+    assert not {seed: faults for seed in range(first, first + 12) if (faults := degenerate.trial(seed, None, kind)[1])}
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind"),
+    [
+        pytest.param(45, "groups", id="a predictor that beats the bound by using a limit's round-off"),
+        pytest.param(58, "safeguards", id="the same with a floor"),
+        pytest.param(172, "groups", id="a dual too small to be reported, at a high norm"),
+        pytest.param(299, "safeguards", id="a dual too small to be reported, at a tiny budget"),
+        pytest.param(86, "safeguards", id="a floor on thetas that are nearly equal"),
+        pytest.param(320, "groups", id="a MILP whose optimum presolve cuts off"),
+    ],
+)
+def test_hard_cases_of_the_other_kinds(seed, kind):
+    assert degenerate.trial(seed, None, kind) == ("optimal", [])
+
+
+def test_the_recheck_finds_faults_of_the_other_kinds():
+    given = pcal.read(ROOT / "data" / "prosecutor.dat").keywords(without=["events", "actions"])
+    given |= {"principal_event_utility": np.array([[0.0, 1], [0, 1]]), "groups": {0: [1]}, "group_budget": [0.2]}
+    given |= {"max_harm": 0.2, "min_skill": 0.5}
+    solution = pcal.solve(pcal.Instance(**given))
+
+    def kinds(case):
+        with decimal.localcontext(DIGITS):
+            return {kind for kind, _ in faults_of(case, solution)}
+
+    assert not kinds(Case(given))
+    assert "over budget" in kinds(Case(given | {"group_budget": [0.01]}))
+    assert "over the cap" in kinds(Case(given | {"max_harm": 0.01}))
+    assert "under the floor" in kinds(Case(given | {"min_skill": 0.99}))
+    assert "wrongly optimal" in kinds(Case(given | {"max_harm": 1, "min_skill": 0, "group_budget": [0.9]}))
+    assert kinds(Case(given, rate_caps={1: 0.1}, deterministic=True)) == {
+        "over an extension's cap",
+        "not deterministic",
+    }
+
+
 def test_a_budget_that_only_a_dropped_speck_would_use_is_not_spent():
-    assert pcal.solve(pcal.Instance(**degenerate.make_keywords(203)), solver="highs").ece < 1e-12
+    assert pcal.solve(pcal.Instance(**make_keywords(203)), solver="highs").ece < 1e-12
 
 
 def test_the_recheck_finds_faults():
@@ -47,8 +89,8 @@ def test_the_recheck_finds_faults():
     solution = pcal.solve(pcal.Instance(**given))
 
     def kinds(solution, **changes):
-        with decimal.localcontext(degenerate.DIGITS):
-            return {kind for kind, _ in degenerate.faults_of(given | changes, solution)}
+        with decimal.localcontext(DIGITS):
+            return {kind for kind, _ in faults_of(Case(given | changes), solution)}
 
     assert not kinds(solution)
     assert kinds(solution, budget=0.049999) == {"over budget"}

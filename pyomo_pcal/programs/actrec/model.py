@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import Binary, Block, BuildAction, Constraint, Param, Reals, Set, Var, maximize
+from pyomo.environ import Binary, Block, BuildAction, Constraint, ConstraintList, Param, Reals, Set, Var, maximize
 
 from ...problem.checks import name_list
 from ...problem.knots import exact_signals
@@ -23,6 +23,7 @@ from ..common.base_model import base_model, problem_of
 from ..common.names import private
 from ..common.sums import weighted_sum
 from .calibration import ece
+from .open_end_rows import open_end_rows
 from .record import COST_ALLOWANCE, COST_LIMIT_ROWS, OVERALL, Record, cost_allowance, group_key, record_of
 
 
@@ -74,6 +75,9 @@ def actrec_model(
     numbers = Set(dimen=1, initialize=lambda m: range(len(problem_of(m).cost_limits)))
     model.add_component(private("COST_LIMITS"), numbers)
     model.add_component(COST_LIMIT_ROWS, Constraint(numbers, rule=cost_limit))
+
+    if deterministic and not is_for_users:  # A user may raise the budget.
+        model.add_component(private("open_ends"), ConstraintList(rule=open_end_rows))
 
     @model.Expression()
     def payoff(m: Any) -> Any:

@@ -1,12 +1,15 @@
 """The last check of every solve, which turns the incumbent into a Solution."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import SolveError, warn
 from ...problem.certificate import upper_bound
 from ...problem.compiling import space_of
+from ...problem.group_certificate import GroupCertificate, stored_key
+from ...problem.knot_profits import group_bound
 from ...problem.intervals import THRESHOLD_SLACK
 from ...problem.kind_payoffs import kind_payoffs
 from ...problem.measures import Measures, harm_and_skill, malformed, measure, violations
@@ -78,12 +81,24 @@ def _check_bound(problem: Problem, best: Incumbent, measures: Measures) -> None:
     least = best.value - DEFAULT_GAP * best.scale - best.round_off
     if best.bound >= least:
         return
-    spent = problem.with_budget(max(problem.budget, measures.ece) + THRESHOLD_SLACK)
-    if best.certificate is None or problem.group_members or upper_bound(spent, best.certificate) < least:
+    if _bound_for_what_is_used(problem, best, measures) < least:
         raise SolveError(
             f"{best.solver} gave the bound {best.bound:.10g}, but a feasible predictor earns {best.value:.10g}; "
             "try another solver"
         )
+
+
+def _bound_for_what_is_used(problem: Problem, best: Incumbent, measures: Measures) -> float:
+    """What the certificate proves once each limit is raised to what the predictor uses; −∞ if there is none."""
+    raised = [
+        replace(constraint, limit=max(constraint.limit, used))
+        for constraint, used in zip(problem.constraints, measures.values, strict=True)
+    ]
+    spent = replace(problem, constraints=tuple(raised))
+    spent = spent.with_budgets([budget.limit + THRESHOLD_SLACK for budget in spent.error_budgets])
+    if proof := GroupCertificate.from_record(problem, best.details.get(stored_key(problem))):
+        return group_bound(spent, proof)
+    return -math.inf if best.certificate is None else upper_bound(spent, best.certificate)
 
 
 def _status(best: Incumbent) -> Status:

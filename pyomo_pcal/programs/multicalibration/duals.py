@@ -17,6 +17,7 @@ from ..actrec.rows.line import signal_slopes
 # The largest probabilities that are round-off, at a vertex and at an interior point.
 _VERTEX_NOISE = 1e-10
 _INTERIOR_NOISE = 1e-5
+_LEAST_DUAL = 1e-10  # as a share of the scale: ten times the tolerance of HiGHS
 
 
 def budgeted_errors(program: Program) -> Iterator[tuple[int, Error, float]]:
@@ -38,9 +39,11 @@ def certificate_in(program: Program, duals: Mapping[Any, float], default: GroupC
         slopes[cells, scope] = _slopes(program, error, duals)[cells] / (mass or 1)
         dual = _dual_of_budget(program, scope, duals) / (mass or 1)
         if budget.is_curved:
+            if dual == 0:  # Without a price, a slope would make the bound infinite.
+                slopes[np.setdiff1d(np.arange(len(slopes)), cells), scope] = 0
+            if slopes[:, scope].any():  # A steep tangent gives slopes for a dual that is too small to be reported.
+                dual = max(dual, _LEAST_DUAL * program.scale / (mass or 1))
             prices[scope] = dual * budget.norm / budget.limit  # The row is (ECE / ε)^t ≤ 1.
-            if dual == 0:  # Any other slope would make the bound infinite.
-                slopes[:, scope] = 0
         elif isinstance(budget, MeanGap):  # The bound pays for the steepest slope, so none should exceed the dual.
             slopes[:, scope] = np.clip(slopes[:, scope], -dual, dual)
             prices[scope] = np.abs(slopes[:, scope]).max()

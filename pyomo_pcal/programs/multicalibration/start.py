@@ -28,6 +28,7 @@ _CLOSE_CALL_CLUSTERS = 3  # They may multiply the number of clusters by about so
 _LEADS_SAMPLED = 20_000
 _MOST_SLICES = 16
 _SMALL_GROUP = 12
+_TINY_VARIANCE = 1e-6
 # A larger first model keeps only its likely candidates. With 250 atoms or more that saves a quarter of the time.
 _MOST_FIRST_ENTRIES = 10_000
 _AMPLE_TIME = 40  # A time limit is short if the first model could not be built so many times.
@@ -127,4 +128,6 @@ def _first_knots(problem: Problem) -> Knots:
     for members, budget in zip(problem.group_members, problem.error_budgets[1:], strict=True):
         if budget.limit == 0 and len(members) <= _SMALL_GROUP:
             thetas.append(problem.theta[members])
+    if problem.limits_squared_error and problem.group_members and problem.variance < _TINY_VARIANCE:
+        thetas.append(np.array([problem.theta.min(), problem.theta.max()]))  # Halving would not get near them.
     return Knots.at_ends(problem, np.unique(np.concatenate(thetas))[: 2 * _SMALL_GROUP])

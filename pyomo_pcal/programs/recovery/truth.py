@@ -12,7 +12,7 @@ from .repair import repaired
 _MANY_SIGNALS = 100
 
 
-def truthful(problem: Problem, *, may_round: bool = False) -> Predictor | None:
+def truthful(problem: Problem, *, may_round: bool = False, may_pool: bool = True) -> Predictor | None:
     """The truth, pooled by the action that it brings about unless skill matters; None where a margin forbids it.
 
     Groups can need a signal for nearly every event. `may_round` pools those that are within every budget of each other.
@@ -22,7 +22,7 @@ def truthful(problem: Problem, *, may_round: bool = False) -> Predictor | None:
     prior = problem.prior[live]
     if np.any(actions < 0):
         return None
-    if problem.limits_squared_error:
+    if problem.limits_squared_error or not may_pool:
         return merged(problem, problem.theta[live], actions, live, np.arange(len(live)), np.ones(len(live)))
     if not problem.group_members:
         return repaired(problem, live, actions, prior)
