@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from .._display import Displayed
 from .audience.stretches import Stretches
 from .certificate import Certificate
 from .intervals import Intervals
@@ -16,7 +17,7 @@ Status = Literal["optimal", "approximate", "time_limit", "infeasible"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Solution:
+class Solution(Displayed):
     """The result of a solve. Without a predictor (see `found`) there are no signals and the figures are NaN."""
 
     method: str
@@ -88,6 +89,23 @@ class Solution:
         if self.stretches is None:
             return None
         return [self.stretches.named_actions_on(stretch) for stretch in self.predictor.actions.tolist()]
+
+    @property
+    def signals(self) -> dict[str, list[Any]]:
+        """The signals as plain columns, which a pandas or polars DataFrame takes.
+
+        They are `prediction`, `true_mean`, `action` and `mass`. With named outcomes, the first two have a column for
+        each, such as `prediction[rain]`. With an audience, each kind has a column too, such as `action[bank]`.
+        """
+        columns: dict[str, list[Any]] = {}
+        for title, chances in (("prediction", self.predictions), ("true_mean", self.true_means)):
+            titles = [f"{title}[{outcome}]" for outcome in self.outcomes] if self.outcomes else [title]
+            columns.update(zip(titles, chances.reshape(len(chances), len(titles)).T.tolist(), strict=True))
+        columns |= {"action": self.actions, "mass": self.masses.tolist()}
+        if self.stretches is not None:
+            by_signal = self.agent_actions or []
+            columns |= {f"action[{agent}]": [own[agent] for own in by_signal] for agent in self.stretches.agents}
+        return columns
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -42,6 +42,11 @@ img { max-width: 100%; height: auto; vertical-align: top; margin-bottom: .75rem 
   .table { overflow: visible; background: none; break-inside: avoid }
   .table:has(tr:nth-child(20)) { break-inside: auto } footer { break-before: avoid } }
 """
+_FRAGMENT_STYLE = """
+.pcal-report h2 { font-size: 1.1em }
+.pcal-report table { margin-left: 0 }
+.pcal-report th, .pcal-report td { text-align: left !important; white-space: pre-wrap }
+"""
 
 
 class Page(NamedTuple):
@@ -82,6 +87,13 @@ def save_page(page: Page, path: FilePath, inputs: Sequence[FilePath]) -> None:
         "</footer>\n</body>\n</html>\n",
     ]
     write_text(path, "\n".join(lines), inputs)
+
+
+def fragment(sections: Iterable[Section]) -> str:
+    """For a notebook. The classes stop MathJax from reading a name between two dollar signs as a formula."""
+    lines = [line for section in sections for line in _section(section)]
+    opening = '<div class="pcal-report tex2jax_ignore mathjax_ignore">'
+    return "\n".join([opening, f"<style>{_FRAGMENT_STYLE}</style>", *lines, "</div>"])
 
 
 def _tag(tag: str, text: str, style: str = "") -> str:

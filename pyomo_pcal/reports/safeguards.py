@@ -17,11 +17,14 @@ _PRICE_LABELS = {"harm": "Price of the cap on harm", "skill": "Price of the floo
 _DIGITS = 4
 
 
-def agent_rows(instance: Instance, result: Solution | Verdict, max_harm: float | None) -> list[Cells]:
+def agent_rows(instance: Instance | None, result: Solution | Verdict, max_harm: float | None) -> list[Cells]:
     """The agent's payoff beside the truthful one; nothing for an agent given by intervals."""
     if result.agent_payoff is None:
         return []
-    truthful = truthful_agent_payoff(compiled(instance))
+    if instance is not None:
+        truthful = truthful_agent_payoff(compiled(instance))
+    else:
+        truthful = result.agent_payoff + result.harm if result.harm is not None and math.isfinite(result.harm) else None
     rows: list[Cells] = [("Agent's payoff", tidy(result.agent_payoff))]
     if truthful is not None:
         rows.append(("  with truthful forecasts", tidy(truthful)))

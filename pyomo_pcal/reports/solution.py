@@ -1,16 +1,19 @@
 """A solution as a short report for people."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..problem.compiling import space_of
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
+from ..problem.spaces.line import Line
+from ..problem.types import Name
 from ..theory.structure import CONFIDENCE, confidence
 from .audience import kinds_section, responses_section
+from .audit import capped
 from .safeguards import agent_rows, best_attainable, price_rows, skill_rows
 from .structure import structure_sections
 from .text import Cells, Section, counted, name, norm_name, render, tidy
@@ -22,16 +25,37 @@ _LABELS = {"group_cost": "Cost of the groups' budgets", "determinism_cost": "Pri
 
 
 def heading(path: str, instance: Instance) -> str:
-    counts = [(len(instance.events), "event"), (len(instance.actions), "action"), (len(instance.groups), "group")]
-    counts += [(len(instance.outcomes or ()), "outcome"), (len(instance.agents or ()), "agent")]
-    counts.append((0 if instance.predictions is None else len(instance.predictions), "allowed prediction"))
-    sizes = ", ".join(counted(count, noun) for count, noun in counts if count)
-    return f"{path}: {sizes}, {norm_name(instance.norm)} ECE at most {short(instance.budget)}"
+    counts = {"event": instance.events, "action": instance.actions, "group": instance.groups}
+    others = {"outcome": instance.outcomes, "agent": instance.agents, "allowed prediction": instance.predictions}
+    return _heading(path, counts | others, instance)
 
 
-def report(path: str, instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> list[Section]:
+def _heading(path: str, parts: Mapping[str, Any], limits: Instance | Solution) -> str:
+    sizes = [counted(len(part), noun) for noun, part in parts.items() if part is not None and len(part)]
+    return f"{path}: {', '.join(sizes)}, {norm_name(limits.norm)} ECE at most {short(limits.budget)}"
+
+
+def _heading_without_instance(path: str, solution: Solution) -> str:
+    stretches = solution.stretches
+    parts = {"event": solution.events, "action": stretches.actions if stretches else solution.action_names}
+    others = {"group": solution.details.get("groups"), "outcome": solution.outcomes}
+    return _heading(path, parts | others | {"agent": stretches.agents if stretches else None}, solution)
+
+
+def report(path: str, instance: Instance | None, solution: Solution, baselines: Mapping[str, float]) -> list[Section]:
+    """Without the instance, it has what the solution alone can tell."""
     status = f"{solution.status.replace('_', ' ')} ({solution.method}, solved by {name(solution.solver)})"
-    return [Section(heading(path, instance), [status]), *solution_sections(instance, solution, baselines)]
+    title = _heading_without_instance(path, solution) if instance is None else heading(path, instance)
+    return [Section(title, [status]), *solution_sections(instance, solution, baselines)]
+
+
+def unless_damaged(sections_of: Callable[[Solution], Iterable[Section]], solution: Solution) -> list[Section]:
+    """A loaded solution's `details` are whatever its file held. If they make no sense, they are left out."""
+    try:
+        return list(sections_of(solution))
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
+        note = Section(sentences=["Its details are left out: they are damaged, or from another version."])
+        return [*sections_of(replace(solution, details={})), note]
 
 
 def body(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> str:
@@ -45,7 +69,9 @@ def why_none(solution: Solution) -> str:
     return "" if solution.found else "Time ran out before a feasible predictor was found."
 
 
-def solution_sections(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> Iterator[Section]:
+def solution_sections(
+    instance: Instance | None, solution: Solution, baselines: Mapping[str, float]
+) -> Iterator[Section]:
     if reason := why_none(solution):
         yield Section(sentences=[reason, *best_attainable(solution)])
     else:
@@ -53,18 +79,18 @@ def solution_sections(instance: Instance, solution: Solution, baselines: Mapping
         if groups := solution.details.get("groups"):
             yield _groups(groups)
         if solution.agent_payoffs:
-            yield kinds_section(instance, solution.agent_payoffs)
-        yield _signals(instance, solution)
-        if instance.audience:
+            yield _kinds(instance, solution.agent_payoffs)
+        yield _signals(solution)
+        if instance is not None and instance.audience:
             yield responses_section(instance, solution.predictor, _shown(solution))
         yield from _distributions(solution)
-        yield _senders(instance, solution)
+        yield _senders(solution)
         if structure := solution.details.get("structure"):
             yield from structure_sections(structure)
         yield Section(sentences=_threshold_note(instance, solution))
 
 
-def _figures(instance: Instance, solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
+def _figures(instance: Instance | None, solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
     proof = f"(proven bound {short(solution.upper_bound)}, gap {solution.gap:.1g})"
     if solution.gap <= 1e-12 * abs(solution.upper_bound) < np.inf:
         proof = f"(proven bound {short(solution.upper_bound)})"
@@ -117,18 +143,25 @@ def _group_row(group: Mapping[str, Any]) -> Cells:
     return name(group["name"]), tidy(group["ece"]), group["budget"], None if price is None else tidy(price), binds
 
 
+def _kinds(instance: Instance | None, payoffs: Mapping[Name, float | None]) -> Section:
+    if instance is not None:
+        return kinds_section(instance, payoffs)
+    rows: list[Cells] = [(name(agent), tidy(payoff)) for agent, payoff in payoffs.items() if payoff is not None]
+    return capped("", ("agent", "payoff"), rows, _MOST_SIGNALS)
+
+
 def _shown(solution: Solution) -> list[int]:
     """The signals to list: all, or the heaviest."""
     return sorted(np.argsort(-solution.masses, kind="stable")[:_MOST_SIGNALS].tolist())
 
 
-def _signals(instance: Instance, solution: Solution) -> Section:
+def _signals(solution: Solution) -> Section:
     predictions, means, masses = solution.predictions, solution.true_means, solution.masses
     actions, shown = solution.actions, _shown(solution)
     hidden = len(actions) - len(shown)
     notes = [f"... and {hidden:,} lighter signals; --json lists all"] if hidden else []
     if solution.outcomes:
-        gaps = space_of(instance).distances(predictions, means).round(9)
+        gaps = (np.abs(predictions - means).sum(axis=1) / 2).round(9)
         rows: list[Cells] = [(s, name(actions[s]), masses.item(s), gaps.item(s)) for s in shown]
         return Section(header=("signal", "action", "mass", "distance from the truth"), rows=rows, notes=notes)
     signs = confidence(solution)
@@ -136,7 +169,7 @@ def _signals(instance: Instance, solution: Solution) -> Section:
         (s, predictions.item(s), means.item(s), name(actions[s]), masses.item(s), CONFIDENCE[int(signs[s])])
         for s in shown
     ]
-    action = "stretch" if instance.audience else "action"
+    action = "stretch" if solution.stretches else "action"
     return Section(header=("signal", "prediction", "true mean", action, "mass", ""), rows=rows, notes=notes)
 
 
@@ -151,14 +184,14 @@ def _distributions(solution: Solution) -> Iterator[Section]:
         yield Section(header=("signal", "", *map(name, outcomes[part])), rows=rows)
 
 
-def _senders(instance: Instance, solution: Solution) -> Section:
+def _senders(solution: Solution) -> Section:
     predictor, rows = solution.predictor, []
     for signal in _shown(solution):
         entries = np.flatnonzero(predictor.signal == signal)
         # The events that are split are the few that a reader could not guess, so they are never cut.
         listed = np.sort(entries[np.argsort(predictor.probability[entries] == 1, kind="stable")[:_MOST_EVENTS]])
         senders = zip(predictor.event[listed].tolist(), predictor.probability[listed].tolist(), strict=True)
-        parts = [name(instance.events[event]) + _how_often(chance) for event, chance in senders]
+        parts = [name(solution.events[event]) + _how_often(chance) for event, chance in senders]
         more = f" and {len(entries) - len(listed):,} more" if len(entries) > len(listed) else ""
         rows.append((signal, ", ".join(parts) + more))
     return Section(header=("signal", "is sent by"), rows=rows)
@@ -170,14 +203,16 @@ def _how_often(chance: float) -> str:
     return " (nearly always)" if chance >= 0.9995 else f" ({100 * chance:.3g}% of the time)"
 
 
-def _threshold_note(instance: Instance, solution: Solution) -> list[str]:
-    intervals = instance.intervals
-    if instance.outcomes:
+def _threshold_note(instance: Instance | None, solution: Solution) -> list[str]:
+    intervals = solution.intervals if instance is None else instance.intervals
+    if intervals is None or not len(intervals.usable):
+        return []
+    if solution.outcomes:
         responses = sum(intervals.contains(action, solution.predictions, 1e-7) for action in intervals.usable)
         tied = [f"signal {signal}" for signal in np.flatnonzero(responses > 1)]
     else:
         predictions, ends = np.unique(solution.predictions), intervals.ends
-        is_at_end = np.abs(ends[space_of(instance).closest(ends, predictions)] - predictions) <= 1e-9
+        is_at_end = np.abs(ends[Line(intervals).closest(ends, predictions)] - predictions) <= 1e-9
         tied = [
             short(prediction)
             for prediction in predictions[is_at_end].tolist()
@@ -186,7 +221,7 @@ def _threshold_note(instance: Instance, solution: Solution) -> list[str]:
     if not tied or solution.margin:
         return []
     listed = ", ".join(tied[:_MOST_EVENTS]) + (", ..." if len(tied) > _MOST_EVENTS else "")
-    agent = "some agent" if instance.audience else "the agent"
+    agent = "some agent" if solution.stretches else "the agent"
     return [
         f"On a threshold: at {listed} {agent} is indifferent, and is assumed to side with the principal.",
         "Use --margin 1e-6 to make the agent strictly prefer each planned action.",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._display import Displayed
 from ..errors import InputError
 from ..problem import checks
 from ..problem.types import Floats
@@ -33,7 +34,7 @@ class Row:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sweep:
+class Sweep(Displayed):
     rows: tuple[Row, ...]
     """By ascending budget."""
     norm: float

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ..._display import Displayed
 from ...problem.types import Floats, Indices
 from ..measuring.isotonic import Brier
 from ..measuring.performance import Payoffs
@@ -70,7 +71,7 @@ class GroupAudit:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Audit:
+class Audit(Displayed):
     """What `audit` found: the ECE of all `rows`, the same by group, and each bin's figures."""
 
     rows: int

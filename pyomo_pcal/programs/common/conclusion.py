@@ -9,9 +9,9 @@ from ...errors import SolveError, warn
 from ...problem.certificate import upper_bound
 from ...problem.compiling import space_of
 from ...problem.group_certificate import GroupCertificate, stored_key
-from ...problem.knot_profits import group_bound
 from ...problem.intervals import THRESHOLD_SLACK
 from ...problem.kind_payoffs import kind_payoffs
+from ...problem.knot_profits import group_bound
 from ...problem.measures import Measures, harm_and_skill, malformed, measure, violations
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
