@@ -22,6 +22,7 @@ from .duals import entries_in_use, group_prices, largest, straddle_gains
 
 _MOST_VARIABLES = 600_000
 _FEW_ATOMS = 24
+_STALLED = 0.9  # the share of the gap that a round leaves
 _EQUAL_VALUES = 1e-12  # of the scale
 
 
@@ -81,6 +82,7 @@ class _GridSearch:
         knots = Knots.at_ends(problem, has_groups=True)
         relaxed: Program | None = None
         while True:
+            last_gap = best.gap
             # A hundredth of the present gap, but no finer than a tenth of the gap that was asked for.
             accuracy = max(run.gap, min(best.gap / best.scale, 0.1) / 10) / 10
             signals = _relaxed_signals(knots, len(problem.prior), deterministic=run.deterministic)
@@ -103,7 +105,8 @@ class _GridSearch:
             yield
             if best.is_optimal:
                 return
-            if run.deterministic:  # Halving would need twice the MILPs for much the same grid.
+            # Halving would need twice the MILPs for much the same grid. A stall shows that duals understate the gains.
+            if run.deterministic or best.gap > _STALLED * last_gap:
                 knots = _quartered(knots, used[knots.is_straddle[used]])
             else:
                 knots = knots.split(largest(straddle_gains(relaxed, relaxed.duals)))
