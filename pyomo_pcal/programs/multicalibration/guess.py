@@ -17,9 +17,12 @@ from .smooth_bound import Point, SmoothBound
 
 # Temperatures, each with the most events that it is worth taking into account there.
 _STAGES = ((1e-1, 3000), (2e-2, 3000), (5e-3, 25_000), (1e-3, 25_000))
-_MOST_STEPS = 12  # at each temperature
+_MOST_STEPS = 15  # at each temperature
 _CENTRED = 0.01  # A Newton decrement below this times the temperature ends a stage.
-_MOST_HALVINGS = 25
+_FIRST_DAMPING = 1e-3
+_LEAST_DAMPING = 1e-6  # A stage does not end with more, since damping shortens the decrement too.
+_MOST_TRIES = 15
+_TO_BOUNDARY = 0.9
 
 
 def guess_certificate(problem: Problem, knots: Knots, has_time: Callable[[], bool]) -> GroupCertificate:
@@ -41,25 +44,28 @@ def guess_certificate(problem: Problem, knots: Knots, has_time: Callable[[], boo
 
 
 def _centred(bound: SmoothBound, point: Point, temperature: float, has_time: Callable[[], bool]) -> Point:
+    """By the Levenberg-Marquardt method. A plain Newton step is far too long in the slopes of a knot with no mass."""
     value, chances = bound.value(point, temperature)
-    length = 1.0
+    damping = _FIRST_DAMPING
     for _ in range(_MOST_STEPS):
-        if chances is None or not has_time():
+        if not has_time():
             break
         gradient, hessian = bound.derivatives(point, temperature, chances)
-        unit = np.maximum(hessian.diagonal(), 1e-300) ** -0.5
-        step = -unit * np.linalg.solve(hessian * unit * unit[:, None] + 1e-9 * np.eye(len(unit)), gradient * unit)
-        decrement = -float(gradient @ step)
-        length = min(4 * length, 1.0)
-        for _ in range(_MOST_HALVINGS):
-            trial = point.moved(length * step)
+        for _ in range(_MOST_TRIES):
+            step = -np.linalg.solve(hessian + damping * np.eye(len(gradient)), gradient)
+            if not np.isfinite(step).all():
+                return point
+            while not bound.is_inside(point.moved(step / _TO_BOUNDARY)):
+                step /= 2
+            decrement = -float(gradient @ step)
+            trial = point.moved(step)
             trial_value, trial_chances = bound.value(trial, temperature)
-            if trial_value <= value - 0.1 * length * decrement:
+            if trial_value <= value - 0.1 * decrement:
                 break
-            length /= 2
+            damping *= 8
         else:
             break
-        point, value, chances = trial, trial_value, trial_chances
-        if decrement < _CENTRED * temperature:
+        point, value, chances, damping = trial, trial_value, trial_chances, damping / 20
+        if decrement < _CENTRED * temperature and damping < _LEAST_DAMPING:
             break
     return point

@@ -24,6 +24,8 @@ from .prices import KnotPrices
 _ENTRIES_PER_SIGNAL = 110  # Fewer save little, as each signal has rows in every group, and leave its slopes loose.
 _FEWEST_CANDIDATES = 3
 _HUGE = 1e200
+_FEW_ENTRIES = 1500
+_SPARE_ENTRIES = 1.3
 _SHARE_OF_LOSS_SPLIT = 0.99
 
 
@@ -71,11 +73,27 @@ class KnotClusters:
 
         Those are the same, the knots beside each cluster's straddles, any other entry for those signals, and the truth.
         """
-        knots, wanted = self.knots, used.copy()
+        wanted = self.without_straddles(used)
+        is_signal_wanted = wanted.any(axis=0) | self.knots.is_truthful
+        return np.asarray(wanted | (self.allowed & is_signal_wanted))
+
+    def without_straddles(self, used: Mask) -> Mask:
+        """These entries, with the knots on either side in place of each straddle."""
+        knots, wanted = self.knots, used & ~self.knots.is_straddle
         for straddle in np.flatnonzero(knots.is_straddle & used.any(axis=0)):
             wanted[np.ix_(used[:, straddle], knots.sides[:, straddle])] = True
-        is_signal_wanted = wanted.any(axis=0) | knots.is_truthful
-        return np.asarray(wanted | (self.allowed & is_signal_wanted))
+        return wanted
+
+    def most_profitable(self, entries: Mask, needed: Mask, prices: KnotPrices, tied: float) -> Mask:
+        """Of many entries, those that are `needed` and not many more.
+
+        The truth stays, which keeps the model feasible, and so does any entry within `tied` of its cluster's best.
+        """
+        shortfalls = self.shortfalls(prices)
+        ranked, count = np.sort(shortfalls[entries]), max(int(_SPARE_ENTRIES * needed.sum()), _FEW_ENTRIES)
+        if len(ranked) <= count:
+            return entries
+        return entries & (needed | self.knots.is_truthful | (shortfalls <= max(ranked[count], tied)))
 
     def keeping(self, kept: Mask) -> KnotClusters:
         """Without the other candidates."""

@@ -100,7 +100,7 @@ class KnotSearch(Loop):
             looks_closed = self._pricing_gap + 0.75 * relaxation.straddle_gains.sum() <= self.best.aim
             seeks_predictor = looks_closed or is_stalled or self._is_predictor_due()
             if seeks_predictor and self.best.gap > self.best.aim:
-                self._find_predictor(relaxation)
+                self._find_predictor(relaxation, prices, is_first_try=looks_closed and self._last_restricted is None)
             else:
                 self._rounds_without_predictor += 1
             yield
@@ -145,8 +145,12 @@ class KnotSearch(Loop):
         is_time_short = self.run.time_left < 3 * (time.monotonic() - self._last_predictor_time)
         return is_time_short or self._rounds_without_predictor + 1 >= _MOST_ROUNDS_WITHOUT_PREDICTOR
 
-    def _find_predictor(self, relaxation: Relaxation) -> None:
-        restricted = self.solve_restricted(self.layout, self.layout.entries_near(relaxation.used), relaxation.program)
+    def _find_predictor(self, relaxation: Relaxation, prices: KnotPrices, *, is_first_try: bool) -> None:
+        layout, best = self.layout, self.best
+        entries = layout.entries_near(relaxation.used)
+        if is_first_try:  # Mostly the relaxation's own entries nearly do, and a small model takes far fewer pivots.
+            entries = layout.most_profitable(entries, layout.without_straddles(relaxation.used), prices, best.aim)
+        restricted = self.solve_restricted(layout, entries, relaxation.program)
         if restricted and restricted.found and self._offer(self.layout.clusters, *restricted.found):
             self.best_model = restricted
         self._last_restricted = restricted

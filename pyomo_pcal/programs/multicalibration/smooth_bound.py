@@ -95,11 +95,13 @@ class SmoothBound:
             np.zeros((count, self.knot_count)), np.full(count, _FIRST_PRICE), np.full(len(self._cost_limits), 0.1)
         )
 
-    def value(self, point: Point, temperature: float) -> tuple[float, Floats | None]:
-        """The bound, and each column's chance in each event. Outside the barriers it is ∞, with no chances."""
+    def is_inside(self, point: Point) -> bool:
+        """Whether it is within the barriers."""
         is_too_steep = self._norm == 1 and np.any(np.abs(point.slopes) >= point.prices[:, None])
-        if is_too_steep or np.append(point.prices, point.cost_prices).min() <= 0:
-            return np.inf, None
+        return not is_too_steep and bool(np.append(point.prices, point.cost_prices).min() > 0)
+
+    def value(self, point: Point, temperature: float) -> tuple[float, Floats]:
+        """The bound at a point inside the barriers, and each column's chance in each event."""
         extras = self._limits[:, None] * point.prices[:, None] * self._phi(point, temperature)[0]
         profits = self._utility.copy()
         profits[:-1] += (point.slopes.T @ self._holds)[:, self._atom] * self._misses
@@ -196,6 +198,6 @@ class SmoothBound:
             room = 1 - ratio**2
             return -temperature * np.log(room), 2 * temperature * ratio / room, 2 * temperature * (2 - room) / room**2
         power = 1.0 if np.isinf(self._norm) else self._norm / (self._norm - 1)
-        square = ratio**2 + temperature
+        square = ratio**2 + temperature / 10
         shared = square ** (power / 2 - 1)
         return shared * square / power, shared * ratio, shared * (1 + (power - 2) * ratio**2 / square)

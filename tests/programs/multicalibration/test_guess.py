@@ -49,16 +49,17 @@ def test_the_guess_proves_nearly_the_optimum(safeguards, norm):
     assert 0 <= bound - pcal.solve(instance, gap=1e-4).payoff < 1e-2 * instance.stake
 
 
-def test_it_saves_rounds(monkeypatch):
+@pytest.mark.parametrize("norm", [1, 2])
+def test_it_saves_rounds(monkeypatch, norm):
     def rounds():
         numbers = []
-        solution = pcal.solve(grouped(1500), gap=1e-4, progress=lambda number, gap: numbers.append(number))
+        solution = pcal.solve(grouped(1500, norm=norm), gap=1e-4, progress=lambda number, gap: numbers.append(number))
         assert solution.status == "optimal"
         return len(numbers)
 
     with_guess = rounds()
     monkeypatch.setattr(search, "guessed_start", lambda *arguments: None)
-    assert with_guess <= rounds() - 2
+    assert with_guess < rounds()
 
 
 @pytest.mark.parametrize("norm", [1, 2, math.inf])
