@@ -7,6 +7,8 @@ import argparse
 import math
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -19,16 +21,17 @@ MOST_PEER_EVENTS = 10_000
 PEERS = {"HiGHS interior point": "HIGHS", "cvxpy with Clarabel": "CLARABEL"}
 
 
-def scored_people(rng: np.random.Generator, events: int) -> dict[str, Any]:
+def scored_people(rng: np.random.Generator, events: int, actions: int = 3) -> dict[str, Any]:
     """The groups are the 12 values of four columns, each of which shifts the odds. Higher actions are worth more."""
     columns = [(rng.choice(count, events, p=rng.dirichlet(np.full(count, 5.0))), count) for count in (2, 3, 3, 4)]
     log_odds = rng.normal(-0.5, 1.2, events) + sum(rng.normal(0, 0.3, count)[value] for value, count in columns)
     masks = [value == level for value, count in columns for level in range(count)]
+    edges = np.array([0, 0.35, 0.7, 1]) if actions == 3 else np.linspace(0, 1, actions + 1)
     return {
         "theta": 1 / (1 + np.exp(-log_odds)),
-        "principal_event_utility": np.outer(rng.gamma(4, 0.25, events), [0, 0.5, 1]),
-        "prediction_low": [0, 0.35, 0.7],
-        "prediction_high": [0.35, 0.7, 1],
+        "principal_event_utility": np.outer(rng.gamma(4, 0.25, events), np.linspace(0, 1, actions)),
+        "prediction_low": edges[:-1],
+        "prediction_high": edges[1:],
         "groups": dict(enumerate(masks)),
     }
 
@@ -45,8 +48,9 @@ def random_subsets(rng: np.random.Generator, events: int) -> dict[str, Any]:
     }
 
 
-CASES = {
+CASES: dict[str, tuple[Callable[..., dict[str, Any]], tuple[int, ...]]] = {
     "Columns": (scored_people, (2_000, 100_000, 1_000_000)),
+    "Columns, 10 actions": (partial(scored_people, actions=10), (20_000, 1_000_000)),
     "Random subsets": (random_subsets, (200, 2_000)),
 }
 
