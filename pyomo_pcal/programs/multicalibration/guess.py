@@ -52,7 +52,7 @@ def _centred(bound: SmoothBound, point: Point, temperature: float, has_time: Cal
             break
         gradient, hessian = bound.derivatives(point, temperature, chances)
         for _ in range(_MOST_TRIES):
-            step = -np.linalg.solve(hessian + damping * np.eye(len(gradient)), gradient)
+            step = -np.linalg.solve(hessian + damping * np.eye(len(gradient)), gradient).astype(float)
             if not np.isfinite(step).all():
                 return point
             while not bound.is_inside(point.moved(step / _TO_BOUNDARY)):
