@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_argument("--score", metavar="COLUMN", help="the forecast probability (default: as in build)")
     flags.add_argument("--group", action="append", metavar="COLUMN", help="once for each (default: as in build)")
     flags.add_argument("--stake", metavar="COLUMN", help="each row's stake (default: as in fit)")
+    flags.add_argument("--agent", metavar="COLUMN", help="with an audience: who hears each row (default: as in fit)")
     flags.add_argument("--event", metavar="COLUMN", help="each row's event, for an instance not built from scores")
     flags.add_argument("--key", metavar="COLUMN", help="each row's identifier, which with the seed fixes its draw")
     flags.add_argument("--drop-missing", action="store_true", help="give no prediction where a value is missing")
@@ -50,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         check_suffix(arguments.output, "a table", *writer.SUFFIXES)
     elif arguments.json:
         raise InputError("--json prints the report, so the table needs a file; give -o FILE")
-    names = ("score", "stake", "event", "key", "drop_missing", "prefix", "seed")
+    names = ("score", "stake", "agent", "event", "key", "drop_missing", "prefix", "seed")
     options = {name: getattr(arguments, name) for name in names} | reading_of(arguments)
     solution = as_solution(arguments.solution)
     applied = apply_to(solution, arguments.table, groups=arguments.group, **options)

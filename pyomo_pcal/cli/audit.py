@@ -4,7 +4,7 @@ import argparse
 
 from ..files.json_values import dumps
 from ..reports.text import Section, render
-from .columns import add_columns, add_seed_and_json, columns_of
+from .columns import add_agent, add_columns, add_seed_and_json, columns_of
 from .options import add_report
 
 _OPTIONS = (
@@ -14,6 +14,7 @@ _OPTIONS = (
     "confidence",
     "utilities",
     "action",
+    "agent",
     "baseline",
     "max_harm",
     "resamples",
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--confidence", default="0.95", metavar="P", help="of intervals and verdicts (default: 0.95)")
     parser.add_argument("--utilities", metavar="FILE", help="a .dat file of actions and utilities, for the payoffs")
+    add_agent(parser)
     parser.add_argument("--action", metavar="COLUMN", help="what the agent did (default: the best response)")
     parser.add_argument("--baseline", metavar="COLUMN", help="other scores for the same rows, to compare with")
     parser.add_argument(

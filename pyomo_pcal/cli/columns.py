@@ -64,6 +64,10 @@ def add_columns(parser: argparse.ArgumentParser, bins: str | None = "10", **posi
     )
 
 
+def add_agent(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--agent", metavar="COLUMN", help="with an audience: who hears each row; a group column too")
+
+
 def add_seed_and_json(parser: argparse.ArgumentParser, randomness: str) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help=f"for {randomness} (default: 0)")
     parser.add_argument("--json", action="store_true", help="print the report as JSON")

@@ -6,14 +6,27 @@ from ..files.atomic import check_output, check_suffix
 from ..files.json_values import dumps
 from ..reports.text import render
 from . import options
-from .columns import add_columns, add_seed_and_json, columns_of
+from .columns import add_agent, add_columns, add_seed_and_json, columns_of
 
-_OPTIONS = ("bins", "budget", "norm", "max_harm", "min_skill", "confidence", "blind", "monotone", "stake", "seed")
+_OPTIONS = (
+    "bins",
+    "budget",
+    "norm",
+    "max_harm",
+    "min_skill",
+    "confidence",
+    "blind",
+    "monotone",
+    "stake",
+    "agent",
+    "seed",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_columns(parser, bins=None)
     parser.add_argument("--utilities", required=True, metavar="FILE", help="a .dat file of actions and utilities")
+    add_agent(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="save the predictor, as .json or .npz")
     options.add_lookup(parser)
     options.add_report(parser)

@@ -7,12 +7,13 @@ from ..files.atomic import FilePath
 from ..files.json_values import dumps
 from ..reports.text import Section, render
 from . import options
-from .columns import add_columns, columns_of
+from .columns import add_agent, add_columns, columns_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_columns(parser, bins=None, metavar="FILE", help="an instance, as .dat or .npz; with --utilities, a table")
     parser.add_argument("--utilities", metavar="FILE", help="for a table: a .dat file of the agent's utilities")
+    add_agent(parser)
     parser.add_argument(
         "--max-harm",
         type=options.number,
@@ -38,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         figure.check_plot(arguments.plot, inputs)
     if arguments.report is not None:
         check_page(arguments.report, inputs)
-    keywords |= columns_of(arguments) | options.solve_keywords(arguments)
+    keywords |= columns_of(arguments) | {"agent": arguments.agent} | options.solve_keywords(arguments)
     needs_curves = arguments.plot is not None or arguments.report is not None
     with options.progress_line() as progress:
         result = worst_case(source, bins=arguments.bins, curves=needs_curves, progress=progress, **keywords)

@@ -120,7 +120,8 @@ def pooling_from(record: Any, event_count: int | None) -> Pooling:
         groups_fit = len(cells) == (event_count if columns else 0) and all(len(row) == len(columns) for row in cells)
         if scores_fit and stakes_fit and groups_fit:
             method, score = str(record["method"]), str(record["score_column"])
-            return Pooling(method, score, low, high, rows, columns, cells, stake, least, most)
+            agent = None if record.get("agent_column") is None else str(record["agent_column"])
+            return Pooling(method, score, low, high, rows, columns, cells, stake, least, most, agent)
     except (KeyError, TypeError, ValueError, OverflowError):
         pass
     raise InputError("pooling must give score_low, score_high, rows and group_value for each event")

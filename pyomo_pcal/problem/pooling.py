@@ -43,6 +43,8 @@ class Pooling:
     stake_low: tuple[float, ...] = ()
     stake_high: tuple[float, ...] = ()
     """With a `stake_column`, event i also needs a stake in [stake_low[i], stake_high[i]). These cover [0, ∞)."""
+    agent_column: str | None = None
+    """With an audience, the column that says which kind of agent hears each row."""
 
     @property
     def is_fallback(self) -> Mask:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..problem.audience.stretches import Stretches
 from ..problem.compiling import compiled
 from ..problem.instance import Instance
 from ..problem.kind_payoffs import truthful_kind_payoffs
 from ..problem.numbers import short
 from ..problem.predictor import Predictor
-from ..problem.types import Floats, Name
+from ..problem.types import Floats, Indices, Name
 from .text import Cells, Section, name, tidy
 
 _MOST_KINDS = 20
@@ -83,12 +84,23 @@ def responses_section(instance: Instance, predictor: Predictor, signals: Iterabl
         shares, taken = _hearers(instance, predictor, signal), stretches.actions_on(predictor.actions.item(signal))
         for place, action in enumerate(np.unique(taken[shares > 0])):
             takers = np.flatnonzero((taken == action) & (shares > 0))
-            names = ", ".join(name(stretches.agents[kind]) for kind in takers[:_MOST_NAMED])
-            if len(takers) > _MOST_NAMED:
-                names += f" and {len(takers) - _MOST_NAMED:,} more"
             share = f"{100 * shares[takers].sum():.3g}%"
-            rows.append((None if place else signal, name(stretches.actions[action]), share, names))
+            rows.append((None if place else signal, name(stretches.actions[action]), share, _listed(stretches, takers)))
     return Section(header=("signal", "action", "share", "is taken by"), rows=rows)
+
+
+def who_does_what(stretches: Stretches, stretch: int) -> str:
+    """Such as 'approve: fund; decline: bank'."""
+    taken = stretches.actions_on(stretch)
+    return "; ".join(
+        f"{name(stretches.actions[action])}: {_listed(stretches, np.flatnonzero(taken == action))}"
+        for action in np.unique(taken)
+    )
+
+
+def _listed(stretches: Stretches, kinds: Indices) -> str:
+    names = ", ".join(name(stretches.agents[kind]) for kind in kinds[:_MOST_NAMED])
+    return names + (f" and {len(kinds) - _MOST_NAMED:,} more" if len(kinds) > _MOST_NAMED else "")
 
 
 def _hearers(instance: Instance, predictor: Predictor, signal: int) -> Floats:

@@ -9,6 +9,7 @@ from ..forecasts.fitting.findings import limit_entries
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..problem.types import Floats
+from .audience import who_does_what
 from .audit import capped
 from .fit_answer import fit_answer
 from .text import Section, columns_read, counted, name, norm_name
@@ -26,14 +27,17 @@ _FIGURES = {
 
 
 def fit_record(solution: Solution) -> dict[str, object]:
-    signals = zip(solution.predictions, solution.actions, solution.masses, strict=True)
+    columns = zip(solution.predictions, solution.actions, solution.masses, strict=True)
+    signals = [{"prediction": said, "action": action, "mass": mass} for said, action, mass in columns]
+    for signal, by_agent in zip(signals, solution.agent_actions or (), strict=False):
+        signal["actions"] = {str(agent): action for agent, action in by_agent.items()}
     return {
         "format": 1,
         "status": solution.status,
         "norm": solution.norm,
         **solution.details["fit"],
         "promise": solution.details.get("promise"),
-        "signals": [{"prediction": said, "action": action, "mass": mass} for said, action, mass in signals],
+        "signals": signals,
     }
 
 
@@ -59,9 +63,17 @@ def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Sectio
     if "raw_agent_payoff" in found["overall"]:
         yield _agent(entries, found["max_harm"], most)
 
+    yield _signals(solution, most)
+
+
+def _signals(solution: Solution, most: int) -> Section:
     signals = zip(solution.predictions.tolist(), solution.actions, solution.masses, strict=True)
     lines = [(said, name(action), f"{mass:.1%}") for said, action, mass in signals]
-    yield capped("Signals", ("prediction", "action", "share of rows"), lines, most)
+    if solution.stretches is None:
+        return capped("Signals", ("prediction", "action", "share of rows"), lines, most)
+    responses = (who_does_what(solution.stretches, stretch) for stretch in solution.predictor.actions.tolist())
+    rows = [(*line, response) for line, response in zip(lines, responses, strict=True)]
+    return capped("Signals", ("prediction", "stretch", "share of rows", "what each kind would do"), rows, most)
 
 
 def shares_by_bin(solution: Solution) -> tuple[Floats, Floats, Floats, Floats]:

@@ -180,3 +180,15 @@ def test_pyomos_own_tools(method, solver, capsys):
 def test_the_structure_of_an_optimum():
     found = pcal.structure(pcal.read(DATA / "advertisers.dat"))
     assert found.solution.agent_payoffs == pytest.approx({"insurer": 0.6, "retailer": -0.1, "blogger": 0})
+
+
+@either_shares
+def test_the_worst_case_is_the_optimum_of_a_principal_who_earns_the_harm(by_event):
+    instance = random_audience(6, by_event=by_event)
+    problem, worst = compiled(instance), pcal.worst_case(instance)
+    harms = np.column_stack([problem.harm(slice(None), stretch) for stretch in range(len(problem.actions))])
+    assert worst.worst_harm == pytest.approx(
+        pcal.solve(as_one_agent(instance).replace(principal_event_utility=harms)).payoff
+    )
+    uninformed = pcal.solve(instance, budget=0, predictions=[instance.prior @ instance.theta])
+    assert worst.uninformed_payoff == pytest.approx(uninformed.agent_payoff)

@@ -12,9 +12,11 @@ from ..measuring.binning import BinChoice, Bins, make_bins, parse_bins
 from ..measuring.isotonic import decompose
 from ..measuring.totals import pool
 from ..measuring.uncertainty import LEVEL
+from ..sample.game import on_outcomes
+from ..sample.reader import with_agent
 from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..sample.utilities import on_outcomes, read_utilities
+from ..sample.utilities import read_utilities
 from .by_group import GroupAuditor
 from .findings import Audit
 from .tolerance import Question, debiased_l2
@@ -34,6 +36,7 @@ def audit(
     norm: float | str = 1,
     utilities: Utilities | None = None,
     action: Column | None = None,
+    agent: Column | None = None,
     resamples: int = 1000,
     seed: int | np.random.Generator | None = 0,
     tolerance: float | None = None,
@@ -58,6 +61,7 @@ def audit(
         utilities: A .dat file, an Instance or a dict of its keywords. They add the payoffs, and split the bins of a
             verdict by the agent's action. The principal's utility may be left out.
         action: The column of what the agent did; by default, the best response to the score.
+        agent: With an audience, the column of which kind of agent hears each row. It is a column of groups too.
         resamples: The most draws for `ece_if_calibrated`; 0 leaves it out, and the intervals too.
         seed: For those draws, and for the halves of the test without bins.
         tolerance: Give a verdict on whether the true ECE is at most this, for all rows and for each group.
@@ -81,13 +85,16 @@ def audit(
     question = Question.of(norm, tolerance, max_harm, confidence, weighted=weight is not None)
     rng = generator(seed, "chance")
     resamples = int(checks.number("resamples", resamples, 0, 1e6, "between 0 and 1,000,000"))
-    _check_companions(utilities, action, baseline, max_harm)
+    _check_companions(utilities, action, agent, baseline, max_harm)
     settings = {} if utilities is None else read_utilities(utilities, needs_principal=False)
-    game = None if utilities is None else on_outcomes(with_some_principal(settings))
-    reach = None if game is None or max_harm is None else harm_reach(game, any_action=action is not None)
+    game = reach = None
+    if utilities is not None:
+        game = on_outcomes(with_some_principal(settings), has_agent_column=agent is not None)
+        if max_harm is not None:
+            reach = harm_reach(game, any_action=action is not None, by_kind=agent is not None)
     sample = load_sample(
-        table, score=score, outcome=outcome, weight=weight, groups=groups, action=action, baseline=baseline,
-        positive=positive, drop_missing=drop_missing, **reading,
+        table, score=score, outcome=outcome, weight=weight, groups=with_agent(groups, agent), action=action,
+        agent=agent, baseline=baseline, positive=positive, drop_missing=drop_missing, **reading,
     )  # fmt: skip
     question = replace(question, scope_count=1 + sum(len(labels.values) for labels in sample.groups))
     with ThreadPoolExecutor(1) as beside:  # The decomposition's sort takes as long as all the rest.
@@ -132,9 +139,10 @@ def audit(
     )
 
 
-def _check_companions(utilities: object, action: object, baseline: object, max_harm: object) -> None:
-    if action is not None and utilities is None:
-        raise InputError(f"a column of actions serves only the payoffs; give {option('utilities')} as well")
+def _check_companions(utilities: object, action: object, agent: object, baseline: object, max_harm: object) -> None:
+    for column, what in ((action, "actions"), (agent, "agents")):
+        if column is not None and utilities is None:
+            raise InputError(f"a column of {what} serves only the payoffs; give {option('utilities')} as well")
     if max_harm is not None and (baseline is None or utilities is None):
         raise InputError(
             f"{option('max_harm')} limits what the agent loses against other scores for the same rows; "

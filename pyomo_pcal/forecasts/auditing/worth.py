@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError, option, quote
-from ...problem.instance import Instance
 from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices
-from ..measuring.performance import Payoffs, Performance, actions_taken, auc, trusting_actions
-from ..measuring.totals import compact, pool
+from ..measuring.performance import Payoffs, Performance, actions_taken, auc
+from ..measuring.totals import compact
+from ..sample.game import OutcomeGame
 from ..sample.rows import RowSample
 
 
@@ -25,37 +25,36 @@ def by_code(codes: Indices) -> Iterator[tuple[int, slice]]:
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """What the agent does on each row. `game` comes from `on_outcomes`."""
+    """What the agent does on each row."""
 
     sample: RowSample
-    game: Instance
+    game: OutcomeGame
     actions: Indices
     has_principal: bool
     """If not, the game's principal is a stand-in, and the principal's payoff is NaN."""
 
     @classmethod
-    def of(cls, sample: RowSample, game: Instance, has_principal: bool) -> Responses:
+    def of(cls, sample: RowSample, game: OutcomeGame, has_principal: bool) -> Responses:
         return cls(sample, game, actions_taken(sample, game), has_principal)
 
     @property
     def best(self) -> Indices:
         """The best responses. Unlike recorded actions, they depend on nothing but the score."""
-        return self.actions if self.sample.action is None else trusting_actions(self.sample.score, self.game)
+        return self.actions if self.sample.action is None else self.game.responses(self.sample.score)
 
     def payoffs(self, codes: Indices, bin_of_row: Indices) -> dict[int, Payoffs]:
         """For each group of one column. The regret is that of its bins, split where the action changes."""
-        action_count = len(self.game.actions)
-        per_group = (int(bin_of_row.max()) + 1) * action_count
-        keys, _, totals = pool(self.sample, codes * per_group + bin_of_row * action_count + self.actions)
+        bin_count = int(bin_of_row.max()) + 1
+        pools, performance = Performance.of_pools(self.sample, codes * bin_count + bin_of_row, self.actions, self.game)
         found = {}
-        for code, own in by_code(keys // per_group):
-            payoffs = Performance(totals.mean_score[own], keys[own] % action_count, totals[own]).payoffs(self.game)
+        for code, own in by_code(pools // bin_count):
+            payoffs = performance.part(own).payoffs(self.game)
             found[code] = payoffs if self.has_principal else replace(payoffs, payoff=np.nan)
         return found
 
     def agent_utilities(self) -> Floats:
-        assert self.game.agent_utility is not None
-        return expected_utility(self.game.agent_utility[self.actions], self.sample.outcome)
+        by_outcome = self.game.for_agent(self.actions, self.game.kinds_in(self.sample.agent))
+        return expected_utility(by_outcome, self.sample.outcome)
 
 
 @dataclass(frozen=True)
@@ -69,10 +68,13 @@ class HarmSample:
     reach: float
 
 
-def harm_reach(game: Instance, *, any_action: bool) -> float:
+def harm_reach(game: OutcomeGame, *, any_action: bool, by_kind: bool) -> float:
     """The most that one row's harm can be: the widest range of the agent's utilities for one outcome."""
     if game.agent_utility is None:
         raise InputError(f"{option('max_harm')} needs agent_utility, but this agent is given by intervals")
+    if by_kind:
+        utility, is_taken = game.audience.utility, game.audience.stretches.is_taken
+        return max(float(np.ptp(own[taken], axis=0).max()) for own, taken in zip(utility, is_taken, strict=True)) or 1.0
     actions = np.arange(len(game.actions)) if any_action else game.intervals.usable
     utility = game.agent_utility[actions]
     unbounded = actions[np.isinf(utility).any(axis=1)]

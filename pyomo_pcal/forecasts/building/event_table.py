@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError, quote
 from ...files.tables import cells
 from ...files.tables.table import Table, listing
+from ...problem.audience.keywords import utility_shape
 from ...problem.instance import Instance
 from ...problem.players import PRINCIPAL_FORMS
 from ..sample.reader import ColumnReader
@@ -46,6 +47,8 @@ def load_events(columns: ColumnReader, settings: Mapping[str, Any], drop: bool) 
 def _utility(columns: ColumnReader, settings: Mapping[str, Any]) -> list[str]:
     """The column of each action, or none at all where the utilities give the principal's."""
     count = len(settings.get("agent_utility", settings.get("prediction_low", ())))
+    if "audience_utility" in settings:
+        _, count = utility_shape(settings["audience_utility"])
     actions = list(settings.get("actions", range(count)))
     found = [_column_of(columns.table, action) for action in actions]
     if not any(found) and settings.keys() & set(PRINCIPAL_FORMS):

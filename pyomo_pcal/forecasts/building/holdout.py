@@ -16,8 +16,9 @@ from ..measuring.binning import make_bins
 from ..measuring.events import pool_events
 from ..measuring.performance import kept_skill
 from ..measuring.totals import RowTotals
+from ..sample.game import OutcomeGame, on_outcomes
 from ..sample.rows import RowSample, generator
-from ..sample.utilities import named_budgets, on_outcomes, read_utilities
+from ..sample.utilities import named_budgets, read_utilities
 from ..serving.evaluation import Evaluation, evaluate_sample
 from .builder import BuildOptions, Built, instance_of
 
@@ -82,7 +83,7 @@ def _truthful(instance: Instance, solution: Solution) -> Solution:
     return replace(solution, predictor=Predictor(instance.theta, actions, each, each, np.ones(len(each)), len(each)))
 
 
-def _trial(solution: Solution, truth: Solution, rows: RowSample, game: Instance) -> Trial:
+def _trial(solution: Solution, truth: Solution, rows: RowSample, game: OutcomeGame) -> Trial:
     optimal, truthful = evaluate_sample(solution, rows, game), evaluate_sample(truth, rows, game)
     assert optimal.brier is not None and truthful.brier is not None
     constant_brier = RowTotals.of(rows, np.zeros(len(rows), dtype=int), 1).constant_brier()

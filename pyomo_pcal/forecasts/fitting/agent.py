@@ -6,21 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.instance import Instance
 from ...problem.intervals import ROUND_OFF
 from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices
-from ..measuring.performance import trusting_actions
 from ..measuring.totals import ratio
+from ..sample.game import OutcomeGame
 from .grid import CellGrid
 
 
-def action_changes(game: Instance) -> Floats:
+def action_changes(game: OutcomeGame) -> Floats:
     """The scores from which on the agent takes another action. A tie counts within round-off of a threshold."""
     ends = game.intervals.ends
     beside_ends = [0, np.nextafter(0, 1), *(ends - ROUND_OFF), *np.nextafter(ends + ROUND_OFF, 2), 1]
     scores = np.unique(np.clip(beside_ends, 0, 1))
-    return np.asarray(scores[1:][np.diff(trusting_actions(scores, game)) != 0])
+    return np.asarray(scores[1:][np.diff(game.responses(scores)) != 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +30,14 @@ class CellAgent:
     """By bin: the action at its lowest score. That is the action on all its scores, if cut at `action_changes`."""
 
     @classmethod
-    def of(cls, grid: CellGrid, game: Instance) -> CellAgent | None:
+    def of(cls, grid: CellGrid, game: OutcomeGame) -> CellAgent | None:
         """None for an agent given by intervals."""
         if game.agent_utility is None:
             return None
-        utility = np.broadcast_to(game.agent_utility, (grid.shape[0], *game.agent_utility.shape))
-        return cls(utility, trusting_actions(grid.bins.low, game))
+        kinds = game.kinds_in(grid.agent)
+        utility = game.for_agent(np.arange(len(game.actions)), None if kinds is None else kinds[:, None])
+        utility = np.broadcast_to(utility, (grid.shape[0], *game.agent_utility.shape))
+        return cls(utility, game.responses(grid.bins.low))
 
     @property
     def spread(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import warn
 from ...problem.types import Floats
 from ..measuring.isotonic import tied_scores
-from ..measuring.performance import Payoffs, Performance, auc, kept_skill, trusting_actions
+from ..measuring.performance import Payoffs, Performance, auc, kept_skill
 from ..measuring.totals import RowTotals, ratio
 from ..sample.rows import RowSample
 from ..sample.utilities import named_budgets
@@ -39,7 +39,7 @@ def findings(
     if held_out is not None:
         on_all_rows = held_out.performances[0]
         eces = [entry["ece"] for entry in entries]
-        fitted = _figures(eces, on_all_rows.payoffs(task.game), on_all_rows.brier(), on_all_rows.auc())
+        fitted = _figures(eces, held_out.payoffs, on_all_rows.brier(), on_all_rows.auc())
         fitted["harm"] = entries[0].get("harm")
         for side in (raw, fitted):
             side["skill"] = kept_skill(side["brier"], held_out.truthful_brier, by_cell.constant_brier())
@@ -164,7 +164,7 @@ def _agent_baselines(task: Task, sample: RowSample) -> tuple[Floats, Floats]:
     """By limit, the agent's payoff on the raw scores, and on taking the one action that is best for all the rows."""
     assert task.agent is not None
     shape = task.grid.shape[0], len(task.game.actions)
-    pools = sample.groups[0].codes * shape[1] + trusting_actions(sample.score, task.game)
+    pools = sample.groups[0].codes * shape[1] + task.game.responses(sample.score)
     by_action = RowTotals.of(sample, pools, math.prod(shape)).map(lambda sums: sums.reshape(shape))
     raw = task.agent.earnings(np.arange(shape[1]), by_action.weight, by_action.ones)
     weight, ones = by_action.weight.sum(axis=1, keepdims=True), by_action.ones.sum(axis=1, keepdims=True)

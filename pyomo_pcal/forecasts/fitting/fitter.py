@@ -9,16 +9,17 @@ import numpy as np
 from ...dispatch.request import Config, make_run
 from ...errors import InputError, SolveError, warn
 from ...files.json_values import strict
-from ...problem.compiling import compiled
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats
 from ...programs.actrec.extensions import Extend
 from ..building.builder import BuildOptions, check_equal_weights
 from ..measuring.binning import BinChoice
+from ..sample.game import on_outcomes
+from ..sample.reader import with_agent
 from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..sample.utilities import check_groups, on_outcomes, read_utilities
+from ..sample.utilities import check_groups, read_utilities
 from .agent import CellAgent, action_changes
 from .aiming import aimed_candidate
 from .findings import findings, promise_details, warn_of_misses
@@ -41,6 +42,7 @@ def fit(
     weight: Column | None = None,
     groups: Groups | None = None,
     stake: Column | None = None,
+    agent: Column | None = None,
     positive: object = None,
     drop_missing: bool = False,
     bins: BinChoice | None = None,
@@ -69,6 +71,7 @@ def fit(
 
     Args:
         stake: The column by which the principal's utility for a row is multiplied. The predictor sees it, binned.
+        agent: With an audience, the column of which kind of agent hears each row. It is a column of groups too.
         bins: By default, quantile bins: from 10 to 40, the more for many rows and few groups.
         max_harm: The most that the agent may lose against acting on the raw scores, overall and in each group.
         min_skill: The least share to keep of the Brier skill of the best forecast that `fit` can estimate.
@@ -106,16 +109,16 @@ def fit(
         max_harm=max_harm,
         min_skill=min_skill,
     )
-    game, rng = on_outcomes(options.settings), generator(seed, "fit")
-    if game.predictions is not None:
+    game, rng = on_outcomes(options.settings, has_agent_column=agent is not None), generator(seed, "fit")
+    if game.problem.source.predictions is not None:
         raise InputError("fit chooses its own predictions, so it cannot honour PREDICTIONS; use build and then solve")
     keywords = {"solver": solver, "solver_options": solver_options, "config": config, "gap": gap, "tee": tee}
-    run = make_run(compiled(game), extend=extend, time_limit=time_limit, **keywords)
+    run = make_run(game.problem, extend=extend, time_limit=time_limit, **keywords)
     tell = Progress(progress)
     tell("reading the table")
     sample = load_sample(
-        table, score=score, outcome=outcome, weight=weight, groups=groups, stake=stake, positive=positive,
-        drop_missing=drop_missing, **reading,
+        table, score=score, outcome=outcome, weight=weight, groups=with_agent(groups, agent), stake=stake, agent=agent,
+        positive=positive, drop_missing=drop_missing, **reading,
     )  # fmt: skip
     check_groups(sample.groups)
     sample, columns = with_combinations(sample)

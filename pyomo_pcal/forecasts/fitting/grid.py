@@ -59,6 +59,8 @@ class CellGrid:
     stake_low: Floats
     score_column: str
     stake_column: str | None
+    agent_column: str | None
+    """It is one of `columns`."""
 
     @classmethod
     def of(
@@ -80,7 +82,8 @@ class CellGrid:
         made = make_bins(sample, bins)
         edges = made.low[1:] if cuts is None else _with_cuts(made.low[1:], cuts)
         covering = Bins(made.method, np.append(0.0, edges), np.append(edges, 1.0))
-        grid = cls(columns, covering, stake_low, sample.score_column, stake_column)
+        agent_column = None if sample.agent is None else sample.agent.column
+        grid = cls(columns, covering, stake_low, sample.score_column, stake_column, agent_column)
         if (size := math.prod(grid.shape)) > _MOST_CELLS:
             raise InputError(
                 f"{covering} and {grid.shape[0]:,} combinations of group values make {size:,} events, and fit takes "
@@ -93,6 +96,11 @@ class CellGrid:
         """The numbers of combinations, levels of stake and bins. An array "by cell" has this shape."""
         combination_count = len(self.columns[0].codes) if self.columns else 1
         return combination_count, len(self.stake_low), len(self.bins)
+
+    @property
+    def agent(self) -> Labels | None:
+        """Who hears each combination, if rows have agents of their own."""
+        return next((labels for labels in self.columns if labels.column == self.agent_column), None)
 
     def totals(self, sample: RowSample) -> RowTotals:
         """By cell."""
@@ -124,6 +132,7 @@ class CellGrid:
             rows=rows.ravel().astype(int),
             group_columns=tuple(labels.column for labels in self.columns),
             group_value=tuple(values[at] for at in position) if self.columns else (),
+            agent_column=self.agent_column,
         )
         stake_words: list[list[str]] = [[]]
         if self.stake_column is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.types import Floats, Indices
-from ..measuring.performance import Performance, distinct_signals
+from ..measuring.performance import Payoffs, Performance, distinct_signals, mean_payoffs
 from ..measuring.totals import RowTotals, ratio
 from ..sample.rows import RowSample
 from .harm import harm_on
@@ -29,6 +29,8 @@ class HeldOut(NamedTuple):
     """None for an agent given by intervals."""
     harm_errors: Floats | None
     """Standard errors. None without a cap."""
+    payoffs: Payoffs
+    """On all the rows."""
     truthful_brier: float
     """That of the smoothed thetas, which did not see these rows either."""
 
@@ -36,12 +38,27 @@ class HeldOut(NamedTuple):
 def try_candidates(task: Task, tried: Tried) -> HeldOut:
     by_limit = task.limits.totals(RowTotals.sum_of([by_cell for _, by_cell in tried]))
     briers = [by_cell.brier(candidate.estimate.truth(task.blind)) for candidate, by_cell in tried]
+    performances = _performances(task, tried)
     return HeldOut(
-        _performances(task, tried),
+        performances,
         None if task.agent is None else ratio(_agent_earnings(task, tried), by_limit.weight),
         None if task.limits.max_harm is None else _harm_errors(task, tried, by_limit),
+        performances[0].payoffs(task.game) if task.kinds is None else _payoffs_by_kind(task, tried, task.kinds),
         float(np.average(briers, weights=[by_cell.weight.sum() for _, by_cell in tried])),
     )
+
+
+def _payoffs_by_kind(task: Task, tried: Tried, kinds: Indices) -> Payoffs:
+    """`kinds` has each combination's, so a signal counts once for each combination."""
+    parts = []
+    for candidate, by_cell in tried:
+        predictor = candidate.solution.predictor
+        combination, signal = np.indices((len(kinds), len(predictor.actions))).reshape(2, -1)
+        totals = by_cell.map(candidate.shared_out).map(np.ravel)
+        parts.append(
+            Performance.of(predictor.predictions[signal], predictor.actions[signal], totals, kinds[combination])
+        )
+    return mean_payoffs(parts, task.game)
 
 
 def _agent_earnings(task: Task, tried: Tried) -> Floats:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...problem.groups import make_groups
-from ...problem.instance import Instance
 from ...problem.types import Floats, Indices, Mask
 from ..measuring.totals import RowTotals
+from ..sample.game import OutcomeGame
 from ..sample.utilities import group_keywords
 from .grid import CellGrid
 
@@ -55,7 +55,7 @@ class RowLimits:
     """For all rows."""
 
     @classmethod
-    def of(cls, grid: CellGrid, settings: Mapping[str, Any], game: Instance) -> RowLimits:
+    def of(cls, grid: CellGrid, settings: Mapping[str, Any], game: OutcomeGame) -> RowLimits:
         count = grid.shape[0]
         asked = group_keywords(grid.columns, settings)
         groups = make_groups(asked["groups"], asked["group_budget"], range(count))

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import collected_warnings
-from ...problem.compiling import compiled
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices, Name
 from ...programs.reductions.margin import with_margin
@@ -63,7 +62,7 @@ def knots(task: Task, estimate: Estimate, allowance: Allowance) -> Floats:
 
 def _thresholds(task: Task) -> Floats:
     with collected_warnings():  # The solve says what a margin drops.
-        ends = with_margin(compiled(task.game), task.margin).intervals.ends
+        ends = with_margin(task.game.problem, task.margin).intervals.ends
     return ends[(ends > 0) & (ends < 1)]
 
 

@@ -22,7 +22,7 @@ def shape_rows(levels: int, bins: int, *, blind: bool, monotone: bool) -> Callab
         events, intervals = list(m.EVENTS), problem_of(m).intervals
         cells_in_combination = levels * bins
         # Where two actions share a prediction, the one whose interval lies above it counts as the higher.
-        middle = dict(zip(m.ACTIONS, intervals.low + intervals.high, strict=True))
+        middle = dict(zip(problem_of(m).actions, intervals.low + intervals.high, strict=True))
         signals = sorted(m.SIGNALS, key=lambda signal: (m.signal_prediction[signal], middle[m.signal_action[signal]]))
         copies = range(cells_in_combination, len(events)) if blind else range(0)
         # A blind predictor is monotone everywhere if it is so in the first combination.
@@ -52,7 +52,7 @@ def pinning_rows(pinned_action: Indices) -> Callable[[Any], None]:
 
     def row(m: Any) -> Any:
         """Σ π_i(s) = 0, over the pinned events and their signals for other actions."""
-        actions = list(m.ACTIONS)
+        actions = problem_of(m).actions
         barred = [
             m.probability[event, signal]
             for event, action in zip(m.EVENTS, pinned_action.tolist(), strict=True)

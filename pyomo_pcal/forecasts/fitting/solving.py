@@ -23,6 +23,7 @@ from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
 from ..measuring.totals import ratio
+from ..sample.game import OutcomeGame
 from ..sample.labels import Labels
 from .agent import CellAgent
 from .grid import CellGrid
@@ -123,8 +124,7 @@ class Task:
     grid: CellGrid
     settings: Mapping[str, Any]
     """The keywords of the Instance that do not describe events."""
-    game: Instance
-    """From `on_outcomes`."""
+    game: OutcomeGame
     agent: CellAgent | None
     """None for one given by intervals."""
     limits: RowLimits
@@ -135,6 +135,11 @@ class Task:
     """For `make_run`."""
     margin: float
     progress: Progress
+
+    @cached_property
+    def kinds(self) -> Indices | None:
+        """By combination: who hears it, if rows have agents of their own."""
+        return self.game.kinds_in(self.grid.agent)
 
     @property
     def is_shaped(self) -> bool:
@@ -228,8 +233,10 @@ class Task:
                 keywords["groups"][limit.group] = members
                 keywords["group_budget"][limit.group] = budget
         if grid.stake_column is not None:
-            utility = estimate.stake[present].reshape(-1, 1, 1) * self.game.utility.T
+            utility = estimate.stake[present].reshape(-1, 1, 1) * self.game.problem.stated_utility.T
             keywords |= dict.fromkeys(PRINCIPAL_FORMS) | {"principal_event_utility": utility}
+        if (kinds := self.kinds) is not None:
+            keywords |= self.game.shares_by_event(np.repeat(kinds[present], len(events) // len(present)))
         return Instance(prior=estimate.mass[present].ravel(), theta=estimate.theta[present].ravel(), **keywords)
 
 

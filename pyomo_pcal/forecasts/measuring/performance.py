@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ...problem.instance import Instance
-from ...problem.intervals import best_response
 from ...problem.norms import calibration_error
 from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices
+from ..sample.game import OutcomeGame
 from ..sample.rows import RowSample
 from ..sample.utilities import named_actions
 from .totals import RowTotals, pool, ratio
@@ -30,26 +30,46 @@ class Payoffs:
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    """The signals that one set of rows gets, such as all rows or a group. `game` comes from `on_outcomes`."""
+    """The signals that one set of rows gets, such as all rows or a group."""
 
     predictions: Floats
     actions: Indices
     totals: RowTotals
     """Of the rows that get each signal. A random predictor shares a row out by its chances."""
+    kinds: Indices | None = None
+    """Who hears each signal, where rows have agents of their own. Only `payoffs` may then be asked for."""
 
     @classmethod
-    def of(cls, predictions: Floats, actions: Indices, totals: RowTotals) -> Performance:
+    def of(cls, predictions: Floats, actions: Indices, totals: RowTotals, kinds: Indices | None = None) -> Performance:
         """Less the signals that no row gets."""
         sent = np.flatnonzero(totals.weight > 0)
-        return cls(predictions[sent], actions[sent], totals[sent])
+        return cls(predictions[sent], actions[sent], totals[sent], None if kinds is None else kinds[sent])
 
     @classmethod
-    def of_scores(cls, sample: RowSample, pool_of_row: Indices, game: Instance) -> Performance:
+    def of_scores(cls, sample: RowSample, pool_of_row: Indices, game: OutcomeGame) -> Performance:
         """The agent trusts each score, unless the table says what was done. A pool predicts its mean score."""
-        actions = actions_taken(sample, game)
-        # A pool is split where the action changes. Otherwise the scores could beat the best action for the pool.
+        return cls.of_pools(sample, pool_of_row, actions_taken(sample, game), game)[1]
+
+    @classmethod
+    def of_pools(
+        cls, sample: RowSample, pool_of_row: Indices, actions: Indices, game: OutcomeGame
+    ) -> tuple[Indices, Performance]:
+        """With each row's action given. Also returns each signal's pool; these ascend.
+
+        A pool is split where the action or the agent changes. Otherwise the scores could beat the pool's best action.
+        """
+        kinds, kind_count = game.kinds_in(sample.agent), 1
+        if kinds is not None:
+            kind_count = int(kinds.max()) + 1
+            pool_of_row = pool_of_row * kind_count + kinds
         keys, _, totals = pool(sample, pool_of_row * len(game.actions) + actions)
-        return cls(totals.mean_score, keys % len(game.actions), totals)
+        pools, taken = np.divmod(keys, len(game.actions))
+        pools, heard_by = np.divmod(pools, kind_count)
+        return pools, cls(totals.mean_score, taken, totals, None if kinds is None else heard_by)
+
+    def part(self, signals: slice) -> Performance:
+        kinds = None if self.kinds is None else self.kinds[signals]
+        return Performance(self.predictions[signals], self.actions[signals], self.totals[signals], kinds)
 
     def ece_by_signal(self, norm: float) -> float:
         return calibration_error(self.totals.weight, self.predictions - self.totals.mean_outcome, norm)
@@ -65,17 +85,17 @@ class Performance:
         variance = ratio(self.predictions * (1 - self.predictions), mass * effective_rows)
         return calibration_error(mass, np.minimum(np.sqrt(variance), 1), norm)
 
-    def payoffs(self, game: Instance) -> Payoffs:
+    def payoffs(self, game: OutcomeGame) -> Payoffs:
         """The stakes count for the principal alone."""
         totals = self.totals
         staked_frequency = np.minimum(ratio(totals.stake_on_ones, totals.stake), 1)
-        earned = expected_utility(game.utility.T[self.actions], staked_frequency)
+        earned = expected_utility(game.for_principal(self.actions, self.kinds), staked_frequency)
         payoff = float(totals.stake / totals.weight.sum() @ earned)
         if game.agent_utility is None:
             return Payoffs(payoff, None, None)
         mass, frequency = totals.weight / totals.weight.sum(), totals.mean_outcome
-        got = expected_utility(game.agent_utility[self.actions], frequency)
-        best = expected_utility(game.agent_utility[best_response(game.intervals, frequency)], frequency)
+        got = expected_utility(game.for_agent(self.actions, self.kinds), frequency)
+        best = expected_utility(game.for_agent(game.responses(frequency), self.kinds), frequency)
         return Payoffs(payoff, float(mass @ got), float(mass @ np.maximum(best - got, 0)))
 
     def brier(self) -> float:
@@ -93,19 +113,17 @@ class Performance:
         return predictions, weight.astype(float), ones.astype(float)
 
 
-def trusting_actions(scores: Floats, game: Instance) -> Indices:
-    """The agent's best response to each score. Ties go to the principal."""
-    on_zero, on_one = game.utility
-
-    def worth(action: int) -> Floats:
-        return on_zero[action] + scores * (on_one[action] - on_zero[action])
-
-    return best_response(game.intervals, scores, worth)
+def mean_payoffs(parts: Sequence[Performance], game: OutcomeGame) -> Payoffs:
+    """Over separate sets of rows, for an agent who has utilities."""
+    figures = [astuple(part.payoffs(game)) for part in parts]
+    return Payoffs(*np.average(figures, axis=0, weights=[part.totals.weight.sum() for part in parts]).tolist())
 
 
-def actions_taken(sample: RowSample, game: Instance) -> Indices:
+def actions_taken(sample: RowSample, game: OutcomeGame) -> Indices:
     """Those that the table records, or else the best responses."""
-    return trusting_actions(sample.score, game) if sample.action is None else named_actions(sample.action, game)
+    if sample.action is None:
+        return game.responses(sample.score)
+    return named_actions(sample.action, game, sample.agent)
 
 
 def kept_skill(brier: float, truthful_brier: float, constant_brier: float) -> float | None:

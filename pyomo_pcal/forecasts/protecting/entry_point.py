@@ -30,6 +30,7 @@ def worst_case(
     outcome: Column = "outcome",
     weight: Column | None = None,
     groups: Groups | None = None,
+    agent: Column | None = None,
     positive: object = None,
     drop_missing: bool = False,
     bins: BinChoice | None = None,
@@ -72,6 +73,7 @@ def worst_case(
         "outcome": outcome,
         "weight": weight,
         "groups": groups,
+        "agent": agent,
         "positive": positive,
     }
     columns |= {"drop_missing": drop_missing, **reading}
@@ -103,6 +105,6 @@ def _instance(source: object, rule: dict[str, Any]) -> Instance:
 
 def _refuse_columns(columns: Mapping[str, Any]) -> None:
     for name, value in columns.items():
-        is_default = value is None or value is False or (isinstance(value, str) and value == name)
+        is_default = value is None or value is False or (isinstance(value, str) and value == name != "agent")
         if not is_default:
             raise InputError(f"{option(name)} is for a table, which needs {option('utilities')}; this is an instance")

@@ -15,9 +15,11 @@ from ..fitting.grid import CellGrid, with_combinations
 from ..fitting.limits import RowLimits
 from ..fitting.smoothing import smooth
 from ..measuring.binning import BinChoice
+from ..sample.game import on_outcomes
+from ..sample.reader import with_agent
 from ..sample.rows import load_sample
 from ..sample.types import Utilities
-from ..sample.utilities import check_groups, on_outcomes, read_utilities
+from ..sample.utilities import check_groups, read_utilities
 
 
 def worst_case_of_table(
@@ -31,12 +33,13 @@ def worst_case_of_table(
     """`rule` overrides the utilities' own keywords, `columns` is for `load_sample`, and `keywords` for `analyse`."""
     players = with_some_principal(read_utilities(utilities, needs_principal=False))
     settings = BuildOptions.of(players, 1 if bins is None else bins, None, None, **rule).settings
-    check_agent(on_outcomes(settings))
-    sample = load_sample(table, **columns)
+    game = on_outcomes(settings, has_agent_column=columns["agent"] is not None)
+    check_agent(game.problem.source)
+    sample = load_sample(table, **{**columns, "groups": with_agent(columns["groups"], columns["agent"])})
     check_groups(sample.groups)
     sample, group_columns = with_combinations(sample)
     grid = CellGrid.of(sample, group_columns, bins, None)
-    limits = RowLimits.of(grid, settings, on_outcomes(settings))
+    limits = RowLimits.of(grid, settings, game)
     estimate = smooth(grid, limits, grid.totals(sample))
     combination = np.indices(grid.shape)[0].ravel()
     of_events = {
@@ -44,6 +47,7 @@ def worst_case_of_table(
         "theta": estimate.theta.ravel(),
         "groups": {limit.group: np.isin(combination, limit.combinations) for limit in limits.groups},
         "group_budget": {limit.group: limit.budget for limit in limits.groups},
+        **game.shares_by_event(game.kinds_in(grid.agent and grid.agent.take(combination))),
     }
     result = analyse(Instance(**{**settings, **of_events}), **keywords)
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import quote, warn
+from ...errors import InputError, quote, suggest, warn
 from ...files.tables import cells
 from ...files.tables.arrays import AnyColumn
 from ...files.tables.spelling import standard_names
 from ...files.tables.table import Table, listing
-from ...problem.types import Indices, Mask
+from ...files.tables.writer import defused
+from ...problem.types import Indices, Mask, Name
 
 MISSING_GROUP = "(missing)"
 _COMMA_DECIMAL = re.compile(r"-?\d+,\d+")
@@ -50,6 +51,17 @@ class Labels:
             loose = dict(zip(_comparable(list(known)), known.values(), strict=True))
             found = np.where(found < 0, [loose.get(text, -1) for text in _comparable(self.values)], found)
         return np.append(found, -1)[self.codes]
+
+    def numbers_among(self, names: Sequence[Name], what: str) -> Indices:
+        """Each row's position in `names`, also as `apply` writes them into a CSV file. Any other text is refused."""
+        texts = list(map(str, names))
+        numbers = self.positions_in({own: at for at, text in enumerate(texts) for own in (defused(text), text)})
+        if (numbers < 0).any():
+            unknown = self.values[self.codes[np.argmax(numbers < 0)]]
+            raise InputError(
+                f"column {quote(self.column)} holds {quote(unknown)}, which is not {what}{suggest(unknown, texts)}"
+            )
+        return numbers
 
     def name(self, code: int) -> str:
         return f"{self.column}={self.values[code]}"

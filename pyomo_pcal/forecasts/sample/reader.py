@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, quote, warn
+from ...errors import InputError, option, quote, warn
 from ...files.tables import cells
 from ...files.tables.arrays import AnyColumn, as_column
 from ...files.tables.sources import as_table
@@ -135,6 +135,17 @@ class RowOrder:
                 f"the index of {quote(name)} is in another order than that of {quote(first)}, but rows are matched "
                 "by position; align them with .reindex(), or pass .to_numpy()"
             )
+
+
+def with_agent(groups: Any, agent: Any) -> Any:
+    """The groups, with the column of agents among them. It comes first, so that a fallback gives it up last."""
+    if agent is None:
+        return groups
+    name, named = agent if isinstance(agent, str) else "agent", dict(named_groups(groups))
+    same = [column for other, column in named.items() if plain_name(other) == plain_name(name)]
+    if same and same[0] is not agent and not (isinstance(agent, str) and isinstance(same[0], str)):
+        raise InputError(f"the agents are the group {quote(name)} already; leave that out of {option('groups')}")
+    return named if same else {name: agent, **named}
 
 
 def named_groups(groups: Any) -> Iterator[tuple[str, Any]]:

@@ -39,6 +39,8 @@ class RowSample:
     """What the principal's utility for each row is multiplied by."""
     baseline: Floats | None = None
     """Other scores for the same rows."""
+    agent: Labels | None = None
+    """Which kind of agent hears each row."""
 
     def __len__(self) -> int:
         return len(self.score)
@@ -62,6 +64,7 @@ class RowSample:
             weight=None if self.weight is None else self.weight[rows],
             groups=tuple(group.take(rows) for group in self.groups),
             action=self.action and self.action.take(rows),
+            agent=self.agent and self.agent.take(rows),
             count=None if self.count is None else self.count[rows],
             stake=None if self.stake is None else self.stake[rows],
             baseline=None if self.baseline is None else self.baseline[rows],
@@ -94,6 +97,7 @@ def load_sample(
     groups: Any = None,
     spare_groups: Sequence[str] = (),
     action: Any = None,
+    agent: Any = None,
     stake: Any = None,
     baseline: Any = None,
     positive: object = None,
@@ -106,7 +110,7 @@ def load_sample(
     rule = OutcomeRule.of(positive, outcome_above, outcome_equals)
     numeric = ("score", "outcome") if rule.is_plain else ("score",)
     given = {"score": score, "outcome": outcome, "weight": weight, "count": count, "action": action, "stake": stake}
-    given |= {"baseline": baseline, "outcome_equals": outcome_equals}
+    given |= {"baseline": baseline, "outcome_equals": outcome_equals, "agent": agent}
     columns = ColumnReader(table, given, groups, (*numeric, "baseline"), **reading)
     columns.ask_groups(spare_groups)
     sample = RowSample(
@@ -116,6 +120,7 @@ def load_sample(
         weight=None if weight is None else columns.read("weight", cells.weights),
         groups=columns.groups(),
         action=None if action is None else columns.labels("action"),
+        agent=None if agent is None else columns.labels("agent"),
         binary=True,
         has_weights=weight is not None,
         input_columns=columns.names,

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, option, quote, suggest, warn
-from ...files.tables.writer import defused
 from ...files.text import shown
 from ...problem.checks import refuse_outcomes_for_tables
 from ...problem.groups import check_group_count
 from ...problem.instance import Instance
 from ...problem.types import Indices
+from .game import OutcomeGame
 from .labels import Labels
 from .types import Utilities
 
@@ -37,6 +37,11 @@ def read_utilities(utilities: Utilities, extend: Any = None, *, needs_principal:
             f"{place}principal_event_utility names events, and these come from the table; "
             "give principal_utility or principal_outcome_utility"
         )
+    if keywords.get("agent_event_share") is not None:
+        raise InputError(
+            f"{place}agent_event_share names events, and these come from the table; "
+            f"give agent_share, or name the column of agents with {option('agent')}"
+        )
     known = Instance.__init__.__annotations__.keys() - {"return"}
     if unknown := keywords.keys() - known:
         name = min(unknown, key=str)
@@ -46,23 +51,23 @@ def read_utilities(utilities: Utilities, extend: Any = None, *, needs_principal:
     return {name: value for name, value in keywords.items() if name not in _OF_EVENTS and value is not None}
 
 
-def on_outcomes(settings: Mapping[str, Any]) -> Instance:
-    """The instance whose two events are the outcomes 0 and 1, so that `utility` is by outcome and action."""
-    keywords: dict[str, Any] = {**settings, "prior": [0.5, 0.5], "theta": [0, 1], "budget": 0, "group_budget": None}
-    return Instance(**keywords)
-
-
-def named_actions(labels: Labels, instance: Instance) -> Indices:
-    """The numbers of the actions that a column names, also as `apply` writes them into a CSV file."""
-    names = [str(action) for action in instance.actions]
-    known = {spelling: at for at, name in enumerate(names) for spelling in (defused(name), name)}
-    actions = labels.positions_in(known)
-    if (actions < 0).any():
-        unknown = labels.values[labels.codes[np.argmax(actions < 0)]]
+def named_actions(labels: Labels, game: OutcomeGame, agent: Labels | None) -> Indices:
+    """The numbers of the actions that a column names. With an `agent`, the lowest stretch on which each is taken."""
+    kinds = game.kinds_in(agent)
+    if kinds is None:
+        if game.problem.audience is not None:
+            raise InputError(f"with an audience, a column of actions needs {option('agent')}, to say who took them")
+        return labels.numbers_among(game.actions, "an action")
+    stretches = game.audience.stretches
+    actions = labels.numbers_among(stretches.actions, "an action")
+    never_best = np.flatnonzero(~stretches.is_taken[kinds, actions])
+    if len(never_best):
+        who, action = stretches.agents[kinds[never_best[0]]], stretches.actions[actions[never_best[0]]]
         raise InputError(
-            f"column {quote(labels.column)} holds {quote(unknown)}, which is not an action{suggest(unknown, names)}"
+            f"column {quote(labels.column)} has agent {quote(who)} take {quote(action)}, which is its best response to "
+            "no prediction; with an audience, such rows cannot be audited"
         )
-    return actions
+    return np.asarray(stretches.start[kinds, actions])
 
 
 def named_budgets(groups: list[str | None]) -> str:

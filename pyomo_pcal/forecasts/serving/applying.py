@@ -63,7 +63,7 @@ class Applied:
     def labels(self) -> list[str]:
         """The columns that were read as text."""
         named = self.input_columns
-        return [*named.get("groups", ()), *(str(named[role]) for role in ("event", "key") if role in named)]
+        return [*named.get("groups", ()), *(str(named[role]) for role in ("event", "agent", "key") if role in named)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +88,7 @@ def apply(
     score: Column | None = None,
     groups: Groups | None = None,
     stake: Column | None = None,
+    agent: Column | None = None,
     event: Column | None = None,
     key: Column | None = None,
     drop_missing: bool = False,
@@ -104,6 +105,8 @@ def apply(
     Args:
         solution: A Solution, or the path of a saved one.
         table: A frame or a pyarrow table gives one of its kind, a file a polars frame, and arrays a dict.
+        agent: With an audience, the column of which kind of agent hears each row; by default that of `fit`. The
+            action is then that agent's, and otherwise the name of the stretch.
         event: The column of each row's event, for an instance that was not built from scores.
         key: A column that tells the cases apart. A row's draw then depends on the seed and its key alone.
         drop_missing: Give no prediction to a row with a missing value, instead of refusing it.
@@ -115,8 +118,8 @@ def apply(
         InputError: As for `audit`, or the solution has no predictor, or a new column's name is taken.
     """
     applied = apply_to(
-        matching.as_solution(solution), table, score=score, groups=groups, stake=stake, event=event, key=key,
-        drop_missing=drop_missing, prefix=prefix, seed=seed, **reading,
+        matching.as_solution(solution), table, score=score, groups=groups, stake=stake, agent=agent, event=event,
+        key=key, drop_missing=drop_missing, prefix=prefix, seed=seed, **reading,
     )  # fmt: skip
     if is_file(table) or is_polars(table, "DataFrame", "LazyFrame"):
         return as_frame(applied.table, applied.added, applied.labels)
@@ -132,16 +135,18 @@ def apply(
 def apply_to(
     solution: Solution, table: Any, *, seed: Any, score: Any = None, groups: Any = None, stake: Any = None,
     event: Any = None, key: Any = None, drop_missing: bool = False, prefix: str = "", is_copy: bool = False,
-    **reading: Any,
+    agent: Any = None, **reading: Any,
 ) -> Applied:  # fmt: skip
     """`is_copy` says that `seed` is a Generator whose next draws other calls may have had."""
     rng = generator(seed, "signals")
+    given = {"agent": matching.agent_column(solution, agent), "key": key}
     if solution.pooling is None or event is not None:
-        rows = _by_name(solution, table, {"event": event, "key": key}, reading)
+        rows = _by_name(solution, table, given | {"event": event}, reading)
     else:
-        rows = _by_score(solution.pooling, table, {"score": score, "stake": stake, "key": key}, groups, reading)
+        rows = _by_score(solution.pooling, table, given | {"score": score, "stake": stake}, groups, reading)
     columns, events = rows.columns, rows.events
     keyed = None if key is None else columns.read("key", keyed_draws, seed)
+    agents = columns.labels("agent") if columns.asks("agent") else None
     names = f"{prefix}prediction", f"{prefix}action"
     if taken := [name for name in names if columns.table.has(name)]:
         raise columns.table.error(
@@ -155,10 +160,14 @@ def apply_to(
     signals = signals_at(solution.predictor, events[known], draws)
     predictions = np.where(used, rows.own, np.nan)
     predictions[known] = served_predictions(solution)[signals]
-    actions = np.full(len(events), len(solution.action_names))  # The None at the end of `action_names`.
+    named = action_names(solution, by_agent=agents is not None)
+    actions = np.full(len(events), len(named) - 1)  # The None at the end.
     actions[known] = solution.predictor.actions[signals]
     if unknown.any():
         actions[unknown] = matching.fallback_actions(solution, rows.own[unknown])
+    if agents is not None and solution.stretches is not None:
+        kinds = agents.take(used).numbers_among(solution.stretches.agents, "an agent")
+        actions[used] = solution.stretches.action_of(kinds, actions[used])
 
     if (fallback := used & rows.fallback).any():
         first = columns.table.row_name(int(np.argmax(fallback)))
@@ -169,7 +178,7 @@ def apply_to(
     if repeats_draws and used.sum() < FEW_DRAWS:
         _warn_if_random(solution, events[known], is_copy)
     counts = int(used.sum()), int(fallback.sum())
-    return Applied(columns.table, names, predictions, actions, action_names(solution), *counts, columns.names)
+    return Applied(columns.table, names, predictions, actions, named, *counts, columns.names)
 
 
 def _warn_if_random(solution: Solution, events: Indices, is_copy: bool) -> None:
@@ -185,7 +194,7 @@ def _warn_if_random(solution: Solution, events: Indices, is_copy: bool) -> None:
 def _by_score(pooling: Pooling, table: Any, given: dict[str, Any], groups: Any, reading: Any) -> _Located:
     given["score"] = pooling.score_column if given["score"] is None else given["score"]
     given["stake"] = matching.stake_column(pooling, given["stake"])
-    groups = pooling.group_columns if groups is None else groups
+    groups = matching.own_groups(pooling, groups, given["agent"])
     columns = ColumnReader(table, given, groups, **matching.as_built(pooling, reading))
     scores = columns.read("score", cells.probabilities)
     stakes = columns.read("stake", cells.weights) if columns.asks("stake") else None
@@ -213,7 +222,8 @@ def _by_name(solution: Solution, table: Any, given: dict[str, Any], reading: Any
     return _Located(columns, events, own, events < 0, "an unknown event, and get the base rate", why)
 
 
-def action_names(solution: Solution) -> list[Any]:
-    """With None at the end, for the rows that get no action."""
-    whole = all(isinstance(name, int) and abs(name) < 2**63 for name in solution.action_names)
-    return [*(solution.action_names if whole else map(str, solution.action_names)), None]
+def action_names(solution: Solution, *, by_agent: bool = False) -> list[Any]:
+    """With None at the end, for the rows that get no action. An audience's are its stretches, unless `by_agent`."""
+    names = solution.stretches.actions if by_agent and solution.stretches else solution.action_names
+    whole = all(isinstance(name, int) and abs(name) < 2**63 for name in names)
+    return [*(names if whole else map(str, names)), None]

@@ -8,18 +8,18 @@ import numpy as np
 from ...errors import InputError, quote, warn
 from ...files.atomic import FilePath
 from ...files.tables.table import plain_name
-from ...problem.instance import Instance
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices
 from ..measuring.events import locate_events
-from ..measuring.performance import Payoffs, Performance, distinct_signals
+from ..measuring.performance import Payoffs, Performance, distinct_signals, mean_payoffs
 from ..measuring.totals import RowTotals
+from ..sample.game import OutcomeGame, on_outcomes
 from ..sample.labels import Labels
 from ..sample.reader import named_groups
 from ..sample.rows import RowSample, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
-from ..sample.utilities import on_outcomes, read_utilities
+from ..sample.utilities import read_utilities
 from . import matching
 from .draws import served_predictions
 
@@ -52,6 +52,7 @@ def evaluate(
     weight: Column | None = None,
     groups: Groups | None = None,
     stake: Column | None = None,
+    agent: Column | None = None,
     positive: object = None,
     drop_missing: bool = False,
     **reading: Unpack[SampleOptions],
@@ -67,14 +68,15 @@ def evaluate(
     solution = matching.as_solution(solution)
     if (pooling := solution.pooling) is None:
         raise InputError("the solution was not built from a table of scores, so no rows can be matched to its events")
-    game = on_outcomes(read_utilities(utilities))
+    agent = matching.agent_column(solution, agent)
+    game = on_outcomes(read_utilities(utilities), has_agent_column=agent is not None)
     if list(map(str, game.actions)) != list(map(str, solution.action_names)):
         raise InputError(f"the utilities must list the solution's actions: {quote(solution.action_names)}")
     score = pooling.score_column if score is None else score
-    groups = pooling.group_columns if groups is None else groups
+    groups = matching.own_groups(pooling, None, agent) if groups is None else groups
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing,
-        spare_groups=pooling.group_columns, stake=matching.stake_column(pooling, stake),
+        spare_groups=pooling.group_columns, stake=matching.stake_column(pooling, stake), agent=agent,
         **matching.as_built(pooling, reading),
     )  # fmt: skip
     asked = {plain_name(name) for name, _ in named_groups(groups)}
@@ -85,7 +87,7 @@ def evaluate(
 
 
 def evaluate_sample(
-    solution: Solution, sample: RowSample, game: Instance, reported: Sequence[Labels] | None = None
+    solution: Solution, sample: RowSample, game: OutcomeGame, reported: Sequence[Labels] | None = None
 ) -> Evaluation:
     """The sample's groups are the predictor's own, and by default the ones `reported`."""
     pooling = solution.pooling
@@ -99,6 +101,7 @@ def evaluate_sample(
     predictions, actions, position = distinct_signals(served.predictions, served.actions)
     signal_of_entry = position[served.signal]
     without_groups = replace(sample, groups=())  # Taking a group's rows need not copy their labels.
+    kinds = game.kinds_in(sample.agent)
 
     def share_out(by_event: Floats) -> Floats:
         return np.bincount(signal_of_entry, by_event[served.event] * served.probability, len(predictions)).astype(float)
@@ -110,6 +113,13 @@ def evaluate_sample(
     def on_raw_scores(rows: Indices | slice) -> Payoffs:
         return Performance.of_scores(without_groups.take(rows), events[rows], game).payoffs(game)
 
+    def payoffs(rows: Indices | slice, together: Performance) -> Payoffs:
+        if kinds is None:
+            return together.payoffs(game)
+        own_rows = np.arange(len(kinds))[rows]
+        heard = {kind: performance(own_rows[kinds[rows] == kind]) for kind in np.unique(kinds[rows]).tolist()}
+        return mean_payoffs([replace(own, kinds=np.full(len(own.actions), kind)) for kind, own in heard.items()], game)
+
     on_all_rows = performance(slice(None))
     group_ece, group_payoffs, group_today = {}, {}, {}
     for labels in sample.groups if reported is None else reported:
@@ -117,13 +127,13 @@ def evaluate_sample(
             name, rows = labels.name(code), np.flatnonzero(labels.codes == code)
             in_group = performance(rows)
             group_ece[name] = in_group.ece_by_prediction(solution.norm)
-            group_payoffs[name], group_today[name] = in_group.payoffs(game), on_raw_scores(rows)
+            group_payoffs[name], group_today[name] = payoffs(rows, in_group), on_raw_scores(rows)
     return Evaluation(
         rows=sample.cases,
         fallback_rows=sample.take(fallback).cases,
         ece=on_all_rows.ece_by_prediction(solution.norm),
         group_ece=group_ece,
-        payoffs=on_all_rows.payoffs(game),
+        payoffs=payoffs(slice(None), on_all_rows),
         today=on_raw_scores(slice(None)),
         group_payoffs=group_payoffs,
         group_today=group_today,

@@ -15,7 +15,8 @@ from ...files.text import as_path, shown
 from ...problem.intervals import ROUND_OFF, Intervals
 from ...problem.pooling import OTHER, Pooling, drops_one_column
 from ...problem.solution import Solution
-from ...problem.types import Floats
+from ...problem.types import Floats, Indices
+from ..sample.labels import Labels
 from .applying import action_names
 from .draws import draw_ranges, served_predictions
 from .matching import as_solution, base_rate, fallback_actions
@@ -67,9 +68,24 @@ def _lookup_table(solution: Solution) -> pl.DataFrame:
         draw_low=low,
         draw_high=high,
         prediction=served_predictions(solution)[predictor.signal],
-        action=pl.Series(action_names(solution)).gather(predictor.actions[predictor.signal]),
+        action=_actions(solution, predictor.actions[predictor.signal], predictor.event),
     )
     return pl.concat([table, *_other_rows(solution)], how="diagonal")
+
+
+def _actions(solution: Solution, actions: Indices, events: Indices | None) -> pl.Series:
+    """Where rows have agents of their own, a line has the action of its event's agent, or none if it is for any."""
+    pooling, stretches = solution.pooling, solution.stretches
+    if pooling is None or pooling.agent_column is None or stretches is None:
+        return pl.Series(action_names(solution)).gather(actions)
+    own = np.full(len(actions), len(stretches.actions))  # The None at the end of `action_names`.
+    if events is not None and pooling.agent_column in pooling.group_columns:
+        column = pooling.group_columns.index(pooling.agent_column)
+        values, codes = np.unique([cells[column] for cells in pooling.group_value], return_inverse=True)
+        has_agent = (values != OTHER)[codes[events]]
+        agents = Labels(pooling.agent_column, values.tolist(), codes[events[has_agent]])
+        own[has_agent] = stretches.action_of(agents.numbers_among(stretches.agents, "an agent"), actions[has_agent])
+    return pl.Series(action_names(solution, by_agent=True)).gather(own)
 
 
 def _events(pooling: Pooling) -> pl.DataFrame:
@@ -105,7 +121,7 @@ def _other_rows(solution: Solution) -> list[pl.DataFrame]:
         predictions = _possible_changes(solution.intervals)
         predictions = predictions[np.diff(fallback_actions(solution, predictions), prepend=-1) != 0]
         columns = {"score_low": predictions, "score_high": np.append(predictions[1:], _PAST_SCORES)}
-    actions = pl.Series(action_names(solution)).gather(fallback_actions(solution, predictions))
+    actions = _actions(solution, fallback_actions(solution, predictions), None)
     return [
         pl.DataFrame(columns).with_columns(fallback=pl.lit(1, pl.Int64), draw_low=0.0, draw_high=1.0, action=actions)
     ]

@@ -17,6 +17,7 @@ from ...problem.pooling import OTHER, Pooling, drops_one_column
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices, Mask
 from ..sample.labels import MISSING_GROUP, Labels
+from ..sample.reader import named_groups
 
 
 def as_solution(solution: Solution | FilePath) -> Solution:
@@ -51,6 +52,24 @@ def stake_column(pooling: Pooling, given: Any) -> Any:
     if given is not None and pooling.stake_column is None:
         raise InputError("a stake is given, but the predictor was fitted without one")
     return pooling.stake_column if given is None else given
+
+
+def agent_column(solution: Solution, given: Any) -> Any:
+    """The one given, or else the one that the predictor was fitted with, if any."""
+    if given is not None and solution.stretches is None:
+        raise InputError(f"{option('agent')} is given, but the predictor was made for one agent and not an audience")
+    return solution.pooling.agent_column if given is None and solution.pooling else given
+
+
+def own_groups(pooling: Pooling, groups: Any, agent: Any) -> Any:
+    """The columns that the predictor reads. `agent` stands for that of the agents, which `groups` may leave out."""
+    if groups is None:
+        return {name: agent if name == pooling.agent_column else name for name in pooling.group_columns}
+    named = list(named_groups(groups))
+    if pooling.agent_column in pooling.group_columns and len(named) < len(pooling.group_columns):
+        named.insert(pooling.group_columns.index(pooling.agent_column), (str(pooling.agent_column), agent))
+        return dict(named)
+    return groups
 
 
 def as_built(pooling: Pooling, reading: Any) -> Any:

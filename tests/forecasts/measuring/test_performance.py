@@ -6,8 +6,8 @@ from sklearn.metrics import roc_auc_score
 
 from pyomo_pcal.forecasts.measuring.performance import Performance, distinct_signals
 from pyomo_pcal.forecasts.measuring.totals import RowTotals
+from pyomo_pcal.forecasts.sample.game import on_outcomes
 from pyomo_pcal.forecasts.sample.rows import load_sample
-from pyomo_pcal.forecasts.sample.utilities import on_outcomes
 
 AGENT, PRINCIPAL = np.array([[1, 0], [0, 1]]), np.array([[0, 0.5], [1, 3]])
 GAME = on_outcomes({"agent_utility": AGENT, "principal_outcome_utility": PRINCIPAL})
