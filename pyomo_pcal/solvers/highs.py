@@ -29,6 +29,9 @@ DEFAULTS = {
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 0.0,
 }
+# For a MILP with coefficients near the usual tolerance. Presolve can cut off its optimum, which nothing would notice,
+# and many of its points are over a limit by just that tolerance.
+_CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 _MOST_NEW_ROWS = 700  # for a basis to be worth a try
 _ROW_SCALE = 1024.0  # a power of 2, which rounds nothing
 
@@ -51,9 +54,10 @@ class HighsSolver(Solver):
             self._basis = _matched(self._start, [*self._matrix.variables, *self._matrix.constraints])
         matrix = self._matrix
         feasibility = max(self._slack, DEFAULTS["primal_feasibility_tolerance"])
-        settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": feasibility} | self.options
+        settings: dict[str, Any] = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": feasibility}
         if matrix.is_integer.any() and _has_entries_near_tolerance(matrix):
-            settings = {"presolve": "off"} | settings
+            settings |= _CAREFUL
+        settings |= self.options
         for method, row_scales in self._methods(matrix):
             outcome = self._run(matrix, method | settings, deadline, row_scales)
             if outcome.stop != "failed":
@@ -156,7 +160,6 @@ def _matched(basis: Basis, items: list[Any]) -> dict[int, HighsBasisStatus]:
 
 
 def _has_entries_near_tolerance(matrix: Matrix) -> bool:
-    """On these, presolve can cut off a MILP's optimum. Unlike an LP's bound, that of a MILP is not recomputed."""
     sizes = np.abs(matrix.entry)
     return bool(np.any((sizes > DEFAULTS["small_matrix_value"]) & (sizes < 10 * DEFAULTS["mip_feasibility_tolerance"])))
 

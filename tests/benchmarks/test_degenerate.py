@@ -6,7 +6,7 @@ from dataclasses import replace
 import degenerate
 import numpy as np
 import pytest
-from degenerate_instances import Case, make_keywords
+from degenerate_instances import Case, make_case, make_keywords
 from degenerate_recheck import DIGITS, faults_of
 from helpers import ROOT
 
@@ -57,6 +57,14 @@ def test_a_slice_of_each_other_kind_has_no_fault(kind, first):
 )
 def test_hard_cases_of_the_other_kinds(seed, kind):
     assert degenerate.trial(seed, None, kind) == ("optimal", [])
+
+
+def test_without_a_certificate_a_bound_that_the_predictor_beats_is_dropped():
+    case = replace(make_case(45, "groups"), rate_caps={1: 0.99})
+    with pytest.warns(pcal.PcalWarning, match="so that bound is not used"):
+        solution = pcal.solve(pcal.Instance(**case.given), extend=case.extend)
+    with decimal.localcontext(DIGITS):
+        assert (solution.status, list(faults_of(case, solution))) == ("approximate", [])
 
 
 def test_the_recheck_finds_faults_of_the_other_kinds():

@@ -25,6 +25,12 @@ def on_a_line(**changes):
     return random_instance(7, events=5, actions=3).replace(**changes)
 
 
+def near_miss(**changes):
+    """The threshold 0.1 + 0.2 is just above 0.3, but `solve` takes the two for equal."""
+    threshold = {"prediction_low": [0, 0.1 + 0.2], "prediction_high": [0.1 + 0.2, 1]}
+    return pcal.Instance(prior=[1], theta=[0.3], budget=0, principal_utility=[0, 1], **threshold, **changes)
+
+
 def festival(**changes):
     return pcal.read(DATA / "festival.dat").replace(**changes)
 
@@ -34,6 +40,8 @@ KINDS = {
     "line at norm 2": lambda: on_a_line(norm=2),
     "line at norm inf": lambda: on_a_line(norm=math.inf),
     "a theta on a threshold": lambda: prosecutor(theta=[0.45, 0.5], norm=math.inf),
+    "a theta that misses a threshold by round-off": near_miss,
+    "the same with a group": lambda: near_miss(groups={"a": [0]}, group_budget=0),
     "outcomes": festival,
     "outcomes with a cap": lambda: festival(max_harm=0.05, norm=3),
     "groups": lambda: on_a_line(**GROUPS),
@@ -106,9 +114,7 @@ def test_knots_outside_the_unit_interval_are_ignored_with_a_note(reach):
 
 
 def test_a_steep_slope_cannot_make_a_proof_of_a_thresholds_last_digit():
-    """The threshold 0.1 + 0.2 is just above 0.3, but `solve` takes the two for equal."""
-    threshold = {"prediction_low": [0, 0.1 + 0.2], "prediction_high": [0.1 + 0.2, 1]}
-    instance = pcal.Instance(prior=[1], theta=[0.3], budget=0, principal_utility=[0, 1], **threshold)
+    instance = near_miss()
     best = pcal.solve(instance)
     poor = pcal.Predictor.from_matrix([0.3], [0], [[1]])
     forged = replace(best, predictor=poor, payoff=0.0, certificate=Certificate(np.array([0, 1e20]), 0.0))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import SolveError, warn
-from ...problem.certificate import upper_bound
+from ...problem.certificate import slack_certificate, upper_bound
 from ...problem.compiling import space_of
 from ...problem.group_certificate import GroupCertificate, stored_key
 from ...problem.intervals import THRESHOLD_SLACK
@@ -19,14 +19,17 @@ from ...problem.solution import Solution, Status
 from .incumbent import Incumbent
 from .run import DEFAULT_GAP
 
+_LAST_DIGITS = 1e-12  # the share by which a limit that is used in full may be passed
+
 
 def conclude(problem: Problem, method: str, best: Incumbent, *, gap_is_planned: bool = False) -> Solution:
     """Recompute everything from the predictor, and refuse to return one that is not feasible.
 
     An open gap draws a warning, unless `gap_is_planned`, as it is for the FPTAS.
     """
-    measures, status = _checked_measures(problem, best), _status(best)
+    measures = _checked_measures(problem, best)
     _check_bound(problem, best, measures)
+    status = _status(best)
     if status == "approximate" and not gap_is_planned:
         warn(f"the gap is still {best.gap:.3g}: {best.reason}")
     return Solution(
@@ -81,15 +84,21 @@ def _check_bound(problem: Problem, best: Incumbent, measures: Measures) -> None:
     least = best.value - DEFAULT_GAP * best.scale - best.round_off
     if best.bound >= least:
         return
-    if _bound_for_what_is_used(problem, best, measures) < least:
-        raise SolveError(
-            f"{best.solver} gave the bound {best.bound:.10g}, but a feasible predictor earns {best.value:.10g}; "
-            "try another solver"
-        )
+    proven = _bound_for_what_is_used(problem, best, measures)
+    if proven is not None and proven >= least:
+        return
+    fault = f"{best.solver} gave the bound {best.bound:.10g}, but a feasible predictor earns {best.value:.10g}"
+    uses = zip(problem.constraints, measures.values, strict=True)
+    passes_a_limit = any(used > constraint.limit * (1 + _LAST_DIGITS) for constraint, used in uses)
+    if proven is not None or not (passes_a_limit or best.run.extensions):
+        raise SolveError(f"{fault}; try another solver")
+    # Round-off in a limit may explain it, but no certificate can tell. So the predictor stands, and the bound does not.
+    best.bound = math.inf if best.has_own_objective else upper_bound(problem, slack_certificate(problem))
+    best.reason = f"{fault}, so that bound is not used"
 
 
-def _bound_for_what_is_used(problem: Problem, best: Incumbent, measures: Measures) -> float:
-    """What the certificate proves once each limit is raised to what the predictor uses; −∞ if there is none."""
+def _bound_for_what_is_used(problem: Problem, best: Incumbent, measures: Measures) -> float | None:
+    """What the certificate proves once each limit is raised to what the predictor uses; None if there is none."""
     raised = [
         replace(constraint, limit=max(constraint.limit, used))
         for constraint, used in zip(problem.constraints, measures.values, strict=True)
@@ -98,7 +107,7 @@ def _bound_for_what_is_used(problem: Problem, best: Incumbent, measures: Measure
     spent = spent.with_budgets([budget.limit + THRESHOLD_SLACK for budget in spent.error_budgets])
     if proof := GroupCertificate.from_record(problem, best.details.get(stored_key(problem))):
         return group_bound(spent, proof)
-    return -math.inf if best.certificate is None else upper_bound(spent, best.certificate)
+    return None if best.certificate is None else upper_bound(spent, best.certificate)
 
 
 def _status(best: Incumbent) -> Status:

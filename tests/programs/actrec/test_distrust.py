@@ -90,3 +90,19 @@ def test_verify_builds_few_variables_for_a_signal_in_each_event(monkeypatch, ext
     truth = pcal.Predictor.from_matrix(theta, (theta > 0.5).astype(int), np.eye(count))
     assert pcal.verify(instance, truth, extend=extend).violations == ("the extension's constraint 'cap' does not hold",)
     assert sizes == [3 * count - 2 if is_sparse else count**2]
+
+
+def test_a_deterministic_solve_ends_when_thetas_differ_by_a_solvers_tolerance():
+    """With no error allowed, the event that is 1.5e-9 above the threshold cannot join the one on it below."""
+    instance = pcal.Instance(
+        prior=[0.5, 0.3, 0.2],
+        theta=[0.4, 0.4 + 1.5e-9, 1],
+        prediction_low=[0, 0.4],
+        prediction_high=[0.4, 1],
+        principal_utility=[1, 0],
+        budget=0,
+        groups={"near": [1]},
+        group_budget=0,
+    )
+    solution = pcal.solve(instance, deterministic=True)
+    assert (solution.status, solution.payoff) == ("optimal", pytest.approx(0.5))
