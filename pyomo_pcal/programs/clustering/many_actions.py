@@ -14,7 +14,7 @@ from ...problem.types import Floats, Indices, Mask
 from ..reductions.clusters import Clusters
 from .best_slopes import best_slopes, peaks
 from .prices import ClusterPrices
-from .search import ClusterSearch, Round, truthful_candidates
+from .search import ClusterSearch, SolvedRound, truthful_candidates
 
 _FEW_ACTIONS = 50
 _MOST_GUESSED_ACTIONS = 300  # Up to so many, the guess at the prices is quicker, if each action has many events.
@@ -50,7 +50,7 @@ class ManyActionsSearch(ClusterSearch):
         """Only the first model needs the truth to be feasible. Later ones can repeat the last predictor."""
         return np.zeros(pooled.utility.shape, bool) if self.best.predictor else truthful_candidates(pooled)
 
-    def _completed(self, duals: ClusterPrices, solved: Round) -> ClusterPrices:
+    def _completed(self, duals: ClusterPrices, solved: SolvedRound) -> ClusterPrices:
         _, priced = duals.relaxation
         certificate, usable, clusters = duals.certificate, priced.intervals.usable, solved.clusters
         modelled = np.flatnonzero(clusters.allowed.any(axis=0))
@@ -66,7 +66,7 @@ class ManyActionsSearch(ClusterSearch):
         self._new_actions, self._senders = usable[added], found.senders[:, added]
         return duals.with_slopes(slopes)
 
-    def _refine(self, solved: Round, duals: ClusterPrices, bound_of_duals: float) -> Clusters | None:
+    def _refine(self, solved: SolvedRound, duals: ClusterPrices, bound_of_duals: float) -> Clusters | None:
         """Split by the events' choices among the actions in use and the new ones, and offer each the likely pairs."""
         clusters, predictor, best = solved.clusters, solved.predictor, self.best
         has_progressed = best.value - solved.earlier_value > LEAST_PROGRESS * best.gap

@@ -37,7 +37,7 @@ _SHARE_OF_GAP = 1 / 30  # how accurately a model is solved, while the gap is wid
 _WIDEST_GAP = 0.3
 
 
-class Round(NamedTuple):
+class SolvedRound(NamedTuple):
     """A solved model, and the search's value and gap before it."""
 
     number: int
@@ -109,7 +109,7 @@ class ClusterSearch(Loop):
             if found.has_own_objective and not best.has_own_objective:  # Only a built model shows that, and its scale.
                 best.has_own_objective, best.scale, best.round_off = True, found.scale, found.round_off
             self._offer(clusters, found.predictor, found.value)
-            solved = Round(number, clusters, found.predictor, earlier_value, earlier_gap)
+            solved = SolvedRound(number, clusters, found.predictor, earlier_value, earlier_gap)
             duals = self._completed(duals, solved)
             bound_of_duals = self._price_events(duals)
             yield
@@ -176,7 +176,7 @@ class ClusterSearch(Loop):
         duals = None if found.predictor is None else self.prices.read_from(program, found.certificate)
         return clusters, found, duals
 
-    def _completed(self, duals: ClusterPrices, solved: Round) -> ClusterPrices:
+    def _completed(self, duals: ClusterPrices, solved: SolvedRound) -> ClusterPrices:
         """With slopes for any actions that the model lacks."""
         return duals
 
@@ -194,7 +194,7 @@ class ClusterSearch(Loop):
             self.best.bound, self.best.certificate, self.prices = bound, duals.certificate, duals
         return bound
 
-    def _refine(self, solved: Round, duals: ClusterPrices, bound_of_duals: float) -> Clusters | None:
+    def _refine(self, solved: SolvedRound, duals: ClusterPrices, bound_of_duals: float) -> Clusters | None:
         """Split by the damped prices or, if those give no new candidate, by the duals. None if neither does.
 
         Too many clusters are merged first, in a way that keeps the model's predictor possible.

@@ -13,7 +13,7 @@ from ...problem.group_certificate import GroupCertificate
 from ...problem.knots import Knots
 from ...problem.problem import Problem
 from ..reductions.sample import sample_of
-from .smooth_bound import Point, SmoothBound
+from .smooth_bound import DualPoint, SmoothBound
 
 # Temperatures, each with the most events that it is worth taking into account there.
 _STAGES = ((1e-1, 3000), (2e-2, 3000), (5e-3, 25_000), (1e-3, 25_000))
@@ -43,7 +43,7 @@ def guess_certificate(problem: Problem, knots: Knots, has_time: Callable[[], boo
     return replace(guess, cost_prices=point.cost_prices * problem.stake / typical_costs)
 
 
-def _centred(bound: SmoothBound, point: Point, temperature: float, has_time: Callable[[], bool]) -> Point:
+def _centred(bound: SmoothBound, point: DualPoint, temperature: float, has_time: Callable[[], bool]) -> DualPoint:
     """By the Levenberg-Marquardt method. A plain Newton step is far too long in the slopes of a knot with no mass."""
     value, chances = bound.value(point, temperature)
     damping = _FIRST_DAMPING

@@ -33,7 +33,7 @@ _RULED_OUT = -1e9
 _FIRST_PRICE = 3.0
 
 
-class Point(NamedTuple):
+class DualPoint(NamedTuple):
     slopes: Floats
     """Budgets by knots, for the budgets that can bind."""
     prices: Floats
@@ -44,9 +44,9 @@ class Point(NamedTuple):
     def flat(self) -> Floats:
         return np.concatenate([self.slopes.ravel(), self.prices, self.cost_prices])
 
-    def moved(self, step: Floats) -> Point:
+    def moved(self, step: Floats) -> DualPoint:
         slopes, prices, cost_prices = np.split(self.flat() + step, np.cumsum([self.slopes.size, len(self.prices)]))
-        return Point(slopes.reshape(self.slopes.shape), prices, cost_prices)
+        return DualPoint(slopes.reshape(self.slopes.shape), prices, cost_prices)
 
 
 class SmoothBound:
@@ -89,18 +89,18 @@ class SmoothBound:
             [atoms.masses[limit.scope] * limit.limit / limit.typical_cost(problem) for limit in limits]
         )
 
-    def start(self) -> Point:
+    def start(self) -> DualPoint:
         count = len(self.budgets)
-        return Point(
+        return DualPoint(
             np.zeros((count, self.knot_count)), np.full(count, _FIRST_PRICE), np.full(len(self._cost_limits), 0.1)
         )
 
-    def is_inside(self, point: Point) -> bool:
+    def is_inside(self, point: DualPoint) -> bool:
         """Whether it is within the barriers."""
         is_too_steep = self._norm == 1 and np.any(np.abs(point.slopes) >= point.prices[:, None])
         return not is_too_steep and bool(np.append(point.prices, point.cost_prices).min() > 0)
 
-    def value(self, point: Point, temperature: float) -> tuple[float, Floats]:
+    def value(self, point: DualPoint, temperature: float) -> tuple[float, Floats]:
         """The bound at a point inside the barriers, and each column's chance in each event."""
         extras = self._limits[:, None] * point.prices[:, None] * self._phi(point, temperature)[0]
         profits = self._utility.copy()
@@ -121,8 +121,8 @@ class SmoothBound:
         bound += temperature * (_IDLE_MASS * self._masses @ extras.sum(axis=1) - _BARRIER * np.log(positive).mean())
         return float(bound), chances
 
-    def derivatives(self, point: Point, temperature: float, chances: Floats) -> tuple[Floats, Floats]:
-        """The gradient and the Hessian, in the order of `Point.flat`."""
+    def derivatives(self, point: DualPoint, temperature: float, chances: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the Hessian, in the order of `DualPoint.flat`."""
         count, knots = point.slopes.shape
         phi, first, second = self._phi(point, temperature)
         ratio, limits = point.slopes / point.prices[:, None], self._limits[:, None]
@@ -191,7 +191,7 @@ class SmoothBound:
             squares[2 * count :, 2 * count :] = np.tensordot(weighted_costs * prior, costs, axes=([1, 2], [1, 2]))
         return gradient, (squares - (means * prior) @ means.T) / temperature
 
-    def _phi(self, point: Point, temperature: float) -> tuple[Floats, Floats, Floats]:
+    def _phi(self, point: DualPoint, temperature: float) -> tuple[Floats, Floats, Floats]:
         """φ, φ′ and φ″ at each slope's ratio to its price."""
         ratio = point.slopes / point.prices[:, None]
         if self._norm == 1:
