@@ -11,7 +11,7 @@ from .solving import Candidate, Task
 
 _AIMED_RISK = 0.05  # About how often some budget may be broken on new rows; and some cap.
 _ABSOLUTE_ERRORS = 0.6  # What taking each signal's error as absolute adds to an ECE, in standard errors.
-_CHOSEN_ERRORS = 0.6  # What the optimiser's choice among noisy cells adds to the harm, in standard errors.
+_CHOSEN_ERRORS = 0.3  # What the optimiser's choice among noisy cells adds to the harm, in standard errors.
 
 
 def aimed_allowance(task: Task, estimate: Estimate) -> Allowance:

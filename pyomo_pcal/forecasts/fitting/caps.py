@@ -14,6 +14,7 @@ from .smoothing import Estimate
 from .solving import Infeasible, Task
 
 _PINNING_ROUNDS = 3
+_SMALL_SHARE = 1 / 16  # of a cap
 _NO_ERROR = 1e-9  # as a share of the range of the agent's utilities
 _GROWTH = 1.1  # A smaller rise in a standard error may come from a rough solve's choice among near ties.
 
@@ -66,8 +67,11 @@ def _piloted(task: Task, estimate: Estimate, allowance: Allowance, caution: floa
         return found.allowance, planned_harm(task, found).standard_error(estimate.effective_rows)
 
     feasible, first = pilot(allowance.caps)
-    _, second = pilot(allowance.caps - caution * first)
+    # A predictor that strays little from the raw scores has little error, so try a small cap before a negative one.
+    small = np.where(allowance.caps > 0, _SMALL_SHARE * allowance.caps, -np.inf)
+    _, second = pilot(np.maximum(allowance.caps - caution * first, small))
     caps = allowance.caps - caution * (first + second) / 2
+    caps = np.where(allowance.caps - caution * second >= small, np.maximum(caps, small), caps)
     # A cap below 0 must be earned by correcting the raw scores, which brings errors of its own.
     does_not_help = (second > _GROWTH * first) | (first <= _NO_ERROR * task.agent.spread)
     is_hopeless = (caps <= 0) & (does_not_help | (caps < -task.raw_harm(estimate)))

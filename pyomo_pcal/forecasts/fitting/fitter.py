@@ -29,7 +29,6 @@ from .held_out import cross_validate, try_candidates
 from .limits import RowLimits
 from .refusal import refusal
 from .size import check_size
-from .smoothing import smooth
 from .solving import Candidate, Infeasible, OutOfTime, Progress, Task
 
 
@@ -166,7 +165,7 @@ def _stake_name(stake: Column | None) -> str | None:
 def _aimed(task: Task, sample: RowSample, rng: np.random.Generator) -> Solution:
     """Without a confidence level: fit to all rows, and cross-validate."""
     task.progress("fitting")
-    estimate = smooth(task.grid, task.limits, task.grid.totals(sample))
+    estimate = task.estimate(task.grid.totals(sample))
     chosen = aimed_candidate(task, estimate)
     found = findings(task, chosen, sample, estimate.totals, cross_validate(task, chosen, sample, rng))
     warn_of_misses(found)
@@ -177,7 +176,7 @@ def _promised(
     task: Task, fitted: RowSample, tested: RowSample, confidence: float, rng: np.random.Generator
 ) -> Solution:
     """With a confidence level: fit to some rows, and test on the others."""
-    estimate = smooth(task.grid, task.limits, task.grid.totals(fitted))
+    estimate = task.estimate(task.grid.totals(fitted))
     chosen, bounds = boldest_that_passes(task, estimate, tested, confidence, rng)
     by_cell = task.grid.totals(tested)
     found = findings(task, chosen, tested, by_cell, try_candidates(task, [(chosen, by_cell)]))

@@ -11,7 +11,6 @@ from ..measuring.totals import RowTotals, ratio
 from ..sample.rows import RowSample
 from .harm import harm_on
 from .planning import choose_candidate
-from .smoothing import smooth
 from .solving import Candidate, Infeasible, OutOfTime, Task
 
 FOLDS = 3
@@ -117,7 +116,7 @@ def cross_validate(task: Task, fitted: Candidate, sample: RowSample, rng: np.ran
     try:
         for at, held_out in enumerate(folds):
             task.progress(f"cross-validating, fold {at + 1} of {FOLDS}")
-            estimate = smooth(task.grid, task.limits, RowTotals.sum_of(folds[:at] + folds[at + 1 :]))
+            estimate = task.estimate(RowTotals.sum_of(folds[:at] + folds[at + 1 :]))
             refitted = task.solve(estimate, fitted.allowance, predictions, fitted.extension, actions=actions)
             if refitted is None:  # These predictions cannot keep the limits on these rows, so choose others.
                 refitted = choose_candidate(task, estimate, fitted.allowance)

@@ -15,7 +15,7 @@ from .held_out import cross_validate
 from .holding_back import standard_errors
 from .limits import Allowance, RowLimits
 from .planning import knots
-from .smoothing import Estimate, smooth
+from .smoothing import Estimate
 from .solving import Infeasible, OutOfTime, Task
 
 _MOST_TRIAL_FITS = 4
@@ -31,7 +31,7 @@ def refusal(task: Task, sample: RowSample, rng: np.random.Generator) -> InputErr
         "the extensions": bool(task.run.extensions),
     }
     cause = f"no {predictor} keeps {' and '.join(name for name in limits if limits[name])}"
-    estimate = smooth(task.grid, task.limits, task.grid.totals(sample))
+    estimate = task.estimate(task.grid.totals(sample))
     with suppress(OutOfTime):
         advice = _advice_on_floor(task, estimate) or _advice_on_cap(task, estimate)
         advice = advice or _advice_on_group_budget(task, estimate, sample, rng)

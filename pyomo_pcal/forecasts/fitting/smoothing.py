@@ -17,6 +17,7 @@ _GROUP = 0.5
 _GROUP_SLOPE = 0.15
 _GROUP_BIN = 0.1
 _CELL = 0.1
+_LEAST_DEVIATION = 0.02  # However smooth the rows look, enough of them must be able to show an effect.
 _SWEEPS = 40
 _ADDED_ROWS = 0.5  # to each combination, so that none of its cells is empty
 
@@ -59,9 +60,12 @@ class _Term(NamedTuple):
     key: Indices
     feature: Floats
     deviation: float
+    is_local: bool = False
+    """Whether it belongs to single bins, and so can follow their noise."""
 
 
-def smooth(grid: CellGrid, limits: RowLimits, totals: RowTotals) -> Estimate:
+def smooth(grid: CellGrid, limits: RowLimits, totals: RowTotals, *, adaptive: bool = False) -> Estimate:
+    """If `adaptive`, the effects of single bins are shrunk further where the rows show little sign of them."""
     effective_rows = limits.totals(totals).effective_rows
     row_count = float(effective_rows[0])
     # Scaled so that weights count as rows, and can be set against the rows that are added below.
@@ -80,22 +84,45 @@ def smooth(grid: CellGrid, limits: RowLimits, totals: RowTotals) -> Estimate:
     by_level = totals.map(lambda sums: sums.sum(axis=(0, 2), keepdims=True))
     stake = (ratio(totals.stake, totals.weight) * rows + ratio(by_level.stake, by_level.weight)) / (rows + 1)
 
-    theta = _ridge_logistic(grid, rows.ravel(), ones.ravel(), np.log(mean_score / (1 - mean_score)).ravel())
+    log_odds = np.log(mean_score / (1 - mean_score)).ravel()
+    terms = _terms(grid, log_odds - np.average(log_odds, weights=rows.ravel()))
+    observed = rows.ravel(), ones.ravel(), log_odds
+    theta = _ridge_logistic(_adapted(terms, *observed) if adaptive else terms, *observed)
     theta = np.clip(theta.reshape(grid.shape), least, 1 - least)
     return Estimate(totals, mass / mass.sum(), theta, stake, effective_rows, least)
 
 
-def _ridge_logistic(grid: CellGrid, rows: Floats, ones: Floats, score_log_odds: Floats) -> Floats:
+def _adapted(terms: list[_Term], rows: Floats, ones: Floats, score_log_odds: Floats) -> list[_Term]:
+    """With each local term's deviation lowered to what the residuals show, by the method of moments.
+
+    Fit without those terms. Let a coefficient's cells have the residual r, whose variance by chance is w. If the
+    effects have the deviation τ, then r²/w has the mean 1 + τ²·w.
+    """
+    theta = _ridge_logistic([term for term in terms if not term.is_local], rows, ones, score_log_odds)
+
+    def adapted(term: _Term) -> _Term:
+        residual, variance = (
+            np.bincount(term.key, ones - rows * theta),
+            np.bincount(term.key, rows * theta * (1 - theta)),
+        )
+        has_rows = variance > 0
+        excess = np.sum(residual[has_rows] ** 2 / variance[has_rows] - 1)
+        shown = np.sqrt(max(excess, 0) / variance.sum()) if has_rows.any() else 0.0
+        return term._replace(deviation=float(np.clip(shown, _LEAST_DEVIATION, term.deviation)))
+
+    return [adapted(term) if term.is_local else term for term in terms]
+
+
+def _ridge_logistic(terms: list[_Term], rows: Floats, ones: Floats, score_log_odds: Floats) -> Floats:
     """Each cell's theta, by penalised logistic regression with the score's log odds as an offset.
 
     As rows grow the penalties fade, and each theta tends to its cell's frequency. The terms take turns. Within a term
     no two coefficients share a cell, so one Newton step moves them all.
     """
-    terms = _terms(grid, score_log_odds - np.average(score_log_odds, weights=rows))
     coefficients = [np.zeros(term.key.max() + 1) for term in terms]
     log_odds = score_log_odds.copy()
     for _ in range(_SWEEPS):
-        for (key, feature, deviation), coefficient in zip(terms, coefficients, strict=True):
+        for (key, feature, deviation, _), coefficient in zip(terms, coefficients, strict=True):
             theta = _logistic(log_odds)
             gradient = np.bincount(key, feature * (ones - rows * theta)) - coefficient / deviation**2
             curvature = np.bincount(key, feature**2 * rows * theta * (1 - theta)) + 1 / deviation**2
@@ -110,15 +137,16 @@ def _terms(grid: CellGrid, centred_log_odds: Floats) -> list[_Term]:
     """The effects of the score, of the bin, of each group, and of the cell itself. A level of stake is a group too."""
     combination, level, in_bin = np.indices(grid.shape).reshape(3, -1)
     constant, one_key = np.ones(len(in_bin)), np.zeros_like(in_bin)
-    terms = [_Term(one_key, constant, _TREND), _Term(one_key, centred_log_odds, _TREND), _Term(in_bin, constant, _BIN)]
+    terms = [_Term(one_key, constant, _TREND), _Term(one_key, centred_log_odds, _TREND)]
+    terms.append(_Term(in_bin, constant, _BIN, is_local=True))
     groupings = [labels.codes[combination] for labels in grid.columns]
     if level.any():
         groupings.append(level)
     for group in groupings:
         terms.append(_Term(group, constant, _GROUP))
         terms.append(_Term(group, centred_log_odds, _GROUP_SLOPE))
-        terms.append(_Term(group * len(grid.bins) + in_bin, constant, _GROUP_BIN))
-    terms.append(_Term(np.arange(len(in_bin)), constant, _CELL))
+        terms.append(_Term(group * len(grid.bins) + in_bin, constant, _GROUP_BIN, is_local=True))
+    terms.append(_Term(np.arange(len(in_bin)), constant, _CELL, is_local=True))
     return terms
 
 

@@ -22,14 +22,14 @@ from ...problem.types import Floats, Indices
 from ...programs.actrec.extensions import Extension
 from ...programs.common.conclusion import conclude
 from ...programs.common.run import Run
-from ..measuring.totals import ratio
+from ..measuring.totals import RowTotals, ratio
 from ..sample.game import OutcomeGame
 from ..sample.labels import Labels
 from .agent import CellAgent
 from .grid import CellGrid
 from .limits import Allowance, RowLimits
 from .shapes import pinning_rows, shape_rows
-from .smoothing import Estimate
+from .smoothing import Estimate, smooth
 from .unseen import ColumnAverages, column_averages
 
 _ROUGH_GAP = 1e-3
@@ -149,6 +149,11 @@ class Task:
     def has_group_budgets(self) -> bool:
         """Whether one can bind. If none can, the optimum needs only one signal for each action."""
         return self.limits.least_group_budget < 1
+
+    def estimate(self, by_cell: RowTotals) -> Estimate:
+        """A safeguard measures against the thetas themselves, and noise in them would pass for a gain to the agent."""
+        is_guarded = self.limits.max_harm is not None or self.limits.min_skill is not None
+        return smooth(self.grid, self.limits, by_cell, adaptive=is_guarded)
 
     def solve(
         self,
