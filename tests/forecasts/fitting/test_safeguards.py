@@ -8,8 +8,13 @@ from helpers import DATA, ROOT
 
 import pyomo_pcal as pcal
 from pyomo_pcal.cli.main import main
+from pyomo_pcal.forecasts.fitting.grid import CellGrid, with_combinations
 from pyomo_pcal.forecasts.fitting.harm import Harm
+from pyomo_pcal.forecasts.fitting.limits import RowLimits
 from pyomo_pcal.forecasts.fitting.merging import clusterings
+from pyomo_pcal.forecasts.fitting.smoothing import smooth
+from pyomo_pcal.forecasts.sample.rows import load_sample
+from pyomo_pcal.forecasts.sample.utilities import on_outcomes, read_utilities
 from pyomo_pcal.reports.fit_answer import fit_answer
 from pyomo_pcal.reports.pages import fit_page
 from pyomo_pcal.reports.plots.figure import file_axes
@@ -42,8 +47,18 @@ def truth(solution):
     lost = AGENT[raw_action] - AGENT[action]
     harm = lost[:, 0] * (1 - THETA[at]) + lost[:, 1] * THETA[at]
     harms = [np.average(harm, weights=MASS[at]), *(harm[SIDE[at] == side].mean() for side in "ab")]
-    error = np.average((np.asarray(served["prediction"]) - THETA[at]) ** 2, weights=MASS[at])
-    return np.array(harms), 1 - error / (MASS @ (THETA - MASS @ THETA) ** 2)
+    best = best_forecast(solution.pooling)
+    error = np.average((np.asarray(served["prediction"]) - best[at]) ** 2, weights=MASS[at])
+    return np.array(harms), 1 - error / (MASS @ (best - MASS @ best) ** 2)
+
+
+def best_forecast(pooling):
+    """For each kind of row, the true mean of all those that the predictor cannot tell from it."""
+    read = [np.searchsorted(np.unique(pooling.score_low), SCORES, side="right")]
+    read += [SIDE == "a"] if pooling.group_columns else []
+    read += [POPULATION["size"]] if pooling.stake_column else []
+    is_alike = np.all([column == column[:, None] for column in read], axis=0)
+    return (is_alike @ (MASS * THETA)) / (is_alike @ MASS)
 
 
 @pytest.mark.parametrize("keywords", [{}, {"blind": True}, {"monotone": True}, {"stake": "size"}, {"norm": "inf"}])
@@ -51,7 +66,7 @@ def test_both_safeguards_hold_on_new_rows(keywords):
     solution = fit(max_harm=0.15, min_skill=0.93, **keywords)
     harms, skill = truth(solution)
     assert 0.05 < harms.max() <= 0.15
-    assert skill >= 0.92  # The bins themselves lose about 0.01.
+    assert skill >= 0.93
     found = solution.details["fit"]
     for entry, harm in zip((found["overall"], *found["groups"]), harms, strict=True):
         assert abs(entry["harm"] - harm) <= 3 * entry["harm_noise"] < 0.1
@@ -209,3 +224,15 @@ def test_clusterings_keep_fixed_points_and_kinds_apart():
 def test_bad_safeguards_are_refused(keywords, message):
     with pytest.raises(pcal.InputError, match=message):
         fit(**keywords)
+
+
+@pytest.mark.parametrize(("zigzag", "share_of_error"), [(0, 0.6), (0.08, 1.1)])
+def test_adaptive_smoothing_drops_the_noise_of_single_bins_and_keeps_their_effects(zigzag, share_of_error):
+    rng, scores = np.random.default_rng(0), np.linspace(0.2, 0.8, 40)
+    theta = scores + zigzag * (-1) ** np.arange(40)
+    table = {"score": scores, "outcome": rng.binomial(400, theta) / 400, "count": np.full(40, 400)}
+    sample, columns = with_combinations(load_sample(table, score="score", outcome="outcome", count="count"))
+    grid, settings = CellGrid.of(sample, columns, "distinct", None), read_utilities(STORM)
+    limits = RowLimits.of(grid, settings, on_outcomes(settings))
+    usual, adapted = (smooth(grid, limits, grid.totals(sample), adaptive=choice).theta for choice in (False, True))
+    assert np.linalg.norm(adapted - theta) < share_of_error * np.linalg.norm(usual - theta)
