@@ -13,8 +13,9 @@ from pyomo_pcal.forecasts.fitting.harm import Harm
 from pyomo_pcal.forecasts.fitting.limits import RowLimits
 from pyomo_pcal.forecasts.fitting.merging import clusterings
 from pyomo_pcal.forecasts.fitting.smoothing import smooth
+from pyomo_pcal.forecasts.sample.game import on_outcomes
 from pyomo_pcal.forecasts.sample.rows import load_sample
-from pyomo_pcal.forecasts.sample.utilities import on_outcomes, read_utilities
+from pyomo_pcal.forecasts.sample.utilities import read_utilities
 from pyomo_pcal.reports.fit_answer import fit_answer
 from pyomo_pcal.reports.pages import fit_page
 from pyomo_pcal.reports.plots.figure import file_axes
@@ -30,12 +31,15 @@ POPULATION = {"score": SCORES, "side": SIDE, "size": np.arange(38) % 2 + 1}
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_pcal.PcalWarning")
 
 
-def fit(seed=0, rows=40_000, **keywords):
-    rng = np.random.default_rng(seed)
+def drawn(rows=40_000):
+    rng = np.random.default_rng(0)
     count = rng.multinomial(rows, MASS)
-    table = POPULATION | {"count": count, "outcome": rng.binomial(count, THETA) / np.maximum(count, 1)}
+    return POPULATION | {"count": count, "outcome": rng.binomial(count, THETA) / np.maximum(count, 1)}
+
+
+def fit(rows=40_000, **keywords):
     usual = {"utilities": STORM, "count": "count", "groups": "side", "bins": 8, "budget": 0.06}
-    return pcal.fit(table, **usual | keywords)
+    return pcal.fit(drawn(rows), **usual | keywords)
 
 
 def truth(solution):
@@ -68,8 +72,11 @@ def test_both_safeguards_hold_on_new_rows(keywords):
     assert 0.05 < harms.max() <= 0.15
     assert skill >= 0.93
     found = solution.details["fit"]
-    for entry, harm in zip((found["overall"], *found["groups"]), harms, strict=True):
-        assert abs(entry["harm"] - harm) <= 3 * entry["harm_noise"] < 0.1
+    on_table = pcal.evaluate(solution, drawn(), count="count", groups="side", utilities=STORM)
+    for entry in found["groups"]:
+        raw, fitted = on_table.group_today[entry["name"]], on_table.group_payoffs[entry["name"]]
+        assert entry["raw_agent_payoff"] == pytest.approx(raw.agent_payoff)
+        assert abs(entry["harm"] - (raw.agent_payoff - fitted.agent_payoff)) <= entry["harm_noise"] < 0.03
     assert found["fitted"]["payoff"] > found["raw"]["payoff"]
 
 
