@@ -29,9 +29,6 @@ DEFAULTS = {
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 0.0,
 }
-# For a MILP with coefficients near the usual tolerance. Presolve can cut off its optimum, which nothing would notice,
-# and many of its points are over a limit by just that tolerance.
-_CAREFUL = {"presolve": "off", "mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 _MOST_NEW_ROWS = 700  # for a basis to be worth a try
 _ROW_SCALE = 1024.0  # a power of 2, which rounds nothing
 
@@ -54,17 +51,28 @@ class HighsSolver(Solver):
             self._basis = _matched(self._start, [*self._matrix.variables, *self._matrix.constraints])
         matrix = self._matrix
         feasibility = max(self._slack, DEFAULTS["primal_feasibility_tolerance"])
-        settings: dict[str, Any] = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": feasibility}
-        if matrix.is_integer.any() and _has_entries_near_tolerance(matrix):
-            settings |= _CAREFUL
-        settings |= self.options
+        settings = DEFAULTS | {"mip_abs_gap": gap, "primal_feasibility_tolerance": feasibility} | self.options
         for method, row_scales in self._methods(matrix):
             outcome = self._run(matrix, method | settings, deadline, row_scales)
             if outcome.stop != "failed":
                 break
         if self.distrusts_presolve(outcome):
-            outcome = self.solve_without_presolve(matrix, settings, deadline)
+            return self.solve_without_presolve(matrix, settings, deadline)
+        if outcome.stop == "optimal" and matrix.is_integer.any() and _has_entries_near_tolerance(matrix):
+            return self._with_second_opinion(outcome, matrix, settings, deadline)
         return outcome
+
+    def _with_second_opinion(
+        self, first: Outcome, matrix: Matrix, settings: Mapping[str, Any], deadline: float
+    ) -> Outcome:
+        """The weaker of two bounds. With presolve or without, HiGHS cuts off the optimum of a few such MILPs."""
+        point = matrix.point()
+        if first.bound is not None and "presolve" not in self.options:
+            second = self.solve_without_presolve(matrix, settings, deadline)
+            if second.stop == "optimal" and second.bound is not None and second.bound < first.bound:
+                return second
+        matrix.load(point)
+        return first
 
     def distrusts_presolve(self, outcome: Outcome) -> bool:
         """HiGHS calls the model infeasible or unbounded, or has given up though no option of a user's told it to."""

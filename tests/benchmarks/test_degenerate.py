@@ -52,6 +52,7 @@ def test_a_slice_of_each_other_kind_has_no_fault(kind, first):
         pytest.param(299, "safeguards", id="a dual too small to be reported, at a tiny budget"),
         pytest.param(86, "safeguards", id="a floor on thetas that are nearly equal"),
         pytest.param(320, "groups", id="a MILP whose optimum presolve cuts off"),
+        pytest.param(1509, "groups", id="one whose optimum is cut off without presolve"),
         pytest.param(47, "extensions", id="a straddle whose gain the duals understate"),
     ],
 )

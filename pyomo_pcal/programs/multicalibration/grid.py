@@ -1,6 +1,7 @@
 """Knots for a model that needs every event: one with integers, or with an extension that is not on totals alone."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..actrec.attempts import attempts
 from ..actrec.bounds import relax
 from ..actrec.extensions import Blueprint
 from ..actrec.favour import break_ties
-from ..actrec.program import Program
+from ..actrec.program import MOST_SOLVES, Program
 from ..common.incumbent import Incumbent
 from ..recovery.predictors import nearest_predictions
 from .duals import entries_in_use, group_prices, largest, straddle_gains
@@ -120,7 +121,7 @@ class _GridSearch:
         signals = grid_signals(self._problem, self._subsets, actions, points)
         restricted = Program(self._blueprint.fill(self._problem, signals), self._run)
         restricted.continue_from(relaxed, basis=False)
-        for _, found in attempts(restricted, accuracy):
+        for _, found in islice(attempts(restricted, accuracy), MOST_SOLVES):  # The next grid may do better.
             # An equal value is enough to replace the truth, which has no model on which to break ties.
             if found and found[1] >= best.value - _EQUAL_VALUES * best.scale:
                 best.predictor, best.value = found
