@@ -1,7 +1,7 @@
 """Solve seeded, made-up instances that are hard on floating point, and recheck each without the package's code.
 
-The exit status is 1 if a solve raises, breaks a constraint, misstates a figure, is called optimal without a
-certificate that proves it, or is not called optimal although no error is limited to 0.
+The exit status is 1 if a solve raises, breaks a constraint, misstates a figure, is called optimal although its
+certificate does not prove it, or is not called optimal although no error is limited to 0.
 """
 
 import argparse
