@@ -9,11 +9,12 @@ import numpy as np
 from pyomo.environ import Var, value
 from pyomo.repn import generate_standard_repn
 
-from ..dispatch.routes import CLUSTERS, Request
+from ..dispatch.routes import Request
 from ..errors import SolveError, option, warn
 from ..problem.compiling import compiled
 from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.record import OVERALL
+from ..programs.clustering.solve import why_direct
 from ..programs.common.run import Run
 from .breakpoints import Breakpoints, find_breakpoints
 from .curves import Row
@@ -72,7 +73,7 @@ class BudgetChooser:
             return "the predictions are listed"
         if problem.has_group_limits:
             return "groups need a refinement for each budget"
-        if CLUSTERS.why_not(Request(problem, run)) is None:
+        if why_direct(problem, run) is None and (not run.extensions or Request(problem, run).totals):
             return f"so many events make very many breakpoints ({option('direct')} finds them)"
         if not run.extensions:
             return None

@@ -166,10 +166,11 @@ def test_groups_and_determinism_are_honoured(monkeypatch):
     assert "deterministic" in whole.basis and whole.payoffs == pytest.approx([0.3, 0.3, 1])
 
 
-def test_many_events_are_solved_budget_by_budget(monkeypatch):
+@pytest.mark.parametrize("min_skill", [None, 0.8])
+def test_many_events_are_solved_budget_by_budget(monkeypatch, min_skill):
     monkeypatch.setattr(plan, "DEFAULT_POINTS", 3)
     monkeypatch.setattr(rows, "direct_program", None)
-    instance = random_instance(0, 2000, 3)
+    instance = random_instance(0, 2000, 3, min_skill=min_skill)
     sweep = pcal.sweep(instance, max_budget=0.1)
     assert "many events" in sweep.basis
     assert_matches_solves(instance, sweep, sweep.budgets)
