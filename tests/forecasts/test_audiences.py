@@ -73,6 +73,36 @@ def test_an_audit_gives_each_row_its_own_agent():
     assert found.overall.harm == pytest.approx(sum(own[agent].harm for agent in table.lender) / len(table))
 
 
+def many_lenders(count):
+    """Their thresholds lie inside the bins."""
+    utility = [[[threshold, threshold - 1], [0, 0]] for threshold in np.linspace(0.03, 0.97, count)]
+    return {**COMMON, "agents": [f"k{kind}" for kind in range(count)], "audience_utility": utility}
+
+
+@pytest.mark.parametrize("bins", [3, 10, "distinct"])
+def test_an_audiences_regret_is_the_mean_of_its_kinds(bins):
+    table, lenders = loans(rows=600).round({"score": 2}), many_lenders(24)
+    shares = np.arange(1, 25) / 300
+    asked = {"groups": "region", "bins": bins, "resamples": 0}
+
+    def regrets(utilities):
+        found = pcal.audit(table, utilities=utilities, **asked)
+        return [own.payoffs.regret for own in (found.overall, *found.groups.values())]
+
+    by_kind = [regrets({**COMMON, "agent_utility": utility}) for utility in lenders["audience_utility"]]
+    assert regrets(lenders | {"agent_share": shares}) == pytest.approx(shares @ by_kind)
+
+
+def test_other_kinds_thresholds_do_not_split_an_agents_bins():
+    table, lenders = loans(rows=4000).assign(lender="k11"), many_lenders(24)
+    asked = {"tolerance": 0.05, "groups": "lender", "resamples": 0}
+    found = pcal.audit(table, utilities=lenders, agent="lender", **asked).overall
+    expected = pcal.audit(
+        table, utilities={**COMMON, "agent_utility": lenders["audience_utility"][11]}, **asked
+    ).overall
+    assert (*astuple(found.payoffs), *found.bounds) == pytest.approx((*astuple(expected.payoffs), *expected.bounds))
+
+
 def test_an_audit_reads_what_each_agent_did(fitted):
     served = pcal.apply(fitted, loans(1))
     found = pcal.audit(served, score="prediction", action="action", agent="lender", utilities=LENDERS, resamples=0)

@@ -60,8 +60,9 @@ class GroupAuditor:
         """A bin is split where the agent's action changes, so that errors which change it cannot cancel."""
         pool_of_row, pool_count = self.bin_of_row, len(self.edges)
         if responses is not None:
-            action_count = len(responses.game.actions)
-            pool_of_row, pool_count = pool_of_row * action_count + responses.best, pool_count * action_count
+            best = responses.best
+            action_count = int(best.max()) + 1
+            pool_of_row, pool_count = pool_of_row * action_count + best, pool_count * action_count
         unbinned = unbinned_lower_bounds(self.sample, self.question.lower_risk, rng)
         for audits, codes, lows in zip(found, self.sample.partitions(), unbinned, strict=True):
             keys, _, totals = pool(self.sample, codes * pool_count + pool_of_row, with_errors=True)

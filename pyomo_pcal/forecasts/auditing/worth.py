@@ -14,6 +14,7 @@ from ..measuring.performance import Payoffs, Performance, actions_taken, auc
 from ..measuring.totals import compact
 from ..sample.game import OutcomeGame
 from ..sample.rows import RowSample
+from .audience_regret import audience_regret
 
 
 def by_code(codes: Indices) -> Iterator[tuple[int, slice]]:
@@ -39,8 +40,9 @@ class Responses:
 
     @property
     def best(self) -> Indices:
-        """The best responses. Unlike recorded actions, they depend on nothing but the score."""
-        return self.actions if self.sample.action is None else self.game.responses(self.sample.score)
+        """The best responses of each row's agent. Unlike recorded actions, they cannot depend on the outcome."""
+        best = self.actions if self.sample.action is None else self.game.responses(self.sample.score)
+        return self.game.own_actions(best, self.game.kinds_in(self.sample.agent))
 
     def payoffs(self, codes: Indices, bin_of_row: Indices) -> dict[int, Payoffs]:
         """For each group of one column. The regret is that of its bins, split where the action changes."""
@@ -49,6 +51,8 @@ class Responses:
         found = {}
         for code, own in by_code(pools // bin_count):
             payoffs = performance.part(own).payoffs(self.game)
+            if self.game.problem.audience is not None and self.sample.agent is None:
+                payoffs = replace(payoffs, regret=audience_regret(self.game, pools[own], performance.part(own)))
             found[code] = payoffs if self.has_principal else replace(payoffs, payoff=np.nan)
         return found
 

@@ -62,6 +62,8 @@ class Performance:
         if kinds is not None:
             kind_count = int(kinds.max()) + 1
             pool_of_row = pool_of_row * kind_count + kinds
+            # One stretch stands for each action of a kind, so that other kinds' thresholds do not split its pools.
+            actions = game.audience.stretches.start[kinds, game.own_actions(actions, kinds)]
         keys, _, totals = pool(sample, pool_of_row * len(game.actions) + actions)
         pools, taken = np.divmod(keys, len(game.actions))
         pools, heard_by = np.divmod(pools, kind_count)

@@ -69,14 +69,14 @@ class OutcomeGame:
         """What these actions are worth. Arrays broadcast, and the outcome is one more axis."""
         if kinds is None:
             return np.asarray(self.utility.T[actions])
-        return np.asarray(self.problem.stated_utility.T[self.audience.stretches.action_of(kinds, actions)])
+        return np.asarray(self.problem.stated_utility.T[self.own_actions(actions, kinds)])
 
     def for_agent(self, actions: Indices, kinds: Indices | None) -> Floats:
         """Likewise, for an agent who has utilities."""
         assert self.agent_utility is not None
         if kinds is None:
             return np.asarray(self.agent_utility[actions])
-        return np.asarray(self.audience.utility[kinds, self.audience.stretches.action_of(kinds, actions)])
+        return np.asarray(self.audience.utility[kinds, self.own_actions(actions, kinds)])
 
     def kinds_in(self, agent: Labels | None) -> Indices | None:
         return None if agent is None else agent.numbers_among(self.audience.stretches.agents, "an agent")
@@ -94,6 +94,10 @@ class OutcomeGame:
         lowest = np.searchsorted(self.intervals.high + ROUND_OFF, scores)
         highest = np.searchsorted(self.intervals.low - ROUND_OFF, scores, side="right") - 1
         return np.where(worth(highest) > worth(lowest), highest, lowest)
+
+    def own_actions(self, actions: Indices, kinds: Indices | None) -> Indices:
+        """What each row's own agent does, among the user's actions. Without `kinds`, the actions as they are."""
+        return actions if kinds is None else self.audience.stretches.action_of(kinds, actions)
 
     def shares_by_event(self, kinds: Indices | None) -> dict[str, Any]:
         """The keywords of an Instance whose events are heard by these kinds, one each."""
