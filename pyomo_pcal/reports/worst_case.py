@@ -21,7 +21,14 @@ def worst_case_record(result: WorstCase) -> dict[str, object]:
 
 def worst_case_answer(result: WorstCase) -> list[str]:
     """The finding, and then the answer to the question about the harm, if there is one."""
-    return [_finding(result), *_protection(result)]
+    sentences = [_finding(result), *_protection(result)]
+    if result.kinds > 1:
+        sentences.append(f"These are means over {result.kinds:,} kinds of agent, so one kind can lose more.")
+    return sentences
+
+
+def _who(result: WorstCase) -> str:
+    return "the average agent" if result.kinds > 1 else "the agent"
 
 
 def worst_case_sections(result: WorstCase, most: int = _MOST_LINES) -> Iterator[Section]:
@@ -71,9 +78,9 @@ def _finding(result: WorstCase) -> str:
         return f"No predictor has {rule}."
     truthful, bound = short(tidy(result.truthful_payoff)), short(tidy(result.lower_bound))
     if math.isnan(result.worst_payoff):
-        return f"The time limit came before any predictor with {rule}. None gives the agent less than {bound}."
+        return f"The time limit came before any predictor with {rule}. None gives {_who(result)} less than {bound}."
     finding = (
-        f"A forecaster with {rule} can leave the agent with {short(tidy(result.worst_payoff))}, where truthful "
+        f"A forecaster with {rule} can leave {_who(result)} with {short(tidy(result.worst_payoff))}, where truthful "
         f"forecasts give {truthful} and no forecast gives {short(tidy(result.uninformed_payoff))}."
     )
     if result.status != "optimal":
@@ -98,13 +105,15 @@ def _budgets(result: WorstCase) -> str:
 def _protection(result: WorstCase) -> list[str]:
     if result.max_harm is None:
         return []
-    goal = f"the agent's loss{' over all groups together' if result.groups else ''} within {short(result.max_harm)}"
+    scope = " over all groups together" if result.groups else ""
+    goal = f"{_who(result)}'s loss{scope} within {short(result.max_harm)}"
     if result.protection == "budgets":
         return [f"The tolerance alone keeps {goal}; no floor on skill is needed."]
     if result.least_skill is None:
         sentences = [f"No floor on skill that a predictor can meet was found to keep {goal}."]
     else:
         sentences = [f"To keep {goal}, require this:", f'"{_clause(result, stated_floor(result.least_skill))}"']
+        sentences += _own_scores(result, stated_floor(result.least_skill))
     if result.calibrated_harm is not None:
         calibrated = short(tidy(result.calibrated_harm))
         if result.calibrated_harm > result.max_harm:
@@ -118,15 +127,27 @@ def _clause(result: WorstCase, floor: float) -> str:
     """For a contract."""
     if floor == 1:
         return "Every forecast must be the true probability."
-    brier, best = result.brier_at(floor), result.truthful_brier
-    assert brier is not None and best is not None
-    decimals = _FLOOR_DIGITS - 1 - math.floor(math.log10(max(brier - best, 1e-12)))
-    ceiling = math.floor(brier * 10**decimals + 1e-6) / 10**decimals  # Rounded down, which is the safe side.
+    ceiling = _stated_brier(result, floor)
     where = "events" if result.rows is None else "rows"
     return (
         f"The forecasts must have {_budgets(result)}, and keep at least {100 * floor:.10g}% of the Brier skill of "
         f"truthful forecasts, which on these {where} means a Brier score of at most {ceiling:.12g}."
     )
+
+
+def _stated_brier(result: WorstCase, floor: float) -> float:
+    """Rounded down, which is the safe side."""
+    brier, best = result.brier_at(floor), result.truthful_brier
+    assert brier is not None and best is not None
+    decimals = _FLOOR_DIGITS - 1 - math.floor(math.log10(max(brier - best, 1e-12)))
+    return float(math.floor(brier * 10**decimals + 1e-6) / 10**decimals)
+
+
+def _own_scores(result: WorstCase, floor: float) -> list[str]:
+    """A warning to whoever would put the clause in a contract that today's forecasts already break."""
+    if result.score_brier is None or floor == 1 or result.score_brier <= _stated_brier(result, floor):
+        return []
+    return [f"The table's own scores would break this rule: their Brier score is {short(result.score_brier)}."]
 
 
 def _groups(result: WorstCase, most: int) -> Section:

@@ -65,3 +65,10 @@ def test_a_sweep_leads_with_the_truthful_payoff(run, tmp_path):
     assert answer.startswith("Truthful forecasts would give the agent 0.64, but even at budget 0")
     assert "only 0.2." in answer and "at every budget" in answer
     assert json.loads(run("sweep", "loans.dat", "--json")[1])["uninformed_agent_payoff"] == pytest.approx(0.2)
+
+
+def test_an_audiences_figures_are_called_means(run):
+    _, out, _ = run("worst-case", DATA / "advertisers.dat", "--max-harm", 0.05)
+    assert "can leave the average agent with" in out and "To keep the average agent's loss within 0.05" in out
+    assert "means over 3 kinds of agent, so one kind can lose more" in out
+    assert "average agent" not in run("worst-case", "loans.dat", "--max-harm", 0.05)[1]

@@ -17,7 +17,7 @@ from ..fitting.smoothing import smooth
 from ..measuring.binning import BinChoice
 from ..sample.game import on_outcomes
 from ..sample.reader import with_agent
-from ..sample.rows import load_sample
+from ..sample.rows import RowSample, load_sample
 from ..sample.types import Utilities
 from ..sample.utilities import check_groups, read_utilities
 
@@ -50,9 +50,24 @@ def worst_case_of_table(
         **game.shares_by_event(game.kinds_in(grid.agent and grid.agent.take(combination))),
     }
     result = analyse(Instance(**{**settings, **of_events}), **keywords)
+    result = replace(result, rows=sample.cases, pooling=str(grid.bins), input_columns=sample.input_columns)
+    return _with_briers_of_rows(result, sample)
 
+
+def _with_briers_of_rows(result: WorstCase, sample: RowSample) -> WorstCase:
+    """The truth counts as no less accurate than the table's scores.
+
+    Bins and smoothing lose some of the scores' accuracy. A limit that was measured from there would let a forecaster
+    who sees the scores spend that much more on misleading the agent.
+    """
+    assert result.truthful_brier is not None and result.uninformed_brier is not None
     # An outcome y between 0 and 1 has a smaller squared error than a coin with that mean, by y·(1 − y).
     saved = float(np.average(sample.outcome * (1 - sample.outcome), weights=sample.weight))
-    briers = {name: getattr(result, name) for name in ("truthful_brier", "uninformed_brier", "max_brier")}
-    on_rows: dict[str, Any] = {name: brier - saved for name, brier in briers.items() if brier is not None}
-    return replace(result, rows=sample.cases, pooling=str(grid.bins), input_columns=sample.input_columns, **on_rows)
+    score_brier = float(np.average((sample.score - sample.outcome) ** 2, weights=sample.weight))
+    result = replace(
+        result,
+        score_brier=score_brier,
+        truthful_brier=min(result.truthful_brier - saved, score_brier),
+        uninformed_brier=result.uninformed_brier - saved,
+    )
+    return result if result.least_skill is None else replace(result, max_brier=result.brier_at(result.least_skill))

@@ -70,6 +70,7 @@ def _described(instance: Instance, problem: Problem, worst: Attack) -> WorstCase
         truthful_brier=brier,
         uninformed_brier=None if brier is None else brier + problem.variance,
         max_harm=instance.max_harm,
+        kinds=1 if problem.audience is None else len(problem.audience.stretches.agents),
     )
 
 

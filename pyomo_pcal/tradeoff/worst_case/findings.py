@@ -67,11 +67,15 @@ class WorstCase:
     calibrated_harm: float | None = None
     """Where the budgets are not enough: the worst harm if all were 0. Above `max_harm`, no budget alone would do."""
     curves: tuple[HarmCurve, ...] = ()
+    kinds: int = 1
+    """How many kinds of agent there are. With several, every payoff and harm is a mean over the audience."""
     rows: int | None = None
-    """From a table, like the next two."""
+    """From a table, like the next three."""
     pooling: str | None = None
     """The bins, in words."""
     input_columns: dict[str, str | list[str]] | None = None
+    score_brier: float | None = None
+    """The Brier score of the table's own scores. `truthful_brier` is never above it."""
 
     def brier_at(self, skill: float) -> float | None:
         """The Brier score of a predictor with this skill."""

@@ -3,6 +3,7 @@ import pytest
 from helpers import DATA, prosecutor
 
 import pyomo_pcal as pcal
+from pyomo_pcal.reports.worst_case import worst_case_answer
 
 LENDER = {"actions": ["approve", "decline"], "agent_utility": [[1, -3], [0, 0]], "budget": 0.03}
 LOANS = {"score": [0.05, 0.8], "outcome": [0.05, 0.8], "n": [80_000, 20_000]}
@@ -65,3 +66,26 @@ def test_groups_have_budgets_and_payoffs():
 def test_bad_requests_are_refused(source, options, message):
     with pytest.raises(pcal.InputError, match=message):
         pcal.worst_case(source, **options)
+
+
+def test_accuracy_that_the_bins_lose_is_not_the_forecasters_to_spend():
+    """Two bins see none of the difference between 0.55 and 0.95. That is worth 0.02 of Brier score to spend."""
+    table = {"score": [0.05, 0.55, 0.95], "outcome": [0.05, 0.55, 0.95], "n": [50_000, 25_000, 25_000]}
+    found = pcal.worst_case(table, count="n", bins=2, utilities=LENDER, max_harm=0.05)
+    harmful = {
+        "score": [0.05, 0.249, 0.55, 0.95],
+        "own": [0.05, 0.55, 0.55, 0.95],
+        "outcome": [0.05, 0.55, 0.55, 0.95],
+        "n": [50_000, 8000, 17_000, 25_000],
+    }
+    audited = pcal.audit(harmful, count="n", utilities=LENDER, baseline="own", resamples=0)
+    assert audited.ece < 0.03 and audited.overall.harm == pytest.approx(0.096)
+    assert found.score_brier == pytest.approx(0.0975) and found.truthful_brier == found.score_brier
+    assert found.score_brier < found.max_brier < audited.brier.score
+
+
+@pytest.mark.parametrize(("scores", "breaks"), [([0.05, 0.8], False), ([0.3, 0.6], True)])
+def test_the_answer_says_when_the_tables_scores_break_the_rule(scores, breaks):
+    found = pcal.worst_case(LOANS | {"score": scores}, count="n", utilities=LENDER, max_harm=0.05)
+    assert found.score_brier == pytest.approx(pcal.audit(LOANS | {"score": scores}, count="n").brier.score)
+    assert ("own scores would break this rule" in " ".join(worst_case_answer(found))) == breaks
