@@ -59,8 +59,13 @@ def _draw_all(audit: Audit, top: float, ax: Axes) -> None:
 
 def _draw_group(name: str, group: GroupAudit, bins: Reliability, top: float, ax: Axes) -> None:
     _draw_bins(ax, bins, top, markersize=3, font="xx-small")
-    figures = filter(None, [f"ECE {group.ece:.3g}", counted(group.rows, "row"), group.verdict])
-    ax.set_title(f"{label(name)}\n{', '.join(figures)}", fontsize="small")
+    # An Audit from an earlier release has only `verdict`, which is then on the ECE.
+    on_ece = group.ece_verdict if group.harm_verdict else group.verdict
+    figures = filter(None, [f"ECE {group.ece:.3g}", counted(group.rows, "row"), on_ece])
+    lines = [label(name), ", ".join(figures)]
+    if group.harm_verdict:
+        lines.append(f"harm: {group.harm_verdict}")
+    ax.set_title("\n".join(lines), fontsize="small")
     ax.tick_params(labelsize="x-small")
 
 

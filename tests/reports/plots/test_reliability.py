@@ -26,3 +26,12 @@ def test_each_group_has_a_panel_and_no_counts_overlap(bins, shape):
     for ax in figure.axes:
         boxes = [text.get_window_extent() for text in ax.texts]
         assert {box.count_overlaps(boxes) for box in boxes} == {1}
+
+
+def test_a_panels_verdict_is_on_the_ece_beside_it_and_not_on_the_harm():
+    table = {"score": [0.2, 0.2], "own": [0.05, 0.8], "outcome": [0.05, 0.8], "n": [80_000, 20_000], "g": ["a", "a"]}
+    lender = {"agent_utility": [[1, -3], [0, 0]]}
+    asked = {"tolerance": 0.03, "baseline": "own", "max_harm": 0.1, "resamples": 0}
+    found = pcal.audit(table, count="n", groups="g", utilities=lender, **asked)
+    (title,) = [ax.get_title() for ax in audit_figure(found, Figure).axes if "g=a" in ax.get_title()]
+    assert found.groups["g=a"].harm_verdict == "over" and title.endswith("within\nharm: over")
