@@ -90,6 +90,20 @@ def solution_sections(
         yield Section(sentences=_threshold_note(instance, solution))
 
 
+def _baseline_rows(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
+    """A baseline above the proven bound would look like a contradiction, unless it says that it breaks the rules."""
+    note = "(ignoring the other constraints)"
+    return [
+        (f"  {label}", earned, note if solution.objective is None and _is_above(earned, solution.upper_bound) else "")
+        for label, earned in baselines.items()
+    ]
+
+
+def _is_above(figure: float, bound: float) -> bool:
+    """By enough to show when both are printed."""
+    return figure > bound and short(tidy(figure)) != short(tidy(bound))
+
+
 def _figures(instance: Instance | None, solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
     proof = f"(proven bound {short(solution.upper_bound)}, gap {solution.gap:.1g})"
     if solution.gap <= 1e-12 * abs(solution.upper_bound) < np.inf:
@@ -101,7 +115,7 @@ def _figures(instance: Instance | None, solution: Solution, baselines: Mapping[s
         rows = [("Principal's payoff", solution.payoff, proof)]
     else:
         rows = [("Objective, as maximised", solution.objective, proof), ("Principal's payoff", solution.payoff, "")]
-    rows += [(f"  {label}", earned) for label, earned in baselines.items()]
+    rows += _baseline_rows(solution, baselines)
     rows += agent_rows(instance, solution, solution.max_harm)
     rows += skill_rows(solution.skill, solution.min_skill)
     rows.append(("ECE used", tidy(solution.ece), f"(of {short(solution.budget)})"))
