@@ -29,6 +29,7 @@ _COMMANDS = {
     "build": "make an instance from observed forecasts and a file of utilities",
     "apply": "add the optimal prediction and action to each row of a table",
 }
+_SAME_IDEA = {"--tolerance": "--budget", "--budget": "--tolerance"}  # `audit` judges what the others call a budget.
 _FAILED_WRITES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
@@ -95,13 +96,19 @@ def _run(argv: list[str]) -> int:
             arguments, unknown = subparser.parse_known_intermixed_args(argv[1:])
             if unknown:
                 flags = re.findall(r"--\w[\w-]*\w", subparser.format_help())
-                subparser.error(f"unknown argument {unknown[0]}{suggest(unknown[0].partition('=')[0], flags)}")
+                subparser.error(f"unknown argument {unknown[0]}{_suggest_flag(unknown[0].partition('=')[0], flags)}")
             with prompt_interruption():
                 return int(module.run(arguments))
     if argv and not argv[0].startswith("-"):
         parser.error(f"unknown command {argv[0]}{suggest(argv[0], _COMMANDS)}")
     parser.parse_args(argv)  # Prints the help, the version or an error, and exits.
     return 2
+
+
+def _suggest_flag(given: str, flags: list[str]) -> str:
+    if _SAME_IDEA.get(given) in flags:
+        given = _SAME_IDEA[given]
+    return suggest(given, flags)
 
 
 def _drop_output() -> None:

@@ -72,6 +72,8 @@ def test_infeasible_and_out_of_time_exit_with_1(run):
         ("solve court.dat --budget 0,1", "decimal point"),
         ("solve court.dat --budget -1", "budget is -1"),
         ("solve court.dat --budgte 1", "did you mean '--budget'"),
+        ("worst-case court.dat --tolerance 0.05", "did you mean '--budget'"),
+        ("audit rows.csv --budget 0.05", "did you mean '--tolerance'"),
         ("solve court.dat --method fpta", "did you mean 'fptas'"),
         ("solve court.dat --delta 0.1", "belong to the method fptas"),
         ("solve court.dat --solver-option x", "KEY=VALUE"),
