@@ -25,6 +25,11 @@ _SPREADS = (-1e-2, -1e-4, 1e-4, 1e-2)  # around an expected gap, as shares of it
 _KEPT = 2  # tangents taken over from another model, on either side of its gap
 
 
+def steepest_slope(norm: float) -> float:
+    """The largest slope that a tangent can give to a certificate, for each unit of the budget's price."""
+    return float(_DEAREST ** (1 - 1 / norm))
+
+
 class Tangents:
     """Gaps k = r / M are in units of the limit, so the tangents stay valid when the budget changes."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.constraints.error_budget import MeanGap
+from ...problem.constraints.error_budget import ErrorBudget, MeanGap
 from ...problem.cost_prices import squared_error_price
 from ...problem.group_certificate import GroupCertificate
 from ...problem.knots import Knots
@@ -13,6 +13,7 @@ from ...problem.types import Floats, Indices, Mask
 from ..actrec.program import Program
 from ..actrec.record import OVERALL, Error, group_key
 from ..actrec.rows.line import signal_slopes
+from ..actrec.tangents import steepest_slope
 
 # The largest probabilities that are round-off, at a vertex and at an interior point.
 _VERTEX_NOISE = 1e-10
@@ -39,10 +40,8 @@ def certificate_in(program: Program, duals: Mapping[Any, float], default: GroupC
         slopes[cells, scope] = _slopes(program, error, duals)[cells] / (mass or 1)
         dual = _dual_of_budget(program, scope, duals) / (mass or 1)
         if budget.is_curved:
-            if dual == 0:  # Without a price, a slope would make the bound infinite.
-                slopes[np.setdiff1d(np.arange(len(slopes)), cells), scope] = 0
-            if slopes[:, scope].any():  # A steep tangent gives slopes for a dual that is too small to be reported.
-                dual = max(dual, _LEAST_DUAL * program.scale / (mass or 1))
+            if dual == 0:
+                dual = _explain_or_drop(slopes[:, scope], cells, budget, program.scale / (mass or 1))
             prices[scope] = dual * budget.norm / budget.limit  # The row is (ECE / ε)^t ≤ 1.
         elif isinstance(budget, MeanGap):  # The bound pays for the steepest slope, so none should exceed the dual.
             slopes[:, scope] = np.clip(slopes[:, scope], -dual, dual)
@@ -52,6 +51,20 @@ def certificate_in(program: Program, duals: Mapping[Any, float], default: GroupC
             masses = np.bincount(terms.signal, error.weight * program.probabilities()[terms.entry], len(slopes))
             prices[scope] = budget.price(np.abs(slopes[:, scope]), masses.astype(float))
     return GroupCertificate(default.knots, slopes, prices, program.record.cost_prices(duals))
+
+
+def _explain_or_drop(slopes: Floats, cells: list[int], budget: ErrorBudget, scale: float) -> float:
+    """For a curved budget whose dual is reported as 0, at which any slope would make the bound infinite.
+
+    A steep tangent can give real slopes for a dual too small to be reported. Returns such a dual if it explains the
+    slopes. Otherwise they are set to 0.
+    """
+    slopes[np.setdiff1d(np.arange(len(slopes)), cells)] = 0
+    dual = _LEAST_DUAL * scale
+    if dual < np.abs(slopes).max() <= dual * budget.norm / budget.limit * steepest_slope(budget.norm):
+        return dual
+    slopes[:] = 0
+    return 0.0
 
 
 def group_prices(program: Program, knots: Knots) -> Floats | None:
