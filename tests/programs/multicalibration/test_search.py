@@ -72,7 +72,7 @@ def work_to_solve(instance, *patches, gap=1e-4):
 
 
 def test_the_penalty_saves_entries_when_there_are_many_atoms():
-    instance = scored_people(2, 6000, (2, 3, 4, 5), norm=2)
+    instance = scored_people(2, 20_000, (2, 3, 4, 5), norm=2)
     without = work_to_solve(instance, (stabilisation, "_WEIGHTS", ()))
     assert sum(work_to_solve(instance).entries) < 0.9 * sum(without.entries)
 
