@@ -105,9 +105,13 @@ class Incumbent:
     def close_gap(self, rounds: Iterable[object]) -> None:
         """Take rounds, each of which may `offer` and `prove`, until the gap is closed or stuck, or time is up."""
         least_gap, idle, spare, good_enough = math.inf, 0, _SPARE_ROUNDS, self.run.fallback_gap
+        earlier_bound = math.inf
         for number, _ in enumerate(islice(rounds, _MOST_ROUNDS), 1):
             self.run.report(number, self.gap)
-            if self.gap < 0.999 * least_gap:
+            # Until there is a predictor the gap is infinite, and only the bound can show progress.
+            is_closing_in = self.predictor is None and self.bound < earlier_bound - self.round_off
+            earlier_bound = self.bound
+            if self.gap < 0.999 * least_gap or is_closing_in:
                 least_gap = self.gap
                 idle = 0
             else:
