@@ -11,6 +11,8 @@ from .audit import percent
 from .text import joined, norm_name, tidy
 
 _MUCH_HARM = 0.1  # as a share of what the raw scores are worth to the agent
+# A group is also named if the agent loses most of what the scores are worth there, unless that is next to nothing.
+_MOST_OF_WORTH, _NEXT_TO_NOTHING = 0.5, 0.01
 _NOT_COVERED = {"min_skill": "the floor on skill", "extensions": "the extensions' constraints"}
 
 
@@ -49,15 +51,20 @@ def _heavy_losses(found: Mapping[str, Any]) -> Iterator[str]:
     if "harm" not in overall:
         return
     judged = [overall, *(entry for entry in found["groups"] if entry["verdict"] != "too few rows")]
-    worth = float(overall["raw_agent_payoff"]) - float(overall["uninformed_agent_payoff"])
-    harmed = [entry for entry in judged if float(entry["harm"]) > _MUCH_HARM * max(worth, 0)]
+    worth = _worth(overall)
+    stripped = [entry for entry in judged[1:] if _loses_most_of_its_worth(entry, worth)]
+    harmed = [entry for entry in judged if float(entry["harm"]) > _MUCH_HARM * max(worth, 0) or entry in stripped]
     if not harmed:
         return
     worst = max(harmed, key=lambda entry: float(entry["harm"]))
     if harmed[0] is overall and worth > 0:
         yield f"That is {float(overall['harm']) / worth:.0%} of what the raw scores are worth to the agent."
-    if worst is not overall:
+    if worst is not overall and float(worst["harm"]) >= max(float(entry["harm"]) for entry in judged):
         yield f"The agent loses most in {named_budgets([worst['name']])}: {float(worst['harm']):.3g}."
+    if stripped:
+        entry = max(stripped, key=lambda group: float(group["harm"]) / _worth(group))
+        share = float(entry["harm"]) / _worth(entry)
+        yield f"In {named_budgets([entry['name']])}, the agent loses {share:.0%} of what the scores are worth there."
     below = [
         entry["name"] for entry in harmed if float(entry["agent_payoff"]) < float(entry["uninformed_agent_payoff"])
     ]
@@ -65,6 +72,16 @@ def _heavy_losses(found: Mapping[str, Any]) -> Iterator[str]:
         yield f"The agent would do better with no forecast at all, for {named_budgets(below)}."
     if found["max_harm"] is None:
         yield f"Use {option('max_harm')} to cap the agent's loss, overall and in each group."
+
+
+def _worth(entry: Mapping[str, Any]) -> float:
+    """What the raw scores add to the agent's payoff with no forecast."""
+    return float(entry["raw_agent_payoff"]) - float(entry["uninformed_agent_payoff"])
+
+
+def _loses_most_of_its_worth(group: Mapping[str, Any], overall_worth: float) -> bool:
+    worth = _worth(group)
+    return worth > _NEXT_TO_NOTHING * max(overall_worth, 0) and float(group["harm"]) > _MOST_OF_WORTH * worth
 
 
 def _budgets_kept(found: Mapping[str, Any], ece: str) -> str:

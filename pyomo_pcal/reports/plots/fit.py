@@ -65,7 +65,10 @@ def draw_tried(solution: Solution, ax: Axes) -> None:
         ece=found["overall"]["ece"],
         budget=found["overall"]["budget"],
     )
-    draw_reliability(as_tried, ax).set_ylabel(f"frequency of the outcome, {_tried(solution)}")
+    draw_reliability(as_tried, ax).set(
+        xlabel=f"prediction, with its {_tried(solution)} share of the rows",
+        ylabel=f"frequency of the outcome, {_tried(solution)}",
+    )
 
 
 def draw_errors(solution: Solution, ax: Axes) -> None:

@@ -145,6 +145,16 @@ def test_the_answer_advises_a_cap_only_if_the_agent_loses_much():
     )
 
 
+@pytest.mark.parametrize(("share_of_overall_worth", "is_named"), [(0.1, True), (0.001, False)])
+def test_the_answer_names_a_group_that_loses_most_of_what_the_scores_are_worth_there(share_of_overall_worth, is_named):
+    solution = fit(max_harm=0.15)
+    overall, group = solution.details["fit"]["overall"], solution.details["fit"]["groups"][1]
+    worth = share_of_overall_worth * (overall["raw_agent_payoff"] - overall["uninformed_agent_payoff"])
+    group.update(raw_agent_payoff=worth, uninformed_agent_payoff=0, agent_payoff=0.25 * worth, harm=0.75 * worth)
+    sentence = "In 'side=b', the agent loses 75% of what the scores are worth there."
+    assert (sentence in fit_answer(solution)) == is_named
+
+
 def test_a_miss_is_the_first_sentence():
     solution = fit(max_harm=0.15)
     solution.details["fit"]["groups"][1]["harm_verdict"] = "over"
