@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .extent import ROUND_OFF
+from .extent import SUM_ROUND_OFF
 from .problem import Problem
 from .types import Floats
 
@@ -29,7 +29,7 @@ def from_kinds(problem: Problem, prices: Mapping[str, float] | None) -> Floats:
 def cost_constant(problem: Problem, prices: Floats) -> float:
     """Σ P_g·ν·limit, and what round-off in the priced costs could take from the bound."""
     return sum(
-        problem.scope_masses.item(limit.scope) * price * limit.limit * (1 + ROUND_OFF)
+        problem.scope_masses.item(limit.scope) * price * limit.limit * (1 + SUM_ROUND_OFF)
         for limit, price in zip(problem.cost_limits, prices.tolist(), strict=True)
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .types import Floats, Indices
 
-ROUND_OFF = 2.0**-48  # of a long sum, as a share of its terms' sizes: 16 units in the last place
+SUM_ROUND_OFF = 2.0**-48  # of a long sum, as a share of its terms' sizes: 16 units in the last place
 _BLOCK = 8192  # events at a time, so that the work stays in cache
 
 
@@ -43,4 +43,4 @@ def extent_of(prior: Floats, utility: Floats, usable: Indices) -> Extent:
         widths, sizes, occurs = high - low, np.maximum(high, -low), weights > 0
         stake, size = stake + float(weights @ widths), size + float(weights @ sizes)
         widest, largest = widths.max(where=occurs, initial=widest), sizes.max(where=occurs, initial=largest)
-    return Extent(stake, float(widest), float(largest), ROUND_OFF * size)
+    return Extent(stake, float(widest), float(largest), SUM_ROUND_OFF * size)

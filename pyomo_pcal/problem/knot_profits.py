@@ -17,9 +17,9 @@ import numpy as np
 from .atoms import Atoms
 from .chances import best_choices
 from .cost_prices import cost_constant, priced_utility, squared_error_price
-from .extent import ROUND_OFF
+from .extent import SUM_ROUND_OFF
 from .group_certificate import GroupCertificate
-from .intervals import ROUND_OFF as THRESHOLD_ROUND_OFF
+from .intervals import ROUND_OFF
 from .problem import Problem
 from .types import Floats, Indices
 
@@ -60,7 +60,7 @@ class Profits:
         budgets = zip(problem.error_budgets, sizes, certificate.prices, strict=True)
         constants, extras = map(np.array, zip(*(budget.bound_terms(*own) for budget, *own in budgets), strict=True))
         # So that steep slopes, whose terms cancel, cannot round the bound down.
-        extras = extras * (1 + round_off) + (ROUND_OFF + round_off) * sizes
+        extras = extras * (1 + round_off) + (SUM_ROUND_OFF + round_off) * sizes
         self.constant = math.inf
         if np.isfinite(constants).all() and extras.max() < _HUGE:
             self.constant = float(atoms.masses @ constants) + cost_constant(problem, certificate.cost_prices)
@@ -70,7 +70,8 @@ class Profits:
         # A share u of the way across a straddle, the profit is that on the chord plus bulge·u·(1 − u).
         self._sides = left, right = np.searchsorted(self._knot, knots.sides[:, self._straddle])
         width = (knots.high - knots.low)[self._straddle, None]
-        self._bulges = (self._slopes[right] - self._slopes[left] + self._curvature * width * (1 + ROUND_OFF)) * width
+        bend = self._curvature * width * (1 + SUM_ROUND_OFF)
+        self._bulges = (self._slopes[right] - self._slopes[left] + bend) * width
 
     def of_signals(self, events: Problem, atom: Indices, utility: Floats | None = None) -> Floats:
         """Events by signals: what each column of the model earns."""
@@ -146,8 +147,8 @@ class Profits:
 
     def _of_truth(self, events: Problem, utility: Floats, truth: Indices, block: slice) -> Floats:
         least, most = (events.theta,) * 2 if events.spread is None else (events.spread.least, events.spread.most)
-        is_inside = self.knots.low[truth, None] - THRESHOLD_ROUND_OFF <= least[block]
-        is_inside &= most[block] <= self.knots.high[truth, None] + THRESHOLD_ROUND_OFF
+        is_inside = self.knots.low[truth, None] - ROUND_OFF <= least[block]
+        is_inside &= most[block] <= self.knots.high[truth, None] + ROUND_OFF
         return np.where(is_inside, utility[block].T[self.knots.action[truth]], -np.inf)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .chances import sums_by
-from .extent import ROUND_OFF
+from .extent import SUM_ROUND_OFF
 from .game import Game
 from .intervals import THRESHOLD_SLACK, best_response
 from .norms import calibration_error
@@ -81,7 +81,7 @@ def harm_among(
     sent, events = masses > 0, slice(None) if members is None else members
     regret = float(masses[sent] @ game.space.expectation(game.agent_regret[predictor.actions[sent]], means[sent]))
     least = float(game.prior[events] @ game.least_regret[events])
-    return 0.0 if regret <= least * (1 + ROUND_OFF) else (regret - least) / float(masses.sum())
+    return 0.0 if regret <= least * (1 + SUM_ROUND_OFF) else (regret - least) / float(masses.sum())
 
 
 def _total_harm(game: Game, predictor: Predictor, members: Indices | None = None) -> float:

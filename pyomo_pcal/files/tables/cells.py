@@ -18,7 +18,7 @@ from .precision import widened
 from .spelling import standard_keys, tidy
 from .table import Table, listing
 
-ROUND_OFF = 1e-6  # A little more than single precision leaves.
+CELL_ROUND_OFF = 1e-6  # A little more than single precision leaves.
 _MOST_CASES = 1e15  # Sums of whole numbers stay exact.
 _MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "?", "."]
 _WORDS = dict.fromkeys(["true", "t", "yes", "y"], "1") | dict.fromkeys(["false", "f", "no", "n"], "0")
@@ -56,7 +56,7 @@ def probabilities(table: Table, column: AnyColumn) -> Floats:
     low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=1)
     if low >= 0 and high <= 1:
         return values
-    outside = (values < -ROUND_OFF) | (values > 1 + ROUND_OFF)
+    outside = (values < -CELL_ROUND_OFF) | (values > 1 + CELL_ROUND_OFF)
     # One stray value among fractions is a slip or a total, not a scale.
     percentages = low >= 0 and high <= 100 and outside.sum() * 4 >= np.count_nonzero(values > 0)
     hint = "; if these are percentages, divide them by 100 or write them with %" if percentages else ""
@@ -80,7 +80,7 @@ def outcomes(table: Table, column: AnyColumn, positive: object = None) -> Floats
         return values
     if np.all((np.abs(values) == 1) | np.isnan(values)):
         return (values + 1) / 2
-    if (outside := (values < -ROUND_OFF) | (values > 1 + ROUND_OFF)).any():
+    if (outside := (values < -CELL_ROUND_OFF) | (values > 1 + CELL_ROUND_OFF)).any():
         raise _unknown_labels(table, column, outside)
     return np.clip(values, 0, 1)
 

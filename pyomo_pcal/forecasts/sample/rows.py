@@ -157,7 +157,7 @@ def _counted(sample: RowSample, counts: Floats) -> RowSample:
     A row's outcome is the share of its cases that are 1. If that is no whole number, one case takes the fraction.
     """
     hits = sample.outcome * counts
-    hits = np.where(np.abs(hits - np.rint(hits)) <= cells.ROUND_OFF * hits, np.rint(hits), hits)
+    hits = np.where(np.abs(hits - np.rint(hits)) <= cells.CELL_ROUND_OFF * hits, np.rint(hits), hits)
     ones, tie = np.divmod(hits, 1)
     thrice = sample.take(np.tile(np.arange(len(sample)), 3))
     outcome = np.concatenate([np.ones(len(sample)), np.zeros(len(sample)), tie])

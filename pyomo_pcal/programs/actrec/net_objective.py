@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.environ import Objective, maximize, value
 from pyomo.repn import generate_standard_repn
 
-from ...problem.extent import ROUND_OFF
+from ...problem.extent import SUM_ROUND_OFF
 from ...solvers.base import Outcome
 from ..common.names import private
 from ..common.sums import weighted_sum
@@ -52,7 +52,7 @@ class NetObjective:
             self.expression = self.expression + self._sign * self._nonlinear_part
         self.stake = float(np.sum(high - low) + np.abs(others).max(initial=0.0)) or 1.0
         """As an Instance's, from the coefficients. The extension's own variables count as ranging over 1."""
-        self.round_off = ROUND_OFF * float(np.maximum(high, -low).sum() + abs(parts.constant))
+        self.round_off = SUM_ROUND_OFF * float(np.maximum(high, -low).sum() + abs(parts.constant))
         self._stand_in = Objective(expr=self.expression, sense=maximize)
 
     def value(self) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...problem.certificate import Certificate, bound_terms
 from ...problem.chances import best_choices
-from ...problem.extent import ROUND_OFF
+from ...problem.extent import SUM_ROUND_OFF
 from ...problem.problem import Problem
 from ...problem.spaces.space import Space
 from ...problem.types import Floats, Indices, Mask
@@ -72,7 +72,7 @@ class EventArrays:
         codes = np.array([pow(2, action, _HASH_PRIME) for action in range(action_count)], dtype=np.uint16)[:, None]
         action, ties = np.empty(len(self), small_integer), np.zeros(len(self), np.uint16)
         # Adding a steep line rounds a utility's last digits away. The bound must allow for that.
-        total = ROUND_OFF * float(np.abs(lines.slopes).max())
+        total = SUM_ROUND_OFF * float(np.abs(lines.slopes).max())
         for block, profits in self.profits(lines):
             best, action[block] = best_choices(profits)
             total += float(np.sum(self.prior[block] * best))
