@@ -52,8 +52,10 @@ def courtrooms(model):
 def test_a_fraction_of_an_integer_variable_is_no_answer():
     solution = pcal.solve(prosecutor(), extend=courtrooms)
     assert solution.objective == pytest.approx(0.67)
-    with pytest.raises(pcal.SolveError, match="at a fraction"):
-        pcal.solve(prosecutor(), extend=courtrooms, **RELAXED)
+    with pytest.warns(pcal.PcalWarning, match="at a fraction"):
+        fallback = pcal.solve(prosecutor(), extend=courtrooms, **RELAXED)
+    # The truth convicts 0.3, which fills exactly one room.
+    assert (fallback.status, fallback.objective) == ("approximate", pytest.approx(0.29))
     with pytest.raises(pcal.SolveError, match="at a fraction"):
         pcal.verify(prosecutor(), solution, extend=courtrooms, **RELAXED)
 
