@@ -29,7 +29,7 @@ from .models import ROUGHEST_TANGENTS, ModelBuilder, Restricted
 from .prices import KnotPrices
 from .relaxation import Relaxation, solve_relaxation
 from .stabilisation import Stabiliser
-from .start import first_layout, guessed_start, has_little_time, prepare_first_round
+from .start import first_layout, guessed_start, heuristic_if_time_is_short, prepare_first_round
 
 _MOST_ROUNDS_WITHOUT_PREDICTOR = 8
 # A candidate is dropped if its profit is more than so many pricing gaps below its cluster's best. On 10⁵ events that
@@ -73,11 +73,10 @@ class KnotSearch(Loop):
         return self.models.solve_restricted(layout, allowed, start, min(accuracy, ROUGHEST_TANGENTS))
 
     def _rounds(self) -> Iterator[None]:
-        is_short = has_little_time(self.layout, self.models, self.run)
-        guessed = None if is_short else guessed_start(self.layout, self.prices, self.run)
-        if guessed:
+        if guessed := guessed_start(self.layout, self.prices, self.run):
             self.layout, self.prices = guessed
             self.best.prove(self.prices.bound)
+            self._heuristic = heuristic_if_time_is_short(self.layout, self.models, self.run)
         else:
             self.layout, self._heuristic = prepare_first_round(self.layout, self.prices, self.models, self.run)
         program, gap_to_resolve, is_stalled = None, _GAP_OF_GUESS * self.best.scale if guessed else math.inf, False

@@ -91,7 +91,7 @@ def _clusters_by_choice(layout: KnotClusters, prices: KnotPrices) -> Clusters:
     return clusters
 
 
-def has_little_time(layout: KnotClusters, models: ModelBuilder, run: Run) -> bool:
+def _has_little_time(layout: KnotClusters, models: ModelBuilder, run: Run) -> bool:
     return run.time_left < _AMPLE_TIME * models.seconds_to_build(int(layout.allowed.sum()))
 
 
@@ -100,7 +100,7 @@ def prepare_first_round(
 ) -> tuple[KnotClusters, Restricted | None]:
     """The layout to begin with and, if the time limit is short, the primal heuristic's solved model."""
     entries = int(layout.allowed.sum())
-    is_time_short = has_little_time(layout, models, run)
+    is_time_short = _has_little_time(layout, models, run)
     is_large = entries > _MOST_FIRST_ENTRIES
     if is_time_short and not is_large:
         # The heuristic has only one try, so split by the events' best actions, which the first clusters ignore.
@@ -110,6 +110,11 @@ def prepare_first_round(
     if (is_time_short or is_large) and not run.direct:
         layout = layout.with_likely_candidates(prices)
     return layout, _primal_heuristic(layout, models, run) if is_time_short else None
+
+
+def heuristic_if_time_is_short(layout: KnotClusters, models: ModelBuilder, run: Run) -> Restricted | None:
+    """For a guessed layout, whose clusters and candidates already suit the heuristic."""
+    return _primal_heuristic(layout, models, run) if _has_little_time(layout, models, run) else None
 
 
 def _primal_heuristic(layout: KnotClusters, models: ModelBuilder, run: Run) -> Restricted | None:

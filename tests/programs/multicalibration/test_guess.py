@@ -10,7 +10,7 @@ import pyomo_pcal as pcal
 from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.knot_profits import group_bound
 from pyomo_pcal.problem.knots import Knots
-from pyomo_pcal.programs.multicalibration import search
+from pyomo_pcal.programs.multicalibration import search, start
 from pyomo_pcal.programs.multicalibration.guess import guess_certificate
 from pyomo_pcal.programs.multicalibration.smooth_bound import SmoothBound
 
@@ -67,3 +67,13 @@ def test_a_budget_that_does_not_bind_has_no_price(norm):
     instance = grouped(1000, norm=norm)
     solution = pcal.solve(instance, group_budget={"0=0": 0.9}, gap=1e-3)
     assert solution.details["groups"][0]["price"] == 0
+
+
+def test_a_short_time_limit_does_not_turn_it_off(monkeypatch):
+    def gaps(**keywords):
+        seen = []
+        pcal.solve(grouped(1500), gap=1e-4, progress=lambda number, gap: seen.append(gap), **keywords)
+        return seen
+
+    monkeypatch.setattr(start, "_AMPLE_TIME", 1e9)
+    assert gaps(time_limit=600) == pytest.approx(gaps())
