@@ -53,7 +53,8 @@ class KnotSearch(Loop):
         """The one that gave the best predictor."""
 
         self._has_many_knots = has_many_knots(problem, run)
-        self._stabiliser = Stabiliser(is_on=not self._has_many_knots)  # Each knot gets its best slope instead.
+        # With many knots, each gets its best slope instead.
+        self._stabiliser = Stabiliser(is_on=self.layout.atoms.count > 1 and not self._has_many_knots)
         self._bound_of_duals = self.prices.bound
         self._pricing_gap, self._earlier_value = math.inf, -math.inf
         self._heuristic: Restricted | None = None

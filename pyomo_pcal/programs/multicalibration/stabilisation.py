@@ -5,8 +5,8 @@ a poor bound, and split clusters for nothing. So each row that defines a bias ge
 is that row's dual σ̂ in the best certificate. In the dual LP this is the penalty δ·|σ − σ̂|: a slope leaves σ̂ only as
 far as it must. Any slopes prove a bound, so the proof does not suffer.
 
-On tables of 10⁴ to 10⁵ events in 14 groups it makes the largest model about 40% smaller, and saves a quarter to a half
-of the time. With few atoms it changes little.
+On 20,000 events with 12 groups and 10 actions, it makes a solve two to four times as fast. With few atoms it changes
+little. With a single atom it only adds the rounds in which it is weakened, so it is not used there.
 """
 
 from typing import Any
