@@ -207,13 +207,15 @@ def _run_interruptibly(highs: highspy.Highs) -> None:
     done = threading.Event()
     highs.HandleUserInterrupt = True
     worker = threading.Thread(target=work, daemon=True)
-    worker.start()
     try:
+        worker.start()  # On a busy machine, HiGHS can be at work and Ctrl-C heard before this returns.
         while not done.wait(0.1):  # On Windows, only a wait with a timeout can be interrupted.
             pass
     finally:
         highs.cancelSolve()
-        worker.join()
+        if worker in threading.enumerate():  # A process that ends while HiGHS runs is aborted.
+            done.wait()
+            worker.join()
         highs.HandleUserInterrupt = False  # Its callbacks are a cycle that would keep the model in memory.
 
 
