@@ -142,3 +142,12 @@ def test_a_two_step_model_follows_a_budget_where_it_can():
 def test_a_budget_is_checked(budget):
     with pytest.raises(pcal.InputError, match="budget is"):
         pcal.concrete_model(prosecutor()).budget = budget
+
+
+@pytest.mark.parametrize("norm", [1, math.inf])
+def test_groups_and_a_floor_on_skill_make_a_model_on_a_grid(norm):
+    instance = borrowers(groups={"a": [0, 1, 2]}, group_budget=0.01, min_skill=0.7, norm=norm)
+    model, best = pcal.concrete_model(instance), pcal.solve(instance)
+    on_grid = optimum(model)
+    assert best.payoff - 0.01 * instance.stake <= on_grid <= best.upper_bound + 1e-9
+    assert optimum(model, "pcal_actrec") == pytest.approx(on_grid)

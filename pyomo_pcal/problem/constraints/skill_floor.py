@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..chances import difference
 from ..game import Game
 from ..intervals import THRESHOLD_SLACK
 from ..predictor import Predictor
@@ -35,7 +36,7 @@ class SkillFloor(CostLimit):
     def signal_costs(self, game: Game, signals: Signals) -> Floats:
         """(θ − low)·(θ − high): a knot's squared error, and for a straddle what makes its mixtures exact."""
         theta = game.theta[signals.event]
-        costs = (theta - signals.low[signals.signal]) * (theta - signals.high[signals.signal])
+        costs = difference(theta, signals.low[signals.signal]) * difference(theta, signals.high[signals.signal])
         if game.spread is not None:
             costs += game.spread.variance[signals.event]
         return np.where(signals.sides[0, signals.signal] == TRUTHFUL, 0.0, costs)

@@ -10,8 +10,9 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.environ import Constraint, Set, Var, value
 
 from ...errors import InputError, quote, suggest
-from ...problem.chances import sums_by
+from ...problem.chances import difference, sums_by
 from ...problem.constraints.error_budget import error_budget
+from ...problem.signals import TRUTHFUL
 from ...problem.spaces.refusals import require_theta
 from ...problem.types import Floats, Indices, Name
 from ..common.base_model import problem_of
@@ -47,7 +48,8 @@ def _check_is_exact(m: Any, members: Indices) -> None:
     They all choose the same only if the events that may send the signal are all members, or none is.
     """
     problem, signals = problem_of(m), record_of(m).signals
-    is_free = (signals.high > signals.low)[signals.signal] & (problem.prior[signals.event] > 0)
+    has_choice = (signals.high > signals.low) & (signals.sides[0] != TRUTHFUL)
+    is_free = has_choice[signals.signal] & (problem.prior[signals.event] > 0)
     is_member = np.isin(signals.event, members)
     shared = np.intersect1d(signals.signal[is_free & is_member], signals.signal[is_free & ~is_member])
     # A floor on skill fixes the predictions at the intervals' ends, which are too few for such an error.
@@ -65,7 +67,7 @@ def _add_error(m: Any, members: Indices | None, limit: Any, key: Name | None) ->
     signals, terms = record.signals, record.signals.terms
     event, probabilities = signals.event[terms.entry], record.probabilities[terms.entry]
     weight = conditional_prior(problem.prior, members)[event] * terms.share
-    moment = (weight * (problem.theta[event].T - terms.origin)).T
+    moment = (weight * difference(problem.theta[event].T, terms.origin)).T
     can_err = record.rows.can_err(weight, moment)
     entries = {cell: at for cell, at in split_by(terms.signal, np.flatnonzero(weight)).items() if can_err[at].any()}
     entries = entries or {0: np.array([], dtype=int)}  # Pyomo refuses a constraint without variables.

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...problem.chances import difference
 from ...problem.types import Floats, Indices, Mask
+
+_TINY_SHARE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +57,14 @@ class Columns:
         """The contribution ratios r and 1 − r, each computed by itself so that a tiny one keeps its digits."""
         low, high = theta[self.first], theta[self.second]
         width = np.where(high > low, high - low, 1.0)
-        return np.where(high > low, (high - self.mean) / width, 1.0), (self.mean - low) / width
+        return np.where(high > low, _share(high, self.mean, width), 1.0), _share(self.mean, low, width)
 
     def worth(self, theta: Floats, values: Floats) -> Floats:
         """What a unit of each column's mass earns, from values by event and action."""
         of_first, of_second = self.shares(theta)
+        from_first = np.where(of_first > 0, values[self.first, self.action], 0.0)
         from_second = np.where(of_second > 0, values[self.second, self.action], 0.0)
-        return of_first * values[self.first, self.action] + of_second * from_second
+        return of_first * from_first + of_second * from_second
 
     def entries(self, theta: Floats, mass: Floats) -> tuple[Indices, Indices, Floats]:
         """Events, columns and joint masses: who supplies each column's mass."""
@@ -68,3 +72,11 @@ class Columns:
         column = np.tile(np.arange(len(self)), 2)
         joint = np.concatenate(self.shares(theta)) * mass[column]
         return event[joint > 0], column[joint > 0], joint[joint > 0]
+
+
+def _share(upper: Floats, lower: Floats, width: Floats) -> Floats:
+    """(upper − lower) / width, or 0 if that is only the round-off between a mean and a theta."""
+    share = (upper - lower) / width
+    tiny = np.flatnonzero(share < _TINY_SHARE)
+    share[tiny] = difference(upper[tiny], lower[tiny]) / width[tiny]
+    return share
