@@ -15,7 +15,7 @@ from ..files.solutions import load_predictor, predictor_for
 from ..problem.instance import SAFEGUARDS, Instance
 from ..problem.intervals import THRESHOLD_SLACK
 from ..problem.kind_payoffs import KindPayoffs, kind_payoffs
-from ..problem.measures import Measures, harm_and_skill, malformed, measure, violations
+from ..problem.measures import harm_and_skill, malformed, measure, violations
 from ..problem.predictor import Predictor
 from ..problem.problem import Problem
 from ..problem.signal_figures import harm_among, signal_means
@@ -23,13 +23,12 @@ from ..problem.solution import Solution
 from ..problem.untrusted import certified_bound
 from ..programs.actrec.given_predictor import check_extensions
 from ..programs.common.run import Run
+from .claims import false_claims
 from .request import GAP_WITH_GROUPS, GroupBudget, RunKeywords, as_solved, changed, make_run
 from .routes import Request
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-_CLAIM_SLACK = 1e-6  # Hand-written files round their figures.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,7 +125,7 @@ def verify(
     verdict = Verdict(
         predictor=predictor,
         violations=tuple(faults),
-        false_claims=_false_claims(problem, claims, measures, figures, figures_by_kind),
+        false_claims=false_claims(problem, claims, measures, figures, figures_by_kind, objective),
         payoff=measures.payoff,
         agent_payoff=measures.agent_payoff,
         agent_payoffs=figures_by_kind,
@@ -158,35 +157,6 @@ def _group_harm(problem: Problem, predictor: Predictor) -> dict[str, float | Non
         str(name): harm_among(problem, predictor, *signal_means(problem, predictor, members), members)
         for name, members in problem.scopes[1:]
     }
-
-
-def _false_claims(
-    problem: Problem,
-    claims: Mapping[str, Any],
-    measures: Measures,
-    figures: Mapping[str, float | None],
-    by_kind: KindPayoffs | None,
-) -> tuple[str, ...]:
-    stated = dict(claims)
-    truths = {"payoff": (measures.payoff, max(abs(measures.payoff), problem.extent.stake) or 1.0)}
-    if claims.get("norm", problem.norm) == problem.norm:
-        truths["ece"] = (measures.ece, 1.0)
-    if measures.agent_payoff is not None:
-        truths["agent_payoff"] = (measures.agent_payoff, problem.agent_scale)
-    if figures["harm"] is not None:
-        truths["harm"] = (figures["harm"], problem.agent_scale)
-    if figures["skill"] is not None:
-        truths["skill"] = (figures["skill"], max(abs(figures["skill"]), 1.0))
-    for agent, payoff in (by_kind or {}).items():
-        if payoff is not None:
-            name = f"agent_payoffs[{quote(agent)}]"
-            truths[name] = (payoff, max(abs(payoff), problem.agent_scale))
-            stated[name] = claims.get("agent_payoffs", {}).get(str(agent))
-    return tuple(
-        f"the stated {name} {stated[name]:.10g} is really {truth:.10g}"
-        for name, (truth, scale) in truths.items()
-        if stated.get(name) not in (None, truth) and abs(stated[name] - truth) > _CLAIM_SLACK * scale
-    )
 
 
 def _other_problem(problem: Problem, run: Run, claims: Mapping[str, Any]) -> tuple[str, ...]:

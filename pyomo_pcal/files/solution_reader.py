@@ -179,6 +179,15 @@ def signal_numbers(record: Mapping[str, Any], key: str, outcomes: Sequence[str] 
     return np.array([_numbers(required(signal, key, place), place + key, outcomes) for signal, place in places], float)
 
 
+def stated_for_signals(record: Mapping[str, Any], key: str, outcomes: Sequence[str] | None = None) -> Floats:
+    """As `signal_numbers`, with NaN for a signal that states none."""
+    found = np.full((len(record["signals"]), len(outcomes)) if outcomes else len(record["signals"]), np.nan)
+    for at, signal in enumerate(record["signals"]):
+        if signal.get(key) is not None:
+            found[at] = _numbers(signal[key], f"signals[{at}].{key}", outcomes)
+    return found
+
+
 def signal_actions(record: Mapping[str, Any], actions: Sequence[str]) -> Indices:
     """Each signal's position in `actions`, or −1 where the file names none."""
     position = {action: at for at, action in enumerate(actions)}

@@ -11,7 +11,6 @@ from ..errors import InputError, quote, suggest
 from ..problem.certificate import Certificate
 from ..problem.checks import name_list
 from ..problem.game import Game
-from ..problem.instance import SAFEGUARDS
 from ..problem.intervals import THRESHOLD_SLACK
 from ..problem.predictor import Predictor, signal_responses
 from ..problem.solution import Solution
@@ -21,8 +20,8 @@ from .atomic import FilePath, write_text
 from .audience_reader import as_the_agents_act, payoffs_from, stretches_from
 from .json_values import strict
 from .npz import blaming, is_npz, pack_names, pooling_from, save_record
+from .solution_writer import FIGURES, solution_record
 from .solution_writer import solution_json as solution_json
-from .solution_writer import solution_record
 from .text import as_path
 
 
@@ -86,7 +85,9 @@ def load_predictor(path: FilePath, game: Game) -> tuple[Predictor, dict[str, Any
     """A saved or hand-written predictor in the instance's order, and what the file claims about it.
 
     The claims are whichever of a Solution's figures, `status`, `method`, `solver`, `certificate` and `details`
-    the file gives. Whether the probabilities form distributions is left to `measures.malformed`.
+    the file gives. In `masses` and `true_means`, a signal that gives none has NaN.
+
+    Whether the probabilities form distributions is left to `measures.malformed`.
     """
     path = as_path(path)
     stored = parts.read_stored(path)
@@ -101,6 +102,11 @@ def load_predictor(path: FilePath, game: Game) -> tuple[Predictor, dict[str, Any
         order = _outcome_order(outcomes, game)
         predictor = _predictor(stored, actions, outcomes, event, len(game.events))
         predictor = replace(predictor, predictions=predictor.predictions[..., order])
+        by_signal = {
+            "masses": parts.stated_for_signals(record, "mass"),
+            "true_means": parts.stated_for_signals(record, "true_mean", outcomes)[..., order],
+        }
+        claims |= {name: stated for name, stated in by_signal.items() if not np.isnan(stated).all()}
         if record.get("certificate") is not None:
             certificate = parts.certificate_from(record["certificate"], actions, outcomes)
             claims["certificate"] = replace(certificate, slopes=certificate.slopes[..., order])
@@ -126,8 +132,9 @@ def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, 
     entries = event[order], given.signal[order], given.probability[order]
     by_outcome, by_action = _outcome_order(solution.outcomes, game), np.argsort(moved)
     predictor = Predictor(given.predictions[..., by_outcome], moved[given.actions], *entries, given.event_count)
-    stated = ("budget", "norm", *SAFEGUARDS, "margin", "payoff", "ece", "agent_payoff", "harm", "skill", "details")
-    claims = {name: getattr(solution, name) for name in stated}
+    claims = {name: getattr(solution, name) for name in (*FIGURES, "details")}
+    if np.shape(solution.true_means) == given.predictions.shape and len(solution.masses) == len(given.predictions):
+        claims |= {"masses": solution.masses, "true_means": np.asarray(solution.true_means)[..., by_outcome]}
     if solution.agent_payoffs:
         claims["agent_payoffs"] = {str(agent): payoff for agent, payoff in solution.agent_payoffs.items()}
     if proof := solution.certificate:

@@ -1,8 +1,10 @@
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import DATA, ROOT, prosecutor
+from pyomo.environ import Objective
 
 import pyomo_pcal as pcal
 from pyomo_pcal.problem.certificate import Certificate
@@ -39,6 +41,49 @@ def test_stated_figures_and_certificates_are_not_trusted():
     verdict = pcal.verify(prosecutor(), forged)
     assert verdict.false_claims == ("the stated payoff 0.7 is really 0.6",)
     assert verdict.upper_bound == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "claim"),
+    [
+        ({"upper_bound": 0.1}, "the stated upper_bound 0.1 is below the predictor's own payoff 0.7"),
+        ({"masses": np.array([0.5, 0.5])}, "the stated mass 0.5 of signal 0 is really 0.3, and it is wrong for 1 more"),
+        ({"true_means": np.array([0, 0.5])}, "the stated true_mean 0.5 of signal 1 is really 0.4285714286"),
+    ],
+)
+def test_a_false_bound_mass_or_true_mean_is_caught(changes, claim, tmp_path):
+    forged = replace(pcal.solve(prosecutor()), **changes)
+    for name in ("x.json", "x.npz"):
+        pcal.save_solution(forged, tmp_path / name)
+    for given in (forged, tmp_path / "x.json", tmp_path / "x.npz"):
+        verdict = pcal.verify(prosecutor(), given)
+        assert (verdict.verified, verdict.false_claims) == (False, (claim,))
+
+
+def test_signals_may_state_some_figures_rounded_and_a_signal_that_is_never_sent_any_true_mean(tmp_path):
+    signals = [{"prediction": 0}, {"prediction": 0.5, "true_mean": 0.428571}, {"prediction": 1, "true_mean": 0.2}]
+    predictor = {"innocent": [[0, "3/7"], [1, "4/7"]], "guilty": [[1, 1]]}
+    (tmp_path / "x.json").write_text(json.dumps({"signals": signals, "predictor": predictor, "upper_bound": 5}))
+    assert pcal.verify(prosecutor(), tmp_path / "x.json").verified
+
+
+def test_true_means_are_matched_to_named_outcomes():
+    festival = pcal.read(DATA / "festival.dat")
+    solution = pcal.solve(festival)
+    assert pcal.verify(festival, solution).verified
+    (claim,) = pcal.verify(festival, replace(solution, true_means=solution.true_means[:, ::-1])).false_claims
+    assert claim.startswith("the stated true_mean (")
+
+
+def test_a_bound_on_an_own_objective_is_not_held_against_the_payoff():
+    def fewest_acquittals(model):
+        model.acquittals = Objective(rule=lambda m: m.action_rate["acquit"])
+
+    solution = pcal.solve(prosecutor(), extend=fewest_acquittals)
+    assert pcal.verify(prosecutor(), solution, extend=fewest_acquittals).verified
+    assert pcal.verify(prosecutor(), solution).verified
+    (claim,) = pcal.verify(prosecutor(), replace(solution, upper_bound=-1), extend=fewest_acquittals).false_claims
+    assert "below the predictor's own objective -0.3" in claim
 
 
 @pytest.mark.parametrize(
