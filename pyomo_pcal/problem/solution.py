@@ -113,7 +113,9 @@ class Solution(Displayed):
         return self.predictor.probabilities
 
     def __repr__(self) -> str:
-        return (
-            f"<Solution: {self.status}, payoff {self.payoff:.6g}, upper bound {self.upper_bound:.6g}, "
-            f"ECE {self.ece:.6g}, {len(self.predictions)} signals>"
-        )
+        payoff, bound = f"payoff {self.payoff:.6g}", f"upper bound {self.upper_bound:.6g}"
+        if self.objective is None:
+            figures = f"{payoff}, {bound}"
+        else:
+            figures = f"objective as maximised {self.objective:.6g}, {bound}, {payoff}"
+        return f"<Solution: {self.status}, {figures}, ECE {self.ece:.6g}, {len(self.predictions)} signals>"

@@ -19,6 +19,12 @@ from ..solvers.config import make_config
 from ..solvers.lost_digits import restore_digits
 from .solution import body
 
+_CAUSES = {
+    "infeasible": "found that no point meets all the model's constraints",
+    "maxTimeLimit": "ran out of time",
+    "maxIterations": "reached its limit on iterations",
+}
+
 
 def print_predictor(options: Any = None, instance: Any = None, results: Any = None) -> None:
     """Print a solved model's predictor, recomputed. A model file names this `pyomo_postprocess`.
@@ -30,11 +36,13 @@ def print_predictor(options: Any = None, instance: Any = None, results: Any = No
     """
     checked = getattr(instance, "pcal_solution", None)
     try:
-        text = body(instance.instance, checked or _solution_in(instance, results), {})
+        solution = checked or _solution_in(instance, results)
     except SolveError as error:
         text = printable(error)
-    if getattr(instance, "note", None) and (checked is None or not is_untouched(instance)):
-        text += f"\n\n{instance.note}"
+    else:
+        text = body(instance.instance, solution, {})
+        if solution.found and getattr(instance, "note", None) and (checked is None or not is_untouched(instance)):
+            text += f"\n\n{instance.note}"
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     print(f"\n{text.encode(encoding, 'backslashreplace').decode(encoding)}\n")
 
@@ -42,7 +50,8 @@ def print_predictor(options: Any = None, instance: Any = None, results: Any = No
 def _solution_in(model: Any, results: Any) -> Solution:
     condition = str(results.solver.termination_condition)
     if condition not in ("optimal", "locallyOptimal", "globallyOptimal"):
-        raise SolveError(f"There is no predictor: the solver stopped with {condition}.")
+        cause = _CAUSES.get(condition, f"ended without an optimum (Pyomo's termination condition is '{condition}')")
+        raise SolveError(f"There is no predictor: the solver {cause}. Try pyomo-pcal solve.")
     restore_digits(model)
     method, problem = origin_of(model).method, problem_of(model).with_budget(value(model.budget))
     is_restricted = not is_untouched(model) or problem.source.predictions is not None  # The repair would not see it.

@@ -39,6 +39,16 @@ def overwrite(param: Any, values: dict[Any, float]) -> None:
         getattr(param, "_data", {}).update(values)
 
 
+def data_in(portal: Any) -> list[dict[str, Any]]:
+    """For each of a DataPortal's namespaces, the entries by component. A change to them changes the portal."""
+    return list(getattr(portal, "_data", {}).values())
+
+
+def defaults_in(portal: Any) -> dict[str, Any]:
+    """The defaults that a DataPortal has read, by Param. A change to them changes the portal."""
+    return getattr(portal, "_default", {})
+
+
 def wrap_rules(component: Any, wrap: Callable[[Any], Any]) -> None:
     """Replace each function that a constructed component was built with by `wrap(function)`."""
     for name, held in list(vars(component).items()):

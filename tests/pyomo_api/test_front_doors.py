@@ -1,6 +1,7 @@
 """Our models and solvers through Pyomo's own tools."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import highspy
 import pyomo.environ as pyo
 import pytest
 from helpers import DATA, ROOT, prosecutor
+from pyomo.opt import SolverResults
 
 import pyomo_pcal as pcal
 
@@ -58,6 +60,41 @@ def test_pyomo_solve_prints_the_predictor(tmp_path, file):
     output = pyomo_solve(tmp_path, ROOT / "models" / f"{file}.py", DATA / "prosecutor.dat", "--solver=highs")
     assert "Principal's payoff 0.7 " in output
     assert "0.5 0.428571 convict" in output
+
+
+def test_pyomo_solve_runs_an_extension_whose_data_has_fractions(tmp_path):
+    (tmp_path / "capped.py").write_text(
+        "import pyomo_pcal as pcal\n"
+        f"model = pcal.abstract_model(extend={str(ROOT / 'models' / 'rate_cap.py')!r})\n"
+        "pyomo_postprocess = pcal.print_predictor\n"
+    )
+    (tmp_path / "cap.dat").write_text("param rate_cap := convict 2/5;")
+    output = pyomo_solve(tmp_path, "capped.py", DATA / "prosecutor.dat", "cap.dat", "--solver=highs")
+    assert "Principal's payoff 0.4 " in output
+
+
+def test_an_extensions_params_read_numbers_as_the_packages_reader_does(tmp_path):
+    def declare(model):
+        model.share = pyo.Param(within=pyo.UnitInterval)
+        model.cost = pyo.Param(model.ACTIONS)
+        model.label = pyo.Param(within=pyo.Any)
+
+    data = "param share := 1/5; param cost default 1/4 := convict inf; param label := 1/2;"
+    (tmp_path / "x.dat").write_text((DATA / "prosecutor.dat").read_text() + data)
+    stock = pcal.abstract_model(extend=declare).create_instance(str(tmp_path / "x.dat"))
+    for m in (stock, pcal.concrete_model(pcal.read(tmp_path / "x.dat", extend=declare), extend=declare)):
+        assert (m.share.value, m.cost["acquit"], m.cost["convict"], m.label.value) == (0.2, 0.25, math.inf, "1/2")
+
+
+@pytest.mark.parametrize(
+    ("condition", "cause"), [("other", "ended without an optimum"), ("infeasible", "no point meets all")]
+)
+def test_a_failed_solve_on_a_grid_claims_no_predictor(condition, cause, capsys):
+    results = SolverResults()
+    results.solver.termination_condition = pyo.TerminationCondition(condition)
+    pcal.print_predictor(None, filled("lender_groups"), results)
+    output = capsys.readouterr().out
+    assert "There is no predictor" in output and cause in output and "is feasible" not in output
 
 
 def test_pyomo_solve_prints_to_a_console_that_lacks_a_names_letters(tmp_path):

@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any, Literal
 
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import Boolean, Param, RangeSet, Set
+from pyomo.environ import Boolean, Param, Set
 
 from ...programs.common.base_model import file_model
-from ...programs.common.number_params import holds_numbers
+from ...programs.common.number_params import holds_numbers, takes_numbers
 from ...solvers.pyomo_private import declared_members, declared_width
 
 # A "number" keeps whole numbers as ints, a "flag" is also true or false, and a "name" is never converted.
@@ -71,9 +71,7 @@ def _kind(param: Any) -> Kind:
         return "float"
     if param.domain is Boolean:
         return "flag"
-    # A Param declared without a domain has a stand-in for Any.
-    unstated = param.domain is not AnyValue and param.domain.name == "Any"
-    return "number" if unstated or param.domain.ctype is RangeSet else "name"
+    return "number" if takes_numbers(param) else "name"
 
 
 def _width(members: Any) -> int | None:

@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pyomo.common.log import LoggingIntercept
-from pyomo.environ import AbstractModel, BuildAction, Constraint, Objective, Param, Set, Var
+from pyomo.environ import AbstractModel, BuildAction, Constraint, Objective, Param, Set, Var, value
 from pyomo.repn import generate_standard_repn
 
-from ...errors import InputError, printable, quote, suggest, warn
+from ...errors import InputError, option, printable, quote, suggest, warn
 from ...problem.problem import Problem
 from ...problem.signals import Signals
 from ...solvers.base import SOLVER_LOCK
 from ...solvers.numbers_check import check_numbers
 from ...solvers.pyomo_private import has_initializer
-from ..common.base_model import instantiate
+from ..common.base_model import instantiate, problem_of
 from ..common.conversion import PLAYERS
-from ..common.names import for_our_components, offer_later_names, offered_names
+from ..common.names import for_our_components, name_in_use, offer_later_names, offered_names
 from .calibration import ONLY_BOUNDED
 from .expressions import ByEvent, add_errors, add_expressions, forbid_minus_infinity
 from .model import actrec_model
@@ -31,7 +31,7 @@ Extend: TypeAlias = Extension | Sequence[Extension] | None
 # For the slips whose messages from Pyomo do not say what to do.
 _ADVICE = {
     "been constructed": "the model has no data yet; use its Sets, Params and expressions inside a rule",
-    "component 'joint'": "m.joint has no such event and signal; by action, use m.action_mass[event, action]",
+    "indexed component 'joint'": "m.joint has no such event and signal; by action, use m.action_mass[event, action]",
     "assign _Error": ONLY_BOUNDED,
 }
 
@@ -140,7 +140,14 @@ class Blueprint:
                 raise InputError("extend(model) must change the model that it is given, not return another")
             replaced = [name for name, component in kept.items() if model.component(name) is not component]
             if replaced:
-                raise InputError(f"the model already has {quote(replaced[0])}; give yours another name")
+                raise name_in_use(replaced[0])
+            assigned = [name for name in ("budget", "norm") if list(model.component(name).sparse_keys())]
+            if assigned:  # The instance's value would silently replace it.
+                raise _not_for_extensions(assigned[0])
+
+
+def _not_for_extensions(name: str) -> InputError:
+    return InputError(f"an extension cannot set the {name}; give it in the instance, or with {option(name)}")
 
 
 def extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Any]:
@@ -175,6 +182,8 @@ def added_rows(m: Any) -> list[Any]:
 def _settle(m: Any) -> None:
     if not all(row.active for component in (m.supply, m.calibration) for row in component.values()):
         raise InputError("the model's own constraints cannot be switched off; for no limit, use a budget of 1")
+    if value(m.budget) > problem_of(m).budget and not record_of(m).is_for_users:  # A lower one acts as a constraint.
+        raise _not_for_extensions("budget")
     settle_additions(m)
 
 

@@ -11,7 +11,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pyomo.core.base.component import Component
-from pyomo.environ import AbstractModel
+from pyomo.environ import AbstractModel, DataPortal
+
+from ...errors import InputError, quote
+from .number_params import parse_users_numbers
 
 # The components of P-ActRec in release 07b4470. Never add to this list.
 RESERVED = frozenset({
@@ -46,7 +49,16 @@ class SharedModel(AbstractModel):
     def add_component(self, name: str, val: Any) -> None:
         if name in offered_names(self):
             self._give_up(name)
+        if self.component(name) is not None:
+            raise name_in_use(name)
         super().add_component(name, val)
+
+    def load(self, arg: Any, *arguments: Any, **keywords: Any) -> None:
+        """`create_instance` calls this, with a file's name, a DataPortal or a dictionary."""
+        source = DataPortal(filename=arg, model=self) if isinstance(arg, str) else arg
+        if isinstance(source, DataPortal):
+            parse_users_numbers(self, source)
+        super().load(source, *arguments, **keywords)
 
     def create_instance(self, *arguments: Any, **keywords: Any) -> Any:
         filled = super().create_instance(*arguments, **keywords)
@@ -71,6 +83,10 @@ class SharedModel(AbstractModel):
         for name, component in from_there_on.items():
             self.del_component(name)
             super().add_component(new if name == old else name, component)
+
+
+def name_in_use(name: str) -> InputError:
+    return InputError(f"the model already has {quote(name)}; give yours another name")
 
 
 def when_filled(model: SharedModel, finish: Callable[[Any], None]) -> None:

@@ -1,13 +1,15 @@
 """Params that read `inf` and `1/3`, which Pyomo's parser hands over as text."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from pyomo.environ import Any as AnyValue
-from pyomo.environ import Param
+from pyomo.environ import Param, RangeSet
 
 from ...errors import InputError, quote
 from ...problem.numbers import parse_number
-from ...solvers.pyomo_private import overwrite
+from ...solvers.pyomo_private import data_in, defaults_in, overwrite
 
 
 def number(*index: Any, **options: Any) -> Any:
@@ -22,6 +24,30 @@ def number(*index: Any, **options: Any) -> Any:
 
 def holds_numbers(param: Any) -> bool:
     return getattr(param, "holds_numbers", False)
+
+
+def takes_numbers(param: Any) -> bool:
+    """Whether a user's Param has a domain of numbers, or none. One declared without a domain has a stand-in for Any."""
+    is_unstated = param.domain is not AnyValue and param.domain.name == "Any"
+    return is_unstated or param.domain.ctype is RangeSet
+
+
+def parse_users_numbers(model: Any, portal: Any) -> None:
+    """Parse what a DataPortal holds for users' Params, whose domains would refuse `1/3` as text."""
+    names = {name for name, param in model.component_map(Param).items() if takes_numbers(param)}
+    for given in data_in(portal):
+        for name in names & given.keys():
+            if isinstance(given[name], dict):
+                _parse_texts(given[name], list(given[name]))
+    _parse_texts(defaults_in(portal), names)
+
+
+def _parse_texts(entries: dict[Any, Any], keys: Iterable[Any]) -> None:
+    """Text that is no number is left for the Param to judge."""
+    for key in keys:
+        if isinstance(entries.get(key), str):
+            with suppress(ValueError):
+                entries[key] = parse_number(entries[key])
 
 
 def parse_numbers(m: Any) -> None:

@@ -11,6 +11,10 @@ import pyomo_pcal as pcal
 FLOOR, CAP, EQUAL = (ROOT / "models" / f"{name}.py" for name in ("agent_floor", "rate_cap", "equal_rates"))
 
 
+def raise_the_budget(model):
+    model.loosen = pyo.BuildAction(rule=lambda m: m.budget.set_value(0.5))
+
+
 def constraint(rule):
     return lambda model: model.add_component("mine", pyo.Constraint(rule=rule))
 
@@ -197,6 +201,10 @@ class TestNonlinear:
         ),
         (prosecutor(), {"extend": "nowhere.py"}, "no such file"),
         (prosecutor(), {"extend": lambda m: setattr(m, "payoff", pyo.Var())}, "already has 'payoff'"),
+        (prosecutor(), {"extend": lambda m: m.add_component("joint", pyo.Param())}, "already has 'joint'"),
+        (prosecutor(), {"extend": lambda m: setattr(m, "budget", 0.5)}, "cannot set the budget"),
+        (prosecutor(), {"extend": lambda m: setattr(m, "norm", 2)}, "cannot set the norm"),
+        (prosecutor(), {"extend": raise_the_budget}, "cannot set the budget"),
         (prosecutor(norm=2), {"extend": constraint(lambda m: 2 * m.error() <= 1)}, "error <= number"),
         (prosecutor(), {"extend": constraint(lambda m: m.payoff**2 <= 1), "solver": "highs"}, "nonlinear"),
         (prosecutor(), {"extend": CAP, "method": "fptas"}, "cannot honour extensions"),
@@ -219,3 +227,11 @@ def test_a_faulty_file_is_named_with_its_line(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
     with pytest.raises(pcal.InputError, match=message):
         pcal.solve(prosecutor(), extend=tmp_path / "mine.py")
+
+
+def test_a_solutions_repr_puts_the_bound_beside_the_objective_that_it_bounds():
+    def fewest_acquittals(model):
+        model.acquittals = pyo.Objective(rule=lambda m: m.action_rate["acquit"])
+
+    shown = repr(pcal.solve(prosecutor(), extend=fewest_acquittals))
+    assert "objective as maximised -0.3, upper bound -0.3, payoff 0.7," in shown
