@@ -57,11 +57,10 @@ def _budget_by_group(budgets: Any, names: list[Name]) -> dict[Name, float]:
     known = set(names)
     for name in budgets:
         if name not in known:
-            raise InputError(
-                f"group_budget names {quote(name)}, which is not a group{suggest(name, names)}",
-                "group_budget",
-                name,
-            )
+            # A table's groups are called column=value, and the column is easily left out.
+            with_column = [group for group in names if str(group).endswith(f"={name}")]
+            hint = suggest(with_column[0] if with_column else name, names)
+            raise InputError(f"group_budget names {quote(name)}, which is not a group{hint}", "group_budget", name)
     checked = {}
     for name in names:
         if budgets.get(name) is None:

@@ -228,18 +228,24 @@ def _refusal(task: Task, failed: Candidate, tested: RowTotals, bounds: Bounds, c
     # Other limits give another predictor, so those suggested are a little above the bounds.
     budgets = bounds.ece + standard_errors(task, estimate) / 2
     faults = [
-        (at, f"about {rounded_up(budgets[at]):.2g}" if budgets[at] < 1 else "none under 1", task.limits.budgets[at])
+        (at, _enough_for("budget", budgets[at], below=1), task.limits.budgets[at])
         for at in np.flatnonzero(bounds.ece > task.limits.budgets)
     ]
     cures = "more rows, larger budgets" if faults else "more rows"
     if bounds.harm is not None and cap is not None and np.any(bounds.harm > cap):
         caps = bounds.harm + planned_harm(task, failed).standard_error(estimate.effective_rows)
         for at in np.flatnonzero(bounds.harm > cap):
-            carried = f"a cap on harm of about {rounded_up(caps[at]):g}" if caps[at] < np.inf else "no cap on harm"
-            faults.append((at, carried, cap))
+            faults.append((at, _enough_for("cap on harm", caps[at], below=np.inf), cap))
         cures += f", a larger {option('max_harm')}"
     subjects = ["the table", *(f"the group {quote(limit.group)}" for limit in task.limits.groups)]
     lines = [f"these rows cannot carry the promise at a confidence of {confidence:.12g}"]
-    for at, carried, asked in faults:
-        lines.append(f"  {subjects[at]} has {all_rows[at]:,.0f} rows, which could carry {carried}, not {asked:g}")
+    for at, verdict, asked in faults:
+        lines.append(f"  {subjects[at]} has {all_rows[at]:,.0f} rows, {verdict} (you asked for {asked:g})")
     return InputError("\n".join([*lines, f"use {cures} or a lower confidence"]))
+
+
+def _enough_for(limit: str, figure: float, *, below: float) -> str:
+    """A limit means something only if it is under `below`."""
+    if figure < below:
+        return f"enough to promise a {limit} of about {rounded_up(figure):g}"
+    return f"too few to promise any {limit}"

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, option
+from ...errors import InputError, option, quote
+from ...problem.types import Floats
 from ..sample.rows import RowSample
 from .aiming import aimed_allowance, aimed_candidate
 from .held_out import cross_validate
@@ -19,6 +20,7 @@ from .smoothing import Estimate
 from .solving import Infeasible, OutOfTime, Task
 
 _MOST_TRIAL_FITS = 4
+_MUCH_LESS = 2 / 3  # One group is named if all the others can do with this share of its budget.
 
 
 def refusal(task: Task, sample: RowSample, rng: np.random.Generator) -> InputError:
@@ -50,7 +52,7 @@ def refusal(task: Task, sample: RowSample, rng: np.random.Generator) -> InputErr
 def rounded_up(number: float) -> float:
     """To two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(number)) - 1)
-    return float(f"{math.ceil(number / unit) * unit:.2g}")
+    return float(f"{math.ceil(round(number / unit, 9)) * unit:.2g}")  # 0.07 / 0.001 is a little over 70.
 
 
 def _advice_on_floor(task: Task, estimate: Estimate) -> str | None:
@@ -85,49 +87,78 @@ def _advice_on_cap(task: Task, estimate: Estimate) -> str | None:
 
 
 def _advice_on_group_budget(task: Task, estimate: Estimate, sample: RowSample, rng: np.random.Generator) -> str | None:
-    """The least budget that the table allows is partly owed to its noise. So leave room, and try on other rows."""
-    if not task.has_group_budgets:
-        return None
-
-    def is_enough(budget: float) -> bool:
-        task.progress(f"trying a group budget of {budget:g}")
-        looser = _with_group_budget(task, budget)
-        budgets = np.append(task.limits.all_rows.budget, aimed_allowance(looser, estimate).budgets[1:])
-        return _is_feasible(task, estimate, replace(task.limits.asked, budgets=budgets))
-
-    budget = _first_that(is_enough, _two_digit_numbers(task.limits.least_group_budget, 1.0))
-    if budget is None:
+    """The least budgets that the table allows are partly owed to its noise. So leave room, and try on other rows."""
+    advised = _feasible_group_budgets(task, estimate) if task.has_group_budgets else None
+    if advised is None:
         return None
     with suppress(OutOfTime, Infeasible):
         for _ in range(_MOST_TRIAL_FITS):
-            needed = _needed_on_other_rows(_with_group_budget(task, budget), estimate, sample, rng)
-            if needed <= budget:
+            needed = _needed_on_other_rows(_with_group_budgets(task, advised), estimate, sample, rng)
+            if np.all(needed <= advised):
                 break
-            budget = min(rounded_up(needed), 1.0)
-    return f"the least group budget that would do is {budget:g}"
+            advised = _in_two_figures(np.maximum(advised, needed))
+    most, others = advised.max(), advised.min()
+    if most == others:
+        return f"a group budget of about {most:g} should do"
+    name = quote(task.limits.groups[int(np.argmax(advised))].group)
+    return f"a group budget of about {most:g} for {name}, and {others:g} for the others, should do"
 
 
-def _needed_on_other_rows(task: Task, estimate: Estimate, sample: RowSample, rng: np.random.Generator) -> float:
-    """The most that a group needs, among those that need more than they have; 0 if there is none.
+def _in_two_figures(needs: Floats) -> Floats:
+    """By group. All get the largest need, unless one group needs much more than any other: then only that one does."""
+    most, neediest = min(rounded_up(needs.max()), 1.0), np.argmax(needs)
+    others = rounded_up(np.delete(needs, neediest).max()) if len(needs) > 1 else most
+    return np.where(np.arange(len(needs)) == neediest, most, others if others <= _MUCH_LESS * most else most)
 
-    A group needs its cross-validated ECE and one standard error. One with too few rows to tell is passed over.
+
+def _feasible_group_budgets(task: Task, estimate: Estimate) -> Floats | None:
+    """By group: the least that are feasible with the usual part held back, in the form of `_in_two_figures`."""
+    positions = np.arange(len(task.limits.groups))
+    candidates = _two_digit_numbers(task.limits.least_group_budget, 1.0)
+
+    def is_enough(budgets: Floats) -> bool:
+        task.progress(f"trying a group budget of {budgets.min():g}")
+        of_groups = aimed_allowance(_with_group_budgets(task, budgets), estimate).budgets[1:]
+        allowance = replace(task.limits.asked, budgets=np.append(task.limits.all_rows.budget, of_groups))
+        return _is_feasible(task, estimate, allowance)
+
+    most = _first_that(lambda budget: is_enough(np.full(len(positions), budget)), candidates)
+    if most is None:
+        return None
+    lower = [budget for budget in candidates if budget <= _MUCH_LESS * most]
+    with suppress(OutOfTime):
+        if lower and len(positions) > 1:
+            # If one group alone needs the most, it is the last to be raised when they are raised one after another.
+            last = _first_that(lambda at: is_enough(np.where(positions <= at, most, lower[-1])), positions.tolist())
+            others = _first_that(lambda budget: is_enough(np.where(positions == last, most, budget)), lower)
+            if others is not None:
+                return np.where(positions == last, most, others)
+    return np.full(len(positions), most)
+
+
+def _needed_on_other_rows(task: Task, estimate: Estimate, sample: RowSample, rng: np.random.Generator) -> Floats:
+    """By group: its cross-validated ECE and one standard error, if that is more than it has; otherwise 0.
+
+    A group with too few rows to tell is passed over.
     """
+    needs = np.zeros(len(task.limits.groups))
     held_out = cross_validate(task, aimed_candidate(task, estimate), sample, rng)
     if held_out is None:
-        return 0.0
-    needs = [0.0]
+        return needs
     errors = standard_errors(task, estimate)
     for at, limit in enumerate(task.limits.groups, start=1):
         performance = held_out.performances[at]
         needed = performance.ece_by_signal(task.game.norm) + errors[at]
         if performance.noise(task.game.norm, estimate.effective_rows[at]) <= limit.budget < needed:
-            needs.append(needed)
-    return max(needs)
+            needs[at - 1] = needed
+    return needs
 
 
-def _with_group_budget(task: Task, least: float) -> Task:
+def _with_group_budgets(task: Task, least: Floats) -> Task:
+    """With each group's budget raised to at least its entry."""
     limits: RowLimits = task.limits
-    groups = [replace(limit, budget=max(limit.budget, least)) for limit in limits.groups]
+    raised = zip(limits.groups, least.tolist(), strict=True)
+    groups = [replace(limit, budget=max(limit.budget, budget)) for limit, budget in raised]
     return replace(task, limits=replace(limits, groups=groups))
 
 

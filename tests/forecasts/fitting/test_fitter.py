@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from helpers import DATA, ROOT
@@ -60,7 +62,7 @@ def test_a_refused_promise_names_each_group_and_a_budget_that_would_do():
     with pytest.raises(pcal.InputError, match="cannot carry") as refusal:
         fit(table, confidence=0.95, budget=0.2, group_budget=0.01)
     lines = str(refusal.value).splitlines()[1:-1]
-    carried = {line.split("'")[1]: float(line.split("about ")[1].split(",")[0]) for line in lines}
+    carried = {line.split("'")[1]: float(line.split("about ")[1].split()[0]) for line in lines}
     assert 0.01 < carried["side=a"] < carried["side=b"]
     assert fit(table, confidence=0.95, budget=0.2, group_budget=carried).details["promise"]
 
@@ -117,12 +119,25 @@ def test_a_blind_predictor_keeps_the_groups_budgets_without_their_column():
 @pytest.mark.parametrize("seed", [6, 7])
 def test_an_impossible_blind_predictor_is_refused_with_a_group_budget_that_holds_on_new_rows(seed):
     table = drawn(seed, 50_000)
-    with pytest.raises(pcal.InputError, match=r"no blind predictor.*least group budget") as refusal:
+    with pytest.raises(pcal.InputError, match=r"no blind predictor.*about [\d.]+ should do") as refusal:
         fit(table, blind=True, group_budget=0.01)
-    least = float(str(refusal.value).split()[-1])
+    least = float(str(refusal.value).split()[-3])
     assert truth(fit(table, blind=True, group_budget=least))[0][1:].max() <= least
     with pytest.raises(pcal.InputError, match="no blind predictor"):
         fit(table, blind=True, group_budget=least / 2)
+
+
+@pytest.mark.parametrize("odd", ["a", "b", "c"])
+def test_the_refusal_names_a_group_that_needs_a_far_larger_budget_than_the_others(odd):
+    side, score = np.repeat(["a", "b", "c"], 5), np.tile(SCORES[:5], 3)
+    mass = np.where(side == odd, 0.04, 0.48) / 5
+    table = drawn(1, 100_000, score=score, side=side, outcome=score ** np.where(side == odd, 2, 1), mass=mass)
+    with pytest.raises(pcal.InputError, match=f"for 'side={odd}', and .* for the others, should do") as refusal:
+        fit(table, blind=True, budget=0.02)
+    most, others = map(float, re.findall(r"\d\.\d+", str(refusal.value)))
+    assert others < most / 2
+    found = fit(table, blind=True, budget=0.02, group_budget={"": others, f"side={odd}": most}).details["fit"]
+    assert [group["verdict"] for group in found["groups"]] == ["within"] * 3
 
 
 def test_a_monotone_predictor_never_falls_as_the_score_rises():
@@ -203,6 +218,7 @@ def test_a_column_of_identifiers_is_refused_by_name(make):
     [
         ({"confidence": 0.9, "weight": "mass"}, "equal weight"),
         ({"group_budget": {"side=c": 0.1}}, "'side=c', which is not a group"),
+        ({"group_budget": {"b": 0.1}}, "'b', which is not a group; did you mean 'side=b'"),
         ({"bins": 200_000}, "use fewer bins"),
     ],
 )

@@ -127,7 +127,7 @@ def test_the_bound_on_harm_covers_a_rare_large_loss():
 
 
 def test_a_promise_that_the_cap_prevents_is_refused_by_name():
-    with pytest.raises(pcal.InputError, match=r"(?s)could carry a cap on harm of about.*a larger max_harm="):
+    with pytest.raises(pcal.InputError, match=r"(?s)enough to promise a cap on harm of about.*a larger max_harm="):
         fit(rows=1500, groups=None, max_harm=0.7, confidence=0.95, budget=0.3, margin=0.23)  # The margin drops "cover".
 
 
