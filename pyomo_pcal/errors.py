@@ -1,7 +1,7 @@
 """What can go wrong, and the helpers that keep messages short and safe to print."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -82,6 +82,11 @@ def suggest(word: object, known: Iterable[object]) -> str:
     names = {str(name).lower()[:200]: name for name in islice(known, 5000)}
     nearest = get_close_matches(str(word).lower()[:200], names, n=1)
     return f"; did you mean {quote(names[nearest[0]])}?" if nearest else ""
+
+
+def joined(words: Sequence[str]) -> str:
+    """A list in a sentence: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def require_extra(module: str, extra: str) -> Any:

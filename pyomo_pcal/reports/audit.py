@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
+from ..errors import joined
 from ..forecasts.auditing.findings import Audit, GroupAudit
 from ..forecasts.auditing.tolerance import RULINGS
 from ..forecasts.measuring.performance import Payoffs
-from .text import Cells, Section, cell, columns_read, counted, joined, name, norm_name, tidy
+from .text import Cells, Section, cell, columns_read, counted, name, norm_name, tidy
 
 _MOST_LINES = 30
 _MOST_NAMED = 3

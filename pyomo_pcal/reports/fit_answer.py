@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..errors import option
+from ..errors import joined, option
 from ..forecasts.fitting.findings import limit_entries, misses
 from ..forecasts.sample.utilities import named_budgets
 from ..problem.solution import Solution
 from .audit import percent
-from .text import joined, norm_name, tidy
+from .text import norm_name, tidy
 
 _MUCH_HARM = 0.1  # as a share of what the raw scores are worth to the agent
 # A group is also named if the agent loses most of what the scores are worth there, unless that is next to nothing.

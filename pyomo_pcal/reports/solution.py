@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.constraints.error_budget import BUDGET_SLACK
 from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
@@ -16,7 +17,7 @@ from .audience import kinds_section, responses_section
 from .audit import capped
 from .safeguards import agent_rows, best_attainable, price_rows, skill_rows
 from .structure import structure_sections
-from .text import Cells, Section, counted, name, norm_name, render, tidy
+from .text import Cells, Section, counted, name, norm_name, render, rounded, tidy
 
 _MOST_SIGNALS = 25
 _MOST_EVENTS = 8
@@ -93,8 +94,9 @@ def solution_sections(
 def _baseline_rows(solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
     """A baseline above the proven bound would look like a contradiction, unless it says that it breaks the rules."""
     note = "(ignoring the other constraints)"
+    is_bounded = solution.objective is None
     return [
-        (f"  {label}", earned, note if solution.objective is None and _is_above(earned, solution.upper_bound) else "")
+        (f"  {label}", rounded(earned), note if is_bounded and _is_above(earned, solution.upper_bound) else "")
         for label, earned in baselines.items()
     ]
 
@@ -105,28 +107,35 @@ def _is_above(figure: float, bound: float) -> bool:
 
 
 def _figures(instance: Instance | None, solution: Solution, baselines: Mapping[str, float]) -> list[Cells]:
-    proof = f"(proven bound {short(solution.upper_bound)}, gap {solution.gap:.1g})"
+    payoff, bound = rounded(solution.payoff), short(rounded(solution.upper_bound))
+    proof = f"(proven bound {bound}, gap {solution.gap:.1g})"
     if solution.gap <= 1e-12 * abs(solution.upper_bound) < np.inf:
-        proof = f"(proven bound {short(solution.upper_bound)})"
+        proof = f"(proven bound {bound})"
     if np.isinf(solution.upper_bound):
         proof = ""
     rows: list[Cells]
     if solution.objective is None:
-        rows = [("Principal's payoff", solution.payoff, proof)]
+        rows = [("Principal's payoff", payoff, proof)]
     else:
-        rows = [("Objective, as maximised", solution.objective, proof), ("Principal's payoff", solution.payoff, "")]
+        rows = [("Objective, as maximised", rounded(solution.objective), proof), ("Principal's payoff", payoff, "")]
     rows += _baseline_rows(solution, baselines)
     rows += agent_rows(instance, solution, solution.max_harm)
     rows += skill_rows(solution.skill, solution.min_skill)
-    rows.append(("ECE used", tidy(solution.ece), f"(of {short(solution.budget)})"))
+    rows.append(("ECE used", tidy_error(solution.ece, solution.budget), f"(of {short(solution.budget)})"))
     if (price := _budget_price(solution)) is not None:
-        rows.append(("Price of the budget", price, "(payoff per unit of ECE)"))
+        rows.append(("Price of the budget", rounded(price), "(payoff per unit of ECE)"))
     rows += price_rows(solution)
     for key, figure in solution.details.items():
         if isinstance(figure, int | float | str):
             label = _LABELS.get(key, name(key).replace("_", " ").capitalize())
             rows.append((label, tidy(float(figure)) if key in _LABELS else figure))
     return rows
+
+
+def tidy_error(ece: float, budget: float) -> float:
+    """An ECE within the round-off that a budget allows is shown as 0, unless the budget is nearly as small."""
+    is_tiny_budget = 0 < budget < 100 * BUDGET_SLACK
+    return 0.0 if ece <= BUDGET_SLACK and not is_tiny_budget else tidy(ece)
 
 
 def _budget_price(solution: Solution) -> float | None:
@@ -154,7 +163,8 @@ def _group_payoffs(group: Mapping[str, Any]) -> Cells:
 def _group_row(group: Mapping[str, Any]) -> Cells:
     price = group.get("price")  # Older solutions have none.
     binds = "binds" if group["binds"] else ""
-    return name(group["name"]), tidy(group["ece"]), group["budget"], None if price is None else tidy(price), binds
+    ece = tidy_error(group["ece"], group["budget"])
+    return name(group["name"]), ece, group["budget"], None if price is None else tidy(price), binds
 
 
 def _kinds(instance: Instance | None, payoffs: Mapping[Name, float | None]) -> Section:
@@ -176,11 +186,11 @@ def _signals(solution: Solution) -> Section:
     notes = [f"... and {hidden:,} lighter signals; --json lists all"] if hidden else []
     if solution.outcomes:
         gaps = (np.abs(predictions - means).sum(axis=1) / 2).round(9)
-        rows: list[Cells] = [(s, name(actions[s]), masses.item(s), gaps.item(s)) for s in shown]
+        rows: list[Cells] = [(s, name(actions[s]), rounded(masses.item(s)), gaps.item(s)) for s in shown]
         return Section(header=("signal", "action", "mass", "distance from the truth"), rows=rows, notes=notes)
     signs = confidence(solution)
     rows = [
-        (s, predictions.item(s), means.item(s), name(actions[s]), masses.item(s), CONFIDENCE[int(signs[s])])
+        (s, predictions.item(s), means.item(s), name(actions[s]), rounded(masses.item(s)), CONFIDENCE[int(signs[s])])
         for s in shown
     ]
     action = "stretch" if solution.stretches else "action"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..problem.numbers import short
 from ..tradeoff.curves import Row, Sweep
+from .solution import tidy_error
 from .text import Section, norm_name, tidy
 
 _BETWEEN_ROWS = "Between two rows each payoff is linear"
@@ -24,8 +25,8 @@ def _table(sweep: Sweep) -> Section:
         "principal": lambda row: _figure(row.payoff),
         "agent": lambda row: _figure(row.agent_payoff),
         "skill": lambda row: _figure(row.skill),
-        "ECE used": lambda row: _figure(row.ece),
-        "worst group": lambda row: _figure(row.worst_group_ece),
+        "ECE used": lambda row: _figure(tidy_error(row.ece, row.budget)),
+        "worst group": lambda row: _figure(tidy_error(row.worst_group_ece, row.budget)),
         "breakpoint": _breaks,
         "status": lambda row: None if row.status == "optimal" else row.status.replace("_", " "),
     }

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from ..errors import printable, quote
+from ..errors import joined, printable, quote
 from ..problem.numbers import short
 
 _WIDEST_NAME = 60
@@ -37,8 +37,13 @@ def cell(value: object) -> str:
 
 
 def tidy(number: float) -> float:
-    """Round-off shown as the 0 that it stands for."""
-    return 0.0 if abs(number) < 1e-12 else number
+    """Round-off shown as the 0 or the 1 that it stands for."""
+    return 0.0 if abs(number) < 1e-12 else rounded(number)
+
+
+def rounded(figure: float) -> float:
+    """Exactly 1 if it is that to six digits. `short` would show every digit, as only a probability needs."""
+    return 1.0 if f"{figure:.6g}" == "1" else figure
 
 
 def name(value: object) -> str:
@@ -56,10 +61,6 @@ def columns_read(columns: Mapping[str, str | list[str]] | None) -> list[str]:
     listed = {role: [own] if isinstance(own, str) else own for role, own in (columns or {}).items()}
     parts = [f"{role} {joined(list(map(quote, names)))}" for role, names in listed.items()]
     return [f"Columns: {', '.join(parts)}."] if parts else []
-
-
-def joined(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def table(rows: Iterable[Cells], indent: str = "  ") -> str:

@@ -9,8 +9,8 @@ from ..problem.numbers import short
 from ..problem.signal_figures import truthful_agent_payoff
 from .audience import kinds_section
 from .safeguards import agent_rows, skill_rows
-from .solution import heading
-from .text import Cells, Section, name, tidy
+from .solution import heading, tidy_error
+from .text import Cells, Section, name, rounded, tidy
 
 _KEYS = (
     *("verified", "feasible", "violations", "false_claims", "payoff", "objective", "upper_bound", "gap", "tolerance"),
@@ -47,18 +47,18 @@ def _headline(verdict: Verdict) -> str:
 
 
 def _figures(instance: Instance, verdict: Verdict) -> list[Cells]:
-    rows: list[Cells] = [("Principal's payoff", verdict.payoff)]
+    rows: list[Cells] = [("Principal's payoff", rounded(verdict.payoff))]
     if verdict.objective is not None:
-        rows.append(("Objective, as maximised", verdict.objective))
+        rows.append(("Objective, as maximised", rounded(verdict.objective)))
     if verdict.proof:
         source = "its own certificate" if verdict.proof == "certificate" else "a fresh solve"
-        rows.append(("Proven bound", verdict.upper_bound, f"(from {source})"))
+        rows.append(("Proven bound", rounded(verdict.upper_bound), f"(from {source})"))
     rows += agent_rows(instance, verdict, instance.max_harm)
     rows += _harm_by_group(instance, verdict)
     rows += skill_rows(verdict.skill, instance.min_skill)
-    rows.append(("ECE", tidy(verdict.ece), f"(of {short(instance.budget)})"))
+    rows.append(("ECE", tidy_error(verdict.ece, instance.budget), f"(of {short(instance.budget)})"))
     for group, error in zip(instance.groups, verdict.group_ece.values(), strict=True):
-        rows.append((f"  in {name(group.name)}", tidy(error), f"(of {short(group.budget)})"))
+        rows.append((f"  in {name(group.name)}", tidy_error(error, group.budget), f"(of {short(group.budget)})"))
     return rows
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, quote
+from ..problem.audience.audience import SHARES_BY_EVENT
 from ..problem.certificate import Certificate, bound_terms
 from ..problem.checks import as_floats
 from ..problem.intervals import response_intervals
@@ -24,6 +25,8 @@ def why_no_envelope(problem: Problem) -> str | None:
         return "it is about a prediction that is one number, so it needs theta in place of outcome_probability"
     if problem.norm != 1:
         return f"the norm must be 1, not {problem.norm:g}"
+    if not problem.event_independent and problem.source.agent_event_share is not None:
+        return f"the principal's utility must depend on the action alone, but {SHARES_BY_EVENT}"
     if not problem.event_independent:
         return "the principal's utility must depend on the action alone, not on the event or the outcome"
     if problem.has_group_limits:

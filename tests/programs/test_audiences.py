@@ -192,3 +192,18 @@ def test_the_worst_case_is_the_optimum_of_a_principal_who_earns_the_harm(by_even
     )
     uninformed = pcal.solve(instance, budget=0, predictions=[instance.prior @ instance.theta])
     assert worst.uninformed_payoff == pytest.approx(uninformed.agent_payoff)
+
+
+def test_a_refusal_for_shares_by_event_names_them():
+    kinds = {"agents": ["a", "b"], "audience_utility": [[[0, 0], [-1, 3]], [[0, 0], [-1, 1]]]}
+    instance = pcal.Instance(
+        prior=[0.5, 0.5],
+        theta=[0.1, 0.7],
+        budget=0.02,
+        principal_utility=[0, 1],
+        agent_event_share=[[1, 0], [0.3, 0.7]],
+        **kinds,
+    )
+    for attempt in (lambda: pcal.solve(instance, method="twostep"), lambda: pcal.structure(instance)):
+        with pytest.raises(pcal.InputError, match="agent_event_share makes it depend on the event"):
+            attempt()

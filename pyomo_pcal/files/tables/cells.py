@@ -64,7 +64,7 @@ def probabilities(table: Table, column: AnyColumn) -> Floats:
     return np.clip(values, 0, 1)
 
 
-def outcomes(table: Table, column: AnyColumn, positive: object = None) -> Floats:
+def outcomes(table: Table, column: AnyColumn, positive: object = None, has_counts: bool = False) -> Floats:
     """1 for the positive outcome and 0 for the other; a number in between stays as it is."""
     if positive is not None:
         return _named_outcomes(table, column, positive)
@@ -81,6 +81,8 @@ def outcomes(table: Table, column: AnyColumn, positive: object = None) -> Floats
     if np.all((np.abs(values) == 1) | np.isnan(values)):
         return (values + 1) / 2
     if (outside := (values < -CELL_ROUND_OFF) | (values > 1 + CELL_ROUND_OFF)).any():
+        if has_counts:
+            _refuse_first(table, column, values > 1 + CELL_ROUND_OFF, _not_a_share())
         raise _unknown_labels(table, column, outside)
     return np.clip(values, 0, 1)
 
@@ -272,6 +274,13 @@ def _unknown_labels(table: Table, column: AnyColumn, unknown: Mask) -> InputErro
         f"{quote(column.name)} holds {listing(found)}; outcomes are 0/1, -1/1, true/false or yes/no, "
         f"or else name the label that counts as 1 with {option('positive')}",
         at,
+    )
+
+
+def _not_a_share() -> str:
+    return (
+        f"with {option('count')}, an outcome is the share of the row's cases that came out as 1, so divide a number of "
+        f"cases by the count. Only if it is a label, name the one that counts as 1 with {option('positive')}"
     )
 
 

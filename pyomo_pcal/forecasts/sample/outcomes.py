@@ -16,7 +16,7 @@ from ...problem.types import Floats, Mask
 from .labels import Labels, plain_label
 from .reader import ColumnReader
 
-_TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_TRUTHS = dict.fromkeys(["1", "true", "t", "yes", "y"], True) | dict.fromkeys(["0", "false", "f", "no", "n"], False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,17 @@ class OutcomeRule:
             outcomes = np.full(len(is_known), np.nan)
             outcomes[is_known] = _agree(own.take(is_known), other.take(is_known))
             return outcomes
-        return columns.read("outcome", cells.outcomes, self.positive)
+        return columns.read("outcome", cells.outcomes, self.positive, columns.asks("count"))
+
+
+def _are_truths(labels: set[str]) -> bool:
+    """A column with both t and y, or both f and n, holds classes that are named by letters."""
+    return labels <= _TRUTHS.keys() and not ({"t", "y"} <= labels or {"f", "n"} <= labels)
 
 
 def _agree(own: Labels, other: Labels) -> Mask:
     own_plain, other_plain = (np.array([*map(plain_label, labels.values)], dtype=object) for labels in (own, other))
-    if {*own_plain[np.unique(own.codes)], *other_plain[np.unique(other.codes)]} <= _TRUTHS.keys():
+    if _are_truths({*own_plain[np.unique(own.codes)]}) and _are_truths({*other_plain[np.unique(other.codes)]}):
         own_truth, other_truth = (np.array([*map(_TRUTHS.get, plain)]) for plain in (own_plain, other_plain))
         return np.asarray(own_truth[own.codes] == other_truth[other.codes])
     positions = other.positions_in({text: code for code, text in enumerate(own.spellings)})

@@ -146,7 +146,13 @@ def load_sample(
             counts = counts[kept]
     if counts is not None:
         sample = _counted(sample, counts)
-    if ties := np.count_nonzero((sample.outcome > 0) & (sample.outcome < 1)):
+    ties = np.count_nonzero((sample.outcome > 0) & (sample.outcome < 1))
+    if ties and counts is not None:
+        warn(
+            f"outcome times count is not a whole number of cases in {ties:,} of the table's {len(counts):,} rows, "
+            "as happens when shares are rounded; the shares are used as they are"
+        )
+    elif ties:
         warn(f"outcomes between 0 and 1 (ties) count as that mean: {ties:,} of {sample.cases:,} rows")
     return replace(sample, binary=not ties)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, option, quote, suggest, warn
+from ...errors import InputError, joined, option, quote, suggest, warn
 from ...files.text import shown
 from ...problem.checks import refuse_outcomes_for_tables
 from ...problem.groups import check_group_count
@@ -72,8 +72,10 @@ def named_actions(labels: Labels, game: OutcomeGame, agent: Labels | None) -> In
 
 def named_budgets(groups: list[str | None]) -> str:
     """Groups, for a message. None stands for all rows."""
-    listed = ", ".join("the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED])
-    return listed + (f" and {len(groups) - _MOST_NAMED:,} more" if len(groups) > _MOST_NAMED else "")
+    listed = ["the whole table" if name is None else quote(name) for name in groups[:_MOST_NAMED]]
+    if len(groups) > _MOST_NAMED:
+        listed.append(f"{len(groups) - _MOST_NAMED:,} more")
+    return joined(listed)
 
 
 def check_groups(columns: Sequence[Labels]) -> None:

@@ -14,6 +14,8 @@ import numpy as np
 from ..types import Floats, Indices
 from .stretches import Stretches
 
+SHARES_BY_EVENT = "agent_event_share makes it depend on the event, since events differ in who hears them"
+"""Why the principal's utility is not event-independent, for a message."""
 _BLOCK = 65536  # entries at a time, so that the work stays in cache
 
 

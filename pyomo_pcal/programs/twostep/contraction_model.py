@@ -10,6 +10,8 @@ from pyomo.environ import Any as AnyValue
 from pyomo.environ import Constraint, NonNegativeReals, Param, Set, Var
 
 from ...errors import InputError, quote
+from ...problem.audience.audience import SHARES_BY_EVENT
+from ...problem.chances import difference
 from ...problem.intervals import ROUND_OFF
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
@@ -48,10 +50,10 @@ def require_event_independence(problem: Problem) -> None:
     if not problem.event_independent:
         usable = problem.intervals.usable
         action = problem.actions[usable[np.argmax(np.ptp(problem.utility[:, usable], axis=0))]]
-        raise InputError(
-            f"the method twostep needs event-independent utility, but the principal's value of {quote(action)} "
-            "depends on the event or the outcome; use twostep-plus"
-        )
+        cause = f"the principal's value of {quote(action)} depends on the event or the outcome"
+        if problem.source.agent_event_share is not None:
+            cause = SHARES_BY_EVENT
+        raise InputError(f"the method twostep needs event-independent utility, but {cause}; use twostep-plus")
 
 
 def twostep_model() -> Any:
@@ -155,7 +157,7 @@ def _tail(m: Any, kink: int, points: Floats) -> tuple[Floats, float]:
     side = 1 if at > _means_of(m).centre else -1
     root = max(float(problem_of(m).prior @ np.maximum(side * (problem_of(m).theta - at), 0)), 1e-20) ** 0.5
     # The truth meets this row exactly, so the limit allows for the round-off in a mean.
-    return np.maximum(side * (points - at), 0) / root, root + 1e-15 / root
+    return np.maximum(side * difference(points, at), 0) / root, root + 1e-15 / root
 
 
 def _listing(problem: Problem, grid: MeanGrid | None) -> Columns:

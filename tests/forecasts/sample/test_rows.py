@@ -43,8 +43,13 @@ def test_counts_carry_a_promise():
 def test_a_rate_is_the_share_of_cases_that_are_1():
     rates = pcal.audit(score=[0.2, 0.8], outcome=[0.3, 0.7], count=[10000, 10000])
     assert rates.brier.score == pytest.approx(pcal.audit(REPEATED).brier.score)
-    with pytest.warns(pcal.PcalWarning, match="ties.*1 of 10 rows"):
-        assert pcal.audit(score=[0.2], outcome=[0.33], count=[10]).ece == pytest.approx(0.13)
+    with pytest.warns(pcal.PcalWarning, match="not a whole number of cases in 1 of the table's 2 rows"):
+        assert pcal.audit(score=[0.2, 0.5], outcome=[0.33, 0.5], count=[10, 10]).ece == pytest.approx(0.065)
+
+
+def test_a_number_of_successes_is_refused_with_advice_to_divide_it():
+    with pytest.raises(pcal.InputError, match=r"'outcome' is '2'; with count=.*divide"):
+        pcal.audit(score=[0.2, 0.8], outcome=[2, 8], count=[10, 10])
 
 
 @pytest.mark.parametrize("count", [[1, 1], [2, 0], [500, 10**12]])
