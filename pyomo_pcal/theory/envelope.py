@@ -25,9 +25,9 @@ def why_no_envelope(problem: Problem) -> str | None:
         return "it is about a prediction that is one number, so it needs theta in place of outcome_probability"
     if problem.norm != 1:
         return f"the norm must be 1, not {problem.norm:g}"
-    if not problem.event_independent and problem.source.agent_event_share is not None:
-        return f"the principal's utility must depend on the action alone, but {SHARES_BY_EVENT}"
     if not problem.event_independent:
+        if problem.source.principal_utility is not None:  # It is by action alone, so the shares are the cause.
+            return f"the principal's utility must depend on the action alone, but {SHARES_BY_EVENT}"
         return "the principal's utility must depend on the action alone, not on the event or the outcome"
     if problem.has_group_limits:
         return "no group may have a budget of its own"

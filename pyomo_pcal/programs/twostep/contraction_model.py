@@ -51,7 +51,7 @@ def require_event_independence(problem: Problem) -> None:
         usable = problem.intervals.usable
         action = problem.actions[usable[np.argmax(np.ptp(problem.utility[:, usable], axis=0))]]
         cause = f"the principal's value of {quote(action)} depends on the event or the outcome"
-        if problem.source.agent_event_share is not None:
+        if problem.source.principal_utility is not None:  # It is by action alone, so the shares are the cause.
             cause = SHARES_BY_EVENT
         raise InputError(f"the method twostep needs event-independent utility, but {cause}; use twostep-plus")
 
