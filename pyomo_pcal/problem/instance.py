@@ -105,7 +105,7 @@ class Instance:
     agent_share: Floats | None = None
     agent_event_share: Floats | None = None
     audience: Audience | None = None
-    """What is worked out from the four above."""
+    """What is worked out from the four above, for the kinds that have a share."""
 
     def __init__(
         self,
@@ -168,7 +168,7 @@ class Instance:
         else:
             require_theta("audience", self.outcomes)
             vars(self).update(dict.fromkeys(("agent_utility", *_INTERVAL_ENDS)))
-            vars(self).update(audience_fields(audience, event_names, action_names, self.theta))
+            vars(self).update(audience_fields(audience, event_names, action_names, self.theta, pooling))
         vars(self).update(_safeguards(self, max_harm, min_skill), predictions=_listed(self, predictions))
         forms = (principal_utility, principal_outcome_utility, principal_event_utility)
         vars(self).update(principal_fields(self, dict(zip(PRINCIPAL_FORMS, forms, strict=True))))

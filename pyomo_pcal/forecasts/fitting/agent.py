@@ -6,20 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.intervals import ROUND_OFF
 from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices
-from ..measuring.totals import ratio
+from ..measuring.totals import RowTotals, ratio
 from ..sample.game import OutcomeGame
+from .cuts import Cuts
 from .grid import CellGrid
-
-
-def action_changes(game: OutcomeGame) -> Floats:
-    """The scores from which on the agent takes another action. A tie counts within round-off of a threshold."""
-    ends = game.intervals.ends
-    beside_ends = [0, np.nextafter(0, 1), *(ends - ROUND_OFF), *np.nextafter(ends + ROUND_OFF, 2), 1]
-    scores = np.unique(np.clip(beside_ends, 0, 1))
-    return np.asarray(scores[1:][np.diff(game.responses(scores)) != 0])
+from .mixed_bins import Extra, MixedBins
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +20,23 @@ class CellAgent:
     utility: Floats
     """By combination of group values, action and outcome."""
     raw_action: Indices
-    """By bin: the action at its lowest score. That is the action on all its scores, if cut at `action_changes`."""
+    """By bin: the action at its lowest score. Under a cap, that is the action on all its scores, unless `mixed`."""
+    mixed: MixedBins | None
 
     @classmethod
-    def of(cls, grid: CellGrid, game: OutcomeGame) -> CellAgent | None:
+    def of(cls, grid: CellGrid, game: OutcomeGame, cuts: Cuts | None) -> CellAgent | None:
         """None for an agent given by intervals."""
         if game.agent_utility is None:
             return None
         kinds = game.kinds_in(grid.agent)
         utility = game.for_agent(np.arange(len(game.actions)), None if kinds is None else kinds[:, None])
         utility = np.broadcast_to(utility, (grid.shape[0], *game.agent_utility.shape))
-        return cls(utility, game.responses(grid.bins.low))
+        mixed = None if cuts is None or cuts.are_all else MixedBins(grid, game, kinds)
+        return cls(utility, game.responses(grid.bins.low), mixed)
+
+    def extra(self, seen: RowTotals) -> Extra:
+        """What the rows' own raw actions add to `raw_utility`, as these rows show it."""
+        return Extra() if self.mixed is None else self.mixed.extra(seen)
 
     @property
     def spread(self) -> float:
@@ -46,7 +45,7 @@ class CellAgent:
 
     @property
     def raw_utility(self) -> Floats:
-        """Of the action on the raw scores, by cell and outcome.
+        """Of `raw_action`, by cell and outcome.
 
         A score of 0 or 1 may bring an action that risks −∞, beside which nothing would be a harm. The best utility for
         that outcome stands in for it, so that harm is never understated.
@@ -55,7 +54,7 @@ class CellAgent:
         return np.where(np.isinf(utility), self.utility.max(axis=1)[:, None, None], utility)
 
     def harm(self, chances: Floats, actions: Indices) -> Floats:
-        """What a predictor costs against the raw scores, by cell and outcome, as a mean over its draws.
+        """What a predictor costs against `raw_action`, by cell and outcome, as a mean over its draws.
 
         `chances` is by cell and signal, and `actions` by signal.
         """
@@ -63,10 +62,10 @@ class CellAgent:
         by_signal = self.raw_utility[:, 0, :, None] - self.utility[:, None, actions]
         return np.asarray(np.einsum("clbs,cbsy->clby", chances, by_signal))
 
-    def raw_harm(self, theta: Floats) -> Floats:
-        """What the raw scores cost against truthful forecasts, by cell."""
+    def raw_harm(self, theta: Floats, seen: RowTotals) -> Floats:
+        """What the raw scores cost against truthful forecasts, by cell. In a mixed bin they can do better."""
         best = expected_utility(self.utility[:, None, None], theta[..., None]).max(axis=-1)
-        return np.asarray(best - expected_utility(self.raw_utility, theta))
+        return np.asarray(best - expected_utility(self.raw_utility + self.extra(seen).mean, theta))
 
     def earnings(self, actions: Indices, weight: Floats, ones: Floats) -> Floats:
         """The sum of the agent's utilities, by combination. `weight` and `ones` are by combination and given action."""

@@ -34,12 +34,12 @@ def with_caps_held_back(
     """Each cap less `caution` standard errors.
 
     Where that asks for more than can be gained over the raw scores, the rows are pinned to their raw actions if the
-    budgets allow it. Their harm is then exactly 0, with no error at all.
+    budgets allow it. Their harm is then exactly 0, with no error at all. A mixed bin has no one action to pin to.
     """
     if task.limits.max_harm is None:
         return allowance
     piloted = _piloted(task, estimate, allowance, caution)
-    if not may_pin or estimate.mass.size > MOST_SHAPED_CELLS:
+    if not may_pin or task.mixed_bins or estimate.mass.size > MOST_SHAPED_CELLS:
         return piloted.allowance
     pinned = np.zeros(len(allowance.budgets), dtype=bool)
     for _ in range(_PINNING_ROUNDS):

@@ -20,8 +20,9 @@ from ..sample.reader import with_agent
 from ..sample.rows import RowSample, generator, load_sample
 from ..sample.types import Column, Groups, SampleOptions, TableLike, Unpack, Utilities
 from ..sample.utilities import check_groups, read_utilities
-from .agent import CellAgent, action_changes
+from .agent import CellAgent
 from .aiming import aimed_candidate
+from .cuts import cuts_for
 from .findings import findings, promise_details, warn_of_misses
 from .fixed_sequence import TESTED_SHARE, boldest_that_passes
 from .grid import CellGrid, with_combinations
@@ -127,15 +128,15 @@ def fit(
         if sample.cases < 2:
             raise InputError("a confidence level needs rows to fit and rows to test, and the table has one")
         tested, fitted = sample.split(TESTED_SHARE, rng)
-    cuts = None if game.max_harm is None else action_changes(game)
-    grid = CellGrid.of(fitted, columns, bins, _stake_name(stake), cuts)
+    cuts = cuts_for(game)
+    grid = CellGrid.of(fitted, columns, bins, _stake_name(stake), None if cuts is None else cuts.scores)
     blind = blind and bool(columns)
     check_size(grid, blind=blind, monotone=monotone)
     task = Task(
         grid=grid,
         settings=options.settings,
         game=game,
-        agent=CellAgent.of(grid, game),
+        agent=CellAgent.of(grid, game, cuts),
         limits=RowLimits.of(grid, options.settings, game),
         blind=blind,
         monotone=monotone,
@@ -165,7 +166,7 @@ def _stake_name(stake: Column | None) -> str | None:
 def _aimed(task: Task, sample: RowSample, rng: np.random.Generator) -> Solution:
     """Without a confidence level: fit to all rows, and cross-validate."""
     task.progress("fitting")
-    estimate = task.estimate(task.grid.totals(sample))
+    estimate = task.estimate(task.totals(sample))
     chosen = aimed_candidate(task, estimate)
     found = findings(task, chosen, sample, estimate.totals, cross_validate(task, chosen, sample, rng))
     warn_of_misses(found)
@@ -176,9 +177,9 @@ def _promised(
     task: Task, fitted: RowSample, tested: RowSample, confidence: float, rng: np.random.Generator
 ) -> Solution:
     """With a confidence level: fit to some rows, and test on the others."""
-    estimate = task.estimate(task.grid.totals(fitted))
+    estimate = task.estimate(task.totals(fitted))
     chosen, bounds = boldest_that_passes(task, estimate, tested, confidence, rng)
-    by_cell = task.grid.totals(tested)
+    by_cell = task.totals(tested)
     found = findings(task, chosen, tested, by_cell, try_candidates(task, [(chosen, by_cell)]))
     warn_of_misses(found, is_promised=True)
     promise = promise_details(found, bounds, confidence)

@@ -58,7 +58,7 @@ def boldest_that_passes(
 ) -> Passed:
     """The last candidate before the first that fails."""
     risk = 1 - confidence
-    by_cell = task.grid.totals(tested if task.game.norm == 1 else _with_binary_outcomes(tested, rng))
+    by_cell = task.totals(tested if task.game.norm == 1 else _with_binary_outcomes(tested, rng))
     # A group that only the tested rows have was not fixed before the test, so nothing is promised for it.
     is_known = estimate.effective_rows > 0
     passed = None
@@ -66,7 +66,7 @@ def boldest_that_passes(
         rows, ones = _observed(task, candidate, by_cell, rng)
         ece, harm = np.where(is_known, _upper_bounds(task, candidate, rows, ones, risk), 1.0), None
         if task.limits.max_harm is not None:
-            harm = np.where(is_known, _harm_bounds(task, candidate, by_cell.rows, by_cell.ones, risk), np.inf)
+            harm = np.where(is_known, _harm_bounds(task, candidate, by_cell, risk), np.inf)
         bounds = Bounds(ece, harm)
         if not bounds.keep(task.limits.asked):
             break
@@ -134,8 +134,7 @@ def _ladder(
 def _harm_to_hold_back(task: Task, candidate: Candidate, caution: float, risk: float) -> Floats:
     """By limit: what the test will add to the candidate's harm, and `caution` standard errors."""
     harm, estimate = planned_harm(task, candidate), candidate.estimate
-    rows = _tested_rows(estimate)
-    added = _harm_bounds(task, candidate, rows, rows * estimate.theta, risk) - harm.mean
+    added = _expected_harm_bounds(task, candidate, estimate, risk) - harm.mean
     return np.maximum(added + caution * harm.standard_error(estimate.effective_rows), 0)
 
 
@@ -159,7 +158,7 @@ def _expected_failures(task: Task, estimate: Estimate, candidate: Candidate, ris
     deviations = np.array([calibration_error(*of_limit, task.game.norm) for of_limit in zip(rows, noise, strict=True)])
     z_scores = ratio(room, deviations)[task.limits.can_bind]
     if task.limits.max_harm is not None:
-        room = task.limits.max_harm - _harm_bounds(task, candidate, tested_rows, tested_rows * estimate.theta, risk)
+        room = task.limits.max_harm - _expected_harm_bounds(task, candidate, estimate, risk)
         deviations = planned_harm(task, candidate).standard_error(estimate.effective_rows * TESTED_SHARE)
         z_scores = np.append(z_scores, room[deviations > 0] / deviations[deviations > 0])
     return sum(math.erfc(z / math.sqrt(2)) / 2 for z in z_scores)
@@ -217,9 +216,17 @@ def _upper_bounds(task: Task, candidate: Candidate, rows: Floats, ones: Floats, 
     return np.array(bounds)
 
 
-def _harm_bounds(task: Task, candidate: Candidate, rows: Floats, ones: Floats, risk: float) -> Floats:
-    """On the true harm, by limit. `rows` and `ones` are by cell."""
-    return harm_on(task, candidate, rows, ones).upper_bounds(task.limits.add_up(rows.sum(axis=(1, 2))), risk)
+def _harm_bounds(task: Task, candidate: Candidate, by_cell: RowTotals, risk: float) -> Floats:
+    """On the true harm, by limit."""
+    harm = harm_on(task, candidate, by_cell.rows, by_cell.ones, by_cell)
+    return harm.upper_bounds(task.limits.totals(by_cell).rows, risk)
+
+
+def _expected_harm_bounds(task: Task, candidate: Candidate, estimate: Estimate, risk: float) -> Floats:
+    """The same, if the tested rows are just as estimated."""
+    rows = _tested_rows(estimate)
+    harm = harm_on(task, candidate, rows, rows * estimate.theta, estimate.totals)
+    return harm.upper_bounds(task.limits.add_up(rows.sum(axis=(1, 2))), risk)
 
 
 def _refusal(task: Task, failed: Candidate, tested: RowTotals, bounds: Bounds, confidence: float) -> InputError:

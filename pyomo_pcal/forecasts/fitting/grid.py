@@ -102,12 +102,17 @@ class CellGrid:
         """Who hears each combination, if rows have agents of their own."""
         return next((labels for labels in self.columns if labels.column == self.agent_column), None)
 
-    def totals(self, sample: RowSample) -> RowTotals:
-        """By cell."""
+    def cells(self, sample: RowSample) -> Indices:
+        """Each row's position in a flattened array by cell."""
         _, level_count, bin_count = self.shape
         level = 0 if sample.stake is None else np.searchsorted(self.stake_low, sample.stake, side="right") - 1
-        cell = (sample.groups[0].codes * level_count + level) * bin_count + self.bins.locate(sample.score)
-        return RowTotals.of(sample, cell, math.prod(self.shape)).map(lambda sums: sums.reshape(self.shape))
+        return np.asarray((sample.groups[0].codes * level_count + level) * bin_count + self.bins.locate(sample.score))
+
+    def totals(self, sample: RowSample) -> RowTotals:
+        """By cell."""
+        return RowTotals.of(sample, self.cells(sample), math.prod(self.shape)).map(
+            lambda sums: sums.reshape(self.shape)
+        )
 
     def with_fallbacks(self, dropped: Sequence[tuple[int, Indices]]) -> CellGrid:
         """With more combinations, whose code is −1 in a column that they do not read.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.types import Floats
-from ..measuring.totals import ratio
+from ..measuring.totals import RowTotals, ratio
 from ..measuring.uncertainty import mean_slack
 from .solving import Candidate, Task
 
@@ -33,16 +33,19 @@ class Harm(NamedTuple):
         return np.minimum(self.mean + self.largest * np.array(slack), self.largest)
 
 
-def harm_on(task: Task, candidate: Candidate, weight: Floats, ones: Floats) -> Harm:
-    """On rows with these sums by cell. The task must have a cap, so that each bin has one raw action."""
+def harm_on(task: Task, candidate: Candidate, weight: Floats, ones: Floats, seen: RowTotals) -> Harm:
+    """On rows with these sums by cell, whose scores lie in each cell as do those `seen`. The task must have a cap."""
     assert task.agent is not None
     harm = task.agent.harm(candidate.chances, candidate.solution.predictor.actions)
     by_outcome = np.stack([weight - ones, ones], axis=-1)
-    total, first, second = (task.limits.add_up((by_outcome * harm**power).sum(axis=(1, 2, 3))) for power in range(3))
-    return Harm(ratio(first, total), ratio(second, total), float(np.abs(harm).max()))
+    extra = task.agent.extra(seen)
+    moments = 1.0, harm + extra.mean, (harm + extra.mean) ** 2 + extra.variance
+    total, first, second = (task.limits.add_up((by_outcome * moment).sum(axis=(1, 2, 3))) for moment in moments)
+    largest = max(np.abs(harm).max(), np.abs(harm + extra.utmost).max())
+    return Harm(ratio(first, total), ratio(second, total), float(largest))
 
 
 def planned_harm(task: Task, candidate: Candidate) -> Harm:
     """If the estimate that it was solved for is right."""
     estimate = candidate.estimate
-    return harm_on(task, candidate, estimate.mass, estimate.mass * estimate.theta)
+    return harm_on(task, candidate, estimate.mass, estimate.mass * estimate.theta, estimate.totals)

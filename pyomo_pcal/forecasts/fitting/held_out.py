@@ -70,7 +70,7 @@ def _agent_earnings(task: Task, tried: Tried) -> Floats:
 
 
 def _harm_errors(task: Task, tried: Tried, by_limit: RowTotals) -> Floats:
-    harms = [harm_on(task, candidate, by_cell.weight, by_cell.ones) for candidate, by_cell in tried]
+    harms = [harm_on(task, candidate, by_cell.weight, by_cell.ones, by_cell) for candidate, by_cell in tried]
     shares = ratio(np.array([task.limits.totals(by_cell).weight for _, by_cell in tried]), by_limit.weight)
     together = harms[0]._replace(
         mean=np.sum(shares * [harm.mean for harm in harms], axis=0),
@@ -110,7 +110,7 @@ def cross_validate(task: Task, fitted: Candidate, sample: RowSample, rng: np.ran
     """Fit again without each fold, with the same bins, allowance and predictions. None if that cannot be done."""
     if sample.cases < 2 * FOLDS:
         return None
-    folds = [task.grid.totals(rows) for rows in _folds(sample, rng)]
+    folds = [task.totals(rows) for rows in _folds(sample, rng)]
     predictions, actions = fitted.solution.predictions, fitted.solution.predictor.actions
     tried = []
     try:

@@ -33,7 +33,7 @@ def refusal(task: Task, sample: RowSample, rng: np.random.Generator) -> InputErr
         "the extensions": bool(task.run.extensions),
     }
     cause = f"no {predictor} keeps {' and '.join(name for name in limits if limits[name])}"
-    estimate = task.estimate(task.grid.totals(sample))
+    estimate = task.estimate(task.totals(sample))
     with suppress(OutOfTime):
         advice = _advice_on_floor(task, estimate) or _advice_on_cap(task, estimate)
         advice = advice or _advice_on_group_budget(task, estimate, sample, rng)

@@ -25,9 +25,11 @@ from ...programs.common.run import Run
 from ..measuring.totals import RowTotals, ratio
 from ..sample.game import OutcomeGame
 from ..sample.labels import Labels
+from ..sample.rows import RowSample
 from .agent import CellAgent
 from .grid import CellGrid
 from .limits import Allowance, RowLimits
+from .mixed_bins import MixedBins
 from .shapes import pinning_rows, shape_rows
 from .smoothing import Estimate, smooth
 from .unseen import ColumnAverages, column_averages
@@ -150,6 +152,15 @@ class Task:
         """Whether one can bind. If none can, the optimum needs only one signal for each action."""
         return self.limits.least_group_budget < 1
 
+    @property
+    def mixed_bins(self) -> MixedBins | None:
+        """None unless there is a cap, and some bin has several raw actions."""
+        return None if self.agent is None else self.agent.mixed
+
+    def totals(self, sample: RowSample) -> RowTotals:
+        """By cell."""
+        return (self.mixed_bins or self.grid).totals(sample)
+
     def estimate(self, by_cell: RowTotals) -> Estimate:
         """A safeguard measures against the thetas themselves, and noise in them would pass for a gain to the agent."""
         is_guarded = self.limits.max_harm is not None or self.limits.min_skill is not None
@@ -200,7 +211,7 @@ class Task:
     def raw_harm(self, estimate: Estimate) -> Floats:
         """By limit, what the raw scores cost the agent against truthful forecasts."""
         assert self.agent is not None
-        harm = estimate.mass * self.agent.raw_harm(estimate.theta)
+        harm = estimate.mass * self.agent.raw_harm(estimate.theta, estimate.totals)
         return ratio(self.limits.add_up(harm.sum(axis=(1, 2))), self.limits.add_up(estimate.mass.sum(axis=(1, 2))))
 
     def _own_extensions(self, estimate: Estimate, allowance: Allowance) -> Iterator[Extension]:

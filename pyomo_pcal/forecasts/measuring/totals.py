@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -72,24 +72,25 @@ class RowTotals:
             ]
         return cls(rows, weight, squared_weight, score, ones, squared_outcome, stake, stake_on_ones, *errors)
 
-    @classmethod
-    def sum_of(cls, parts: Sequence[RowTotals]) -> RowTotals:
+    @staticmethod
+    def sum_of(parts: Sequence[RowTotals]) -> RowTotals:
         """Of separate rows in the same pools."""
-        by_field = zip(*(part._sums() for part in parts), strict=True)
-        return cls(*(np.sum(sums, axis=0) for sums in by_field))
+        sums = {name: np.sum([getattr(part, name) for part in parts], axis=0) for name in parts[0].sums()}
+        return replace(parts[0], **sums)
 
     def map(self, linear: Callable[[Floats], Any]) -> RowTotals:
         """With a linear function applied to each field. An array that several fields share is done once."""
-        sums = self._sums()
-        distinct = {id(array): array for array in sums}
+        sums = self.sums()
+        distinct = {id(array): array for array in sums.values()}
         results = {key: linear(array) for key, array in distinct.items()}
-        return RowTotals(*(results[id(array)] for array in sums))
+        return replace(self, **{name: results[id(array)] for name, array in sums.items()})
 
     def __getitem__(self, pools: Any) -> RowTotals:
         return self.map(lambda sums: sums[pools])
 
-    def _sums(self) -> list[Floats]:
-        return [sums for field in fields(self) if (sums := getattr(self, field.name)) is not None]
+    def sums(self) -> dict[str, Floats]:
+        """The fields that were added up, by name."""
+        return {field.name: sums for field in fields(self) if (sums := getattr(self, field.name)) is not None}
 
     @cached_property
     def effective_rows(self) -> Floats:

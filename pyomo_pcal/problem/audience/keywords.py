@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError
 from .. import checks
 from ..checks import LARGEST_UTILITY, MAX_ACTIONS, MAX_ENTRIES, OUTCOMES
+from ..pooling import Pooling
 from ..types import Floats, Name, Names
 from .audience import Audience
 from .stretches import FIELD, Stretches
@@ -46,9 +47,12 @@ def utility_shape(utility: Any) -> tuple[int, int]:
 
 
 def audience_fields(
-    given: Mapping[str, Any], events: Names, actions: tuple[Name, ...], theta: Floats
+    given: Mapping[str, Any], events: Names, actions: tuple[Name, ...], theta: Floats, pooling: Pooling | None
 ) -> dict[str, Any]:
-    """The Instance's attributes: those of the keywords, `audience` and `intervals`."""
+    """The Instance's attributes: those of the keywords, `audience` and `intervals`.
+
+    A kind whose share is 0 everywhere is left out of the last two, unless a column of new rows may yet name it.
+    """
     count, _ = utility_shape(given[FIELD])
     check_audience_size(len(events), len(actions), count)
     agents = tuple(checks.name_list(checks.names("AGENTS", given["agents"], count)))
@@ -56,7 +60,12 @@ def audience_fields(
     utility = checks.array(FIELD, given[FIELD], [agents, actions, OUTCOMES], -LARGEST_UTILITY, LARGEST_UTILITY, finite)
     stated = _stated_shares(given, events, agents)
     shares = next(iter(stated.values()), np.full(count, 1 / count))
-    audience = Audience.of(Stretches.of(agents, actions, utility), utility, shares, theta)
+    has_agent_column = pooling is not None and pooling.agent_column is not None
+    kept = np.flatnonzero(np.atleast_2d(shares).any(axis=0) | has_agent_column)
+    if len(kept) < count:
+        shares = shares[..., kept]
+    stretches = Stretches.of(tuple(agents[kind] for kind in kept), actions, utility[kept])
+    audience = Audience.of(stretches, utility[kept], shares, theta)
     return {"agents": agents, FIELD: utility, **stated, "audience": audience, "intervals": audience.stretches.intervals}
 
 

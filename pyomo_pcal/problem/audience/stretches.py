@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -38,6 +38,8 @@ class Stretches:
     cuts: Floats
     start: Indices
     stop: Indices
+    is_tied_at_end: Mask | None = None
+    """By kind, for the predictions 0 and 1: whether an action that it never takes is as good there. Not saved."""
 
     @classmethod
     def of(cls, agents: tuple[Name, ...], actions: tuple[Name, ...], utility: Floats) -> Stretches:
@@ -48,9 +50,11 @@ class Stretches:
         responses = [response_intervals(own) for own in utility]
         low, high = np.array([own.low for own in responses]), np.array([own.high for own in responses])
         stretches = cls.between(agents, actions, low, high)
-        stretches._refuse_ties()
-        stretches._warn_of_dropped(~np.isnan(low) & ~stretches.is_taken)
-        return stretches
+        stretches._refuse_ties(utility)
+        is_dropped = ~np.isnan(low) & ~stretches.is_taken
+        stretches._warn_of_dropped(is_dropped)
+        at_ends = [np.any(is_dropped & (stretches.start == end), axis=1) for end in (0, len(stretches))]
+        return replace(stretches, is_tied_at_end=np.column_stack(at_ends))
 
     @classmethod
     def between(cls, agents: tuple[Name, ...], actions: tuple[Name, ...], low: Floats, high: Floats) -> Stretches:
@@ -85,6 +89,17 @@ class Stretches:
         places, kind, action = self._pieces
         reached = np.append(0, self._place(kind, self.stop[kind, action]))
         return np.array_equal(reached, np.append(places, len(self) * len(self.agents)))
+
+    def intervals_with_margin(self, margin: float) -> Intervals:
+        """A kind that is indifferent at 0 or 1 has a threshold there, as one agent would."""
+        tied = np.flatnonzero(self._tied_ends.any(axis=0))
+        narrowed = Intervals.closed(np.append(self.cuts[:-1], tied), np.append(self.cuts[1:], tied)).with_margin(margin)
+        return Intervals.closed(narrowed.low[: len(self)], narrowed.high[: len(self)])
+
+    def thresholds_of(self, kind: int) -> Floats:
+        """The predictions at which it is indifferent, ascending."""
+        starts = self.start[kind, self.start[kind] < self.stop[kind]]
+        return np.union1d(self.cuts[starts[starts > 0]], np.flatnonzero(self._tied_ends[kind]))
 
     def containing(self, predictions: Floats) -> Indices:
         """Each prediction's stretch; on a threshold, the one above."""
@@ -125,6 +140,10 @@ class Stretches:
         return _running_sums(by_switch[..., ::-1])[..., by_switch.shape[-1] - self.switches.passed]
 
     @cached_property
+    def _tied_ends(self) -> Mask:
+        return np.zeros((len(self.agents), 2), bool) if self.is_tied_at_end is None else self.is_tied_at_end
+
+    @cached_property
     def _pieces(self) -> tuple[Indices, Indices, Indices]:
         """The place, kind and action of each interval, ordered by place."""
         kind, action = np.nonzero(self.is_taken)
@@ -136,12 +155,19 @@ class Stretches:
         """The kinds' stretches laid end to end, so that one sorted list serves all kinds."""
         return np.asarray(np.asarray(kind, np.int64) * len(self) + stretch)
 
-    def _refuse_ties(self) -> None:
+    def _refuse_ties(self, utility: Floats) -> None:
         places, kind, action = self._pieces
         repeats = np.flatnonzero(np.diff(places) == 0)
         if len(repeats):
             at = repeats[0]
             agent, one, other = self.agents[kind[at]], self.actions[action[at]], self.actions[action[at + 1]]
+            if np.ptp(utility[kind[at]]) == 0:
+                raise InputError(
+                    f"agent {quote(agent)} has the utility {utility[kind[at], 0, 0]:g} for every action and outcome; "
+                    f"are its entries missing from {FIELD}?",
+                    FIELD,
+                    (agent, other, 0),
+                )
             raise InputError(
                 f"agent {quote(agent)} is always indifferent between {quote(one)} and {quote(other)}; "
                 "in an audience, make one of them worse",

@@ -19,6 +19,8 @@ def with_margin(problem: Problem, margin: float) -> Problem:
     if margin == 0:
         return problem
     narrowed = problem.space.with_margin(margin, problem.agent_outcome_utility)
+    if problem.audience is not None:
+        narrowed = narrowed.with_intervals(problem.audience.stretches.intervals_with_margin(margin))
     _warn_of_dropped(problem, np.setdiff1d(problem.intervals.usable, narrowed.intervals.usable))
     for action in np.intersect1d(problem.intervals.always_tied(), narrowed.intervals.usable):
         warn(f"action {quote(problem.actions[action])} is always tied with another; no margin makes it strict")
