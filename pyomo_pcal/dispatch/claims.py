@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import quote
+from ..problem.audience.stretches import Stretches
 from ..problem.kind_payoffs import KindPayoffs
 from ..problem.measures import Measures
 from ..problem.problem import Problem
@@ -26,6 +27,8 @@ def false_claims(
     has_mass = measures.masses > 0  # A signal that is never sent has no true mean.
     return (
         *_false_figures(problem, claims, measures, figures, by_kind),
+        *_false_audience(problem, claims.get("stretches")),
+        *_payoffs_of_nobody(claims.get("agent_payoffs", {}), by_kind or {}),
         *_false_bound(problem, claims, measures, objective),
         *_false_for_signals("mass", claims.get("masses"), measures.masses, np.ones_like(has_mass)),
         *_false_for_signals("true_mean", claims.get("true_means"), measures.true_means, has_mass),
@@ -59,6 +62,35 @@ def _false_figures(
         for name, (truth, scale) in truths.items()
         if stated.get(name) not in (None, truth) and abs(stated[name] - truth) > _CLAIM_SLACK * scale
     ]
+
+
+def _false_audience(problem: Problem, stated: Stretches | None) -> list[str]:
+    """`apply` goes by the stated intervals. One sentence, about the first agent for whom they are wrong."""
+    if stated is None:
+        return []
+    ours, theirs = {} if problem.audience is None else _responses(problem.audience.stretches), _responses(stated)
+    wrong = [agent for agent in ours | theirs if ours.get(agent) != theirs.get(agent)]
+    if not wrong:
+        return []
+    more = f" and {len(wrong) - 1:,} more" if len(wrong) > 1 else ""
+    return [f"the stated audience is not the instance's, for the agent {quote(wrong[0])}{more}"]
+
+
+def _responses(stretches: Stretches) -> dict[str, dict[str, tuple[int, int]]]:
+    """By agent and action, the range of stretches on which it is taken."""
+    responses: dict[str, dict[str, tuple[int, int]]] = {str(agent): {} for agent in stretches.agents}
+    for kind, action in np.argwhere(stretches.is_taken).tolist():
+        span = stretches.start.item(kind, action), stretches.stop.item(kind, action)
+        responses[str(stretches.agents[kind])][str(stretches.actions[action])] = span
+    return responses
+
+
+def _payoffs_of_nobody(stated: Mapping[str, float | None], by_kind: KindPayoffs) -> list[str]:
+    hearers = {str(agent) for agent, payoff in by_kind.items() if payoff is not None}
+    others = [agent for agent, payoff in stated.items() if payoff is not None and agent not in hearers]
+    if not others:
+        return []
+    return [f"agent_payoffs has a payoff for {quote(others[0])}, but no such agent hears any event"]
 
 
 def _false_bound(problem: Problem, claims: Mapping[str, Any], measures: Measures, objective: float | None) -> list[str]:

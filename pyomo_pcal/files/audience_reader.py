@@ -14,7 +14,7 @@ from .solution_reader import number
 
 
 def stretches_from(given: Any, names: Sequence[str]) -> Stretches:
-    """From the key `audience`. `names` are the file's actions, which must be the stretches."""
+    """From the key `audience`. `names` are those that the stretches must have."""
     if not isinstance(given, dict) or not given or not all(isinstance(own, dict) and own for own in given.values()):
         raise InputError("audience must give, for each agent and action, the two ends of its interval or null")
     actions = tuple(next(iter(given.values())))
@@ -23,7 +23,7 @@ def stretches_from(given: Any, names: Sequence[str]) -> Stretches:
     ends = np.array([[_ends(own[action], agent, action) for action in actions] for agent, own in given.items()])
     stretches = Stretches.between(tuple(given), actions, ends[..., 0], ends[..., 1])
     if not stretches.is_partition or stretches.names != tuple(names):
-        raise InputError("each agent's intervals in audience must divide [0, 1], at the ends of the file's actions")
+        raise InputError("each agent's intervals in audience must divide [0, 1], at the ends of the stretches")
     return stretches
 
 
@@ -46,6 +46,17 @@ def payoffs_from(record: Mapping[str, Any]) -> dict[str, float | None]:
         agent: None if payoff is None else number(payoff, f"agent_payoffs[{quote(agent)}]")
         for agent, payoff in given.items()
     }
+
+
+def refuse_one_action_for_all(signals: Sequence[Mapping[str, Any]], stretches: Stretches) -> None:
+    """A hand-written signal may name one of ACTIONS, where an audience needs a stretch."""
+    actions = set(map(str, stretches.actions)) - set(stretches.names)
+    for at, signal in enumerate(signals):
+        if signal.get("action") is not None and str(signal["action"]) in actions:
+            raise InputError(
+                f"signals[{at}].action is {quote(signal['action'])}, but with an audience it names a stretch, such as "
+                f"{quote(stretches.names[0])}; leave it out, or give each agent's action under the key 'actions'"
+            )
 
 
 def as_the_agents_act(signals: Sequence[Mapping[str, Any]], stretch: Indices, game: Game) -> Indices:

@@ -17,7 +17,7 @@ from ..problem.solution import Solution
 from ..problem.types import Indices, Names
 from . import solution_reader as parts
 from .atomic import FilePath, write_text
-from .audience_reader import as_the_agents_act, payoffs_from, stretches_from
+from .audience_reader import as_the_agents_act, payoffs_from, refuse_one_action_for_all, stretches_from
 from .json_values import strict
 from .npz import blaming, is_npz, pack_names, pooling_from, save_record
 from .solution_writer import FIGURES, solution_record
@@ -100,6 +100,8 @@ def load_predictor(path: FilePath, game: Game) -> tuple[Predictor, dict[str, Any
         event = _positions(stored.events, game.events)[stored.event]
         outcomes = parts.outcome_names(record) or tuple(map(str, game.space.named_outcomes or ()))
         order = _outcome_order(outcomes, game)
+        if game.audience is not None:
+            refuse_one_action_for_all(record["signals"], game.audience.stretches)
         predictor = _predictor(stored, actions, outcomes, event, len(game.events))
         predictor = replace(predictor, predictions=predictor.predictions[..., order])
         by_signal = {
@@ -110,6 +112,8 @@ def load_predictor(path: FilePath, game: Game) -> tuple[Predictor, dict[str, Any
         if record.get("certificate") is not None:
             certificate = parts.certificate_from(record["certificate"], actions, outcomes)
             claims["certificate"] = replace(certificate, slopes=certificate.slopes[..., order])
+        if record.get("audience") is not None:
+            claims["stretches"] = stretches_from(record["audience"], actions)
         if by_kind := payoffs_from(record):
             claims["agent_payoffs"] = by_kind
         predictor = _with_best_responses(predictor, game)
@@ -135,6 +139,8 @@ def predictor_for(solution: Solution, game: Game) -> tuple[Predictor, dict[str, 
     claims = {name: getattr(solution, name) for name in (*FIGURES, "details")}
     if np.shape(solution.true_means) == given.predictions.shape and len(solution.masses) == len(given.predictions):
         claims |= {"masses": solution.masses, "true_means": np.asarray(solution.true_means)[..., by_outcome]}
+    if solution.stretches is not None:
+        claims["stretches"] = solution.stretches
     if solution.agent_payoffs:
         claims["agent_payoffs"] = {str(agent): payoff for agent, payoff in solution.agent_payoffs.items()}
     if proof := solution.certificate:

@@ -1,16 +1,18 @@
 """The parts of a report on an audience: what each kind earns, and which kinds act at each signal."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import quote
 from ..problem.audience.stretches import Stretches
 from ..problem.compiling import compiled
 from ..problem.instance import Instance
-from ..problem.kind_payoffs import truthful_kind_payoffs
+from ..problem.kind_payoffs import KindFigures, against_the_truth
 from ..problem.numbers import short
 from ..problem.predictor import Predictor
+from ..problem.solution import Solution
 from ..problem.types import Floats, Indices, Name
 from .text import Cells, Section, name, tidy
 
@@ -18,75 +20,126 @@ _MOST_KINDS = 20
 _MOST_HARMED = 5
 _MOST_NAMED = 6
 _MOST_THRESHOLDS = 4
-_NO_HARM = 1e-12  # as a share of the payoffs compared
+
+Kinds = Mapping[str, KindFigures]
 
 
-class Kind(NamedTuple):
-    name: Name
-    share: float
-    """Of the audience, over all events."""
-    thresholds: Floats
-    payoff: float
-    truthful_payoff: float
+class Wording(NamedTuple):
+    """How one report speaks of the kinds."""
 
-    @property
-    def harm(self) -> float:
-        harm = self.truthful_payoff - self.payoff
-        return harm if harm > _NO_HARM * abs(self.payoff) else 0.0
+    title: str = ""
+    payoff_column: str = "payoff"
+    baseline_column: str = "if truthful"
+    baseline: str = "truthful forecasts"
+    figure: Callable[[float], str] = short
 
 
-def kinds_of(instance: Instance, payoffs: Mapping[Name, float | None]) -> list[Kind]:
-    """Those that hear some event. `payoffs` are in the instance's order."""
-    assert instance.audience is not None
-    stretches, shares = instance.audience.stretches, instance.audience.shares
-    overall = shares if shares.ndim == 1 else instance.prior @ shares
-    truthful = truthful_kind_payoffs(compiled(instance))
-    is_threshold = stretches.is_taken & (stretches.start > 0)
-    kinds = []
-    for kind, ((agent, best), payoff) in enumerate(zip(truthful.items(), payoffs.values(), strict=True)):
-        if payoff is not None and best is not None:
-            thresholds = np.sort(stretches.cuts[stretches.start[kind, is_threshold[kind]]])
-            kinds.append(Kind(agent, overall.item(kind), thresholds, payoff, best))
-    return kinds
+_OF_A_SOLVE = Wording()
 
 
-def kinds_section(instance: Instance, payoffs: Mapping[Name, float | None]) -> Section:
-    """Each kind's payoff beside its truthful one. Of many kinds, a summary and the most harmed."""
-    kinds = kinds_of(instance, payoffs)
-    header = ("agent", "share", "threshold", "payoff", "if truthful", "harm")
-    if len(kinds) <= _MOST_KINDS:
-        return Section(header=header, rows=list(map(_kind_row, kinds)))
-    harmed = sorted((kind for kind in kinds if tidy(kind.harm)), key=lambda kind: -kind.harm)
-    if not harmed:
-        return Section(sentences=[f"None of the {len(kinds):,} kinds of agent loses against truthful forecasts."])
-    share, median = sum(kind.share for kind in harmed), float(np.median([kind.harm for kind in harmed]))
+def kinds_of(instance: Instance | None, solution: Solution) -> Kinds:
+    """Without the instance, the shares and the truthful payoffs are not known."""
+    assert solution.stretches is not None and solution.agent_payoffs is not None
+    if instance is not None:
+        return against_the_truth(compiled(instance), solution.agent_payoffs)
+    stretches = solution.stretches
+    thresholds = {agent: tuple(stretches.thresholds_of(kind).tolist()) for kind, agent in enumerate(stretches.agents)}
+    return {
+        str(agent): KindFigures(0.0 if payoff is None else None, thresholds.get(agent, ()), payoff, None)
+        for agent, payoff in solution.agent_payoffs.items()
+    }
+
+
+def hearing(kinds: Kinds) -> Kinds:
+    """Those that hear some forecast."""
+    return {agent: kind for agent, kind in kinds.items() if kind.share != 0}
+
+
+def harmed(kinds: Kinds) -> dict[str, float]:
+    """What each kind loses, if anything, the most first."""
+    harms = {agent: kind.harm for agent, kind in kinds.items() if kind.harm is not None and tidy(kind.harm) > 0}
+    return dict(sorted(harms.items(), key=lambda item: -item[1]))
+
+
+def who(kinds: Kinds | None) -> str:
+    """Whose payoff or harm a report's figure is."""
+    return "the average agent" if len(hearing(kinds or {})) > 1 else "the agent"
+
+
+def who_loses_most(kinds: Kinds | None) -> list[str]:
+    """What must follow a sentence about the average agent's harm."""
+    kinds = hearing(kinds or {})
+    if len(kinds) <= 1:
+        return []
+    if not (harms := harmed(kinds)):
+        return [f"None of the {len(kinds):,} kinds of agent loses on these rows."]
+    worst = next(iter(harms))
+    return [f"Of the {len(kinds):,} kinds of agent, {quote(worst)} loses the most: {harms[worst]:.3g}."]
+
+
+def kinds_section(named: Kinds, wording: Wording = _OF_A_SOLVE) -> Section:
+    """Each kind's payoff beside that on the baseline. Of many kinds, a summary and those that fare worst."""
+    kinds, sentences, notes = hearing(named), list[str](), list[str]()
+    listed = list(kinds)
+    if len(kinds) > _MOST_KINDS:
+        sentences, listed = _summary(kinds, wording)
+        notes.append("--json lists every kind's payoff")
+    if absent := [agent for agent in named if agent not in kinds]:
+        notes.append(f"Left out for having no share: {_first_few(absent)}.")
+    header = ("agent", "share", "threshold", wording.payoff_column, wording.baseline_column, "harm")
+    rows = [_kind_row(agent, kinds[agent], wording) for agent in listed]
+    known = [at for at in range(len(header)) if any(row[at] is not None for row in rows)]
+    shown = [[row[at] for at in known] for row in rows]
+    return Section(wording.title, sentences, [header[at] for at in known], shown, notes)
+
+
+def _summary(kinds: Kinds, wording: Wording) -> tuple[list[str], list[str]]:
+    """Its sentences, and the agents to list."""
+    if all(kind.harm is None for kind in kinds.values()):
+        return _summary_of_payoffs(kinds, wording)
+    harms = harmed(kinds)
+    if not harms:
+        return [f"None of the {len(kinds):,} kinds of agent loses against {wording.baseline}."], []
+    share, median = sum(kinds[agent].share or 0.0 for agent in harms), float(np.median(list(harms.values())))
     sentences = [
-        f"{len(harmed):,} of the {len(kinds):,} kinds of agent, {100 * share:.3g}% of the audience, "
-        "lose against truthful forecasts.",
-        f"Among those kinds the median harm is {short(median)}. These lose the most:",
+        f"{len(harms):,} of the {len(kinds):,} kinds of agent, {100 * share:.3g}% of the audience, "
+        f"lose against {wording.baseline}.",
+        f"Among those kinds the median harm is {wording.figure(median)}. These lose the most:",
     ]
-    notes = ["--json lists every kind's payoff"]
-    return Section(sentences=sentences, header=header, rows=list(map(_kind_row, harmed[:_MOST_HARMED])), notes=notes)
+    return sentences, list(harms)[:_MOST_HARMED]
 
 
-def _kind_row(kind: Kind) -> Cells:
-    thresholds = ", ".join(map(short, kind.thresholds[:_MOST_THRESHOLDS].tolist())) or "none"
+def _summary_of_payoffs(kinds: Kinds, wording: Wording) -> tuple[list[str], list[str]]:
+    """Where only one of the two payoffs is known."""
+    payoffs = {agent: tidy(kind.payoff or kind.baseline_payoff or 0.0) for agent, kind in kinds.items()}
+    least, median, most = map(wording.figure, np.quantile(list(payoffs.values()), [0, 0.5, 1]).tolist())
+    sentence = f"The {len(kinds):,} kinds of agent get from {least} to {most}, with a median of {median}."
+    return [f"{sentence} These get the least:"], sorted(payoffs, key=payoffs.__getitem__)[:_MOST_HARMED]
+
+
+def _kind_row(agent: str, kind: KindFigures, wording: Wording) -> Cells:
+    thresholds = ", ".join(map(short, kind.thresholds[:_MOST_THRESHOLDS])) or "none"
     if len(kind.thresholds) > _MOST_THRESHOLDS:
         thresholds += ", ..."
-    return name(kind.name), kind.share, thresholds, tidy(kind.payoff), tidy(kind.truthful_payoff), tidy(kind.harm)
+    figures = kind.payoff, kind.baseline_payoff, kind.harm
+    return name(agent), kind.share, thresholds, *(None if own is None else wording.figure(tidy(own)) for own in figures)
 
 
-def responses_section(instance: Instance, predictor: Predictor, signals: Iterable[int]) -> Section:
-    """For each of these signals: each action's share of those who hear it, and the kinds that take it."""
-    assert instance.audience is not None
-    stretches, rows = instance.audience.stretches, list[Cells]()
+def responses_section(instance: Instance | None, solution: Solution, signals: Iterable[int]) -> Section:
+    """For each of these signals, the kinds that take each action. The instance adds their share of its hearers."""
+    stretches, predictor, rows = solution.stretches, solution.predictor, list[Cells]()
+    assert stretches is not None
     for signal in signals:
-        shares, taken = _hearers(instance, predictor, signal), stretches.actions_on(predictor.actions.item(signal))
+        shares = np.ones(len(stretches.agents)) if instance is None else _hearers(instance, predictor, signal)
+        taken = stretches.actions_on(predictor.actions.item(signal))
         for place, action in enumerate(np.unique(taken[shares > 0])):
             takers = np.flatnonzero((taken == action) & (shares > 0))
-            share = f"{100 * shares[takers].sum():.3g}%"
-            rows.append((None if place else signal, name(stretches.actions[action]), share, _listed(stretches, takers)))
-    return Section(header=("signal", "action", "share", "is taken by"), rows=rows)
+            share = [] if instance is None else [f"{100 * shares[takers].sum():.3g}%"]
+            rows.append(
+                (None if place else signal, name(stretches.actions[action]), *share, _listed(stretches, takers))
+            )
+    last_columns = ("would be taken by",) if instance is None else ("share", "is taken by")
+    return Section(header=("signal", "action", *last_columns), rows=rows)
 
 
 def who_does_what(stretches: Stretches, stretch: int) -> str:
@@ -99,8 +152,12 @@ def who_does_what(stretches: Stretches, stretch: int) -> str:
 
 
 def _listed(stretches: Stretches, kinds: Indices) -> str:
-    names = ", ".join(name(stretches.agents[kind]) for kind in kinds[:_MOST_NAMED])
-    return names + (f" and {len(kinds) - _MOST_NAMED:,} more" if len(kinds) > _MOST_NAMED else "")
+    return _first_few([stretches.agents[kind] for kind in kinds.tolist()])
+
+
+def _first_few(agents: Sequence[Name]) -> str:
+    names = ", ".join(map(name, agents[:_MOST_NAMED]))
+    return names + (f" and {len(agents) - _MOST_NAMED:,} more" if len(agents) > _MOST_NAMED else "")
 
 
 def _hearers(instance: Instance, predictor: Predictor, signal: int) -> Floats:

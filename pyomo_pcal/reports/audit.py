@@ -8,11 +8,13 @@ from ..errors import joined
 from ..forecasts.auditing.findings import Audit, GroupAudit
 from ..forecasts.auditing.tolerance import RULINGS
 from ..forecasts.measuring.performance import Payoffs
+from .audience import Wording, hearing, kinds_section, who, who_loses_most
 from .text import Cells, Section, cell, columns_read, counted, name, norm_name, tidy
 
 _MOST_LINES = 30
 _MOST_NAMED = 3
 _ALL_ROWS = "the whole table"
+_OF_KINDS = Wording("Payoffs per row, by kind", baseline_column="on the baseline", baseline="the baseline")
 
 
 def audit_record(result: Audit) -> dict[str, object]:
@@ -58,7 +60,9 @@ def audit_sections(result: Audit, most: int = _MOST_LINES) -> Iterator[Section]:
         yield _groups(result, most)
     yield Section("Brier score, by isotonic regression", rows=list(asdict(result.brier).items()))
     if payoffs := result.payoffs:
-        yield Section("Payoffs per row", rows=list(_known_payoffs(payoffs).items()))
+        yield Section(f"Payoffs per row{_as_means(result)}", rows=list(_known_payoffs(payoffs).items()))
+    if result.agents:
+        yield kinds_section(result.agents, _OF_KINDS)
     if payoffs and result.groups:
         rows = [(key, *_known_payoffs(group.payoffs).values()) for key, group in ranked(result) if group.payoffs]
         yield capped("Payoffs per row, by group", ("group", *_known_payoffs(payoffs)), rows, most)
@@ -80,6 +84,7 @@ def audit_answer(result: Audit) -> str:
     sentences = [_ece_answer(result, _where(result, on_ece))] if on_ece else []
     if on_harm:
         sentences.append(_harm_answer(result, _where(result, on_harm)))
+        sentences += who_loses_most(result.agents)
     return " ".join(sentences)
 
 
@@ -100,11 +105,17 @@ def _harm_answer(result: Audit, where: str) -> str:
         f"at {percent(result.confidence)} confidence",
         f"{cell(result.max_harm)} per row against the baseline",
     )
+    agent = who(result.agents)
     if result.verdict == "within":
-        return f"Within the cap on harm: {level}, the agent loses at most {limit}{where}."
+        return f"Within the cap on harm: {level}, {agent} loses at most {limit}{where}."
     if result.verdict == "over":
-        return f"Over the cap on harm: {level}, the agent loses more than {limit}{where}."
-    return f"Undecided: the rows are too few to tell, {level}, whether the agent loses at most {limit}{where}."
+        return f"Over the cap on harm: {level}, {agent} loses more than {limit}{where}."
+    return f"Undecided: the rows are too few to tell, {level}, whether {agent} loses at most {limit}{where}."
+
+
+def _as_means(result: Audit) -> str:
+    """The end of a title."""
+    return ", as means over the audience" if len(hearing(result.agents or {})) > 1 else ""
 
 
 def _where(result: Audit, keys: list[str]) -> str:
@@ -188,7 +199,7 @@ def _against_baseline(result: Audit, most: int) -> Section:
         if has_agent and group.payoffs and group.baseline.payoffs:
             figures += [group.payoffs.agent_payoff, group.baseline.payoffs.agent_payoff, group.harm]
         rows.append([key, *("undefined" if figure is None else tidy(figure) for figure in figures)])
-    return capped("Against the baseline", header, rows, most)
+    return capped(f"Against the baseline{_as_means(result)}", header, rows, most)
 
 
 def _groups(result: Audit, most: int) -> Section:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..forecasts.fitting.findings import limit_entries
+from ..forecasts.fitting.findings import kinds_found, limit_entries
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..problem.types import Floats
-from .audience import who_does_what
+from .audience import Wording, kinds_section, who, who_does_what
 from .audit import capped
 from .fit_answer import fit_answer
 from .text import Section, columns_read, counted, name, norm_name
@@ -44,6 +44,7 @@ def fit_record(solution: Solution) -> dict[str, object]:
 def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Section]:
     """No table has more than `most` lines."""
     found, promise = solution.details["fit"], solution.details.get("promise")
+    kinds = kinds_found(found)
     yield Section(sentences=fit_answer(solution))
     yield Section(sentences=list(_inputs(solution)))
 
@@ -61,7 +62,9 @@ def fit_sections(solution: Solution, most: int = _MOST_LINES) -> Iterator[Sectio
     entries = _with_bounds(found, promise)
     yield _budgets(entries, most)
     if "raw_agent_payoff" in found["overall"]:
-        yield _agent(entries, found["max_harm"], most)
+        yield _agent(f"{who(kinds).capitalize()}'s payoff", entries, found["max_harm"], most)
+    if kinds:
+        yield kinds_section(kinds, Wording("Each kind's payoff", "predictor", "raw scores", "the raw scores", _rough))
 
     yield _signals(solution, most)
 
@@ -138,7 +141,7 @@ def _worst_first(entries: list[dict[str, Any]], verdict: str, figure: str) -> li
     return [overall, *sorted(groups, key=lambda entry: (entry.get(verdict) == "within", -float(entry.get(figure, 0))))]
 
 
-def _agent(entries: list[dict[str, Any]], cap: float | None, most: int) -> Section:
+def _agent(title: str, entries: list[dict[str, Any]], cap: float | None, most: int) -> Section:
     columns = {"uninformed_agent_payoff": "no forecast", "raw_agent_payoff": "raw scores"}
     if "harm" in entries[0]:
         columns |= {"agent_payoff": "predictor", "harm": "harm"}
@@ -151,7 +154,7 @@ def _agent(entries: list[dict[str, Any]], cap: float | None, most: int) -> Secti
         for entry in _worst_first(entries, "harm_verdict", "harm")
     ]
     header = ["for", *columns.values(), *(["cap", "verdict"] if is_judged else [])]
-    return capped("The agent's payoff", header, rows, most)
+    return capped(title, header, rows, most)
 
 
 def _budgets(entries: list[dict[str, Any]], most: int) -> Section:

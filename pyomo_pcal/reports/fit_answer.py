@@ -1,12 +1,13 @@
 """The first sentences of `fit`'s report: who gains and who loses, and which limits are kept."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import joined, option
-from ..forecasts.fitting.findings import limit_entries, misses
+from ..forecasts.fitting.findings import kinds_found, limit_entries, misses
 from ..forecasts.sample.utilities import named_budgets
 from ..problem.solution import Solution
+from .audience import hearing, who, who_loses_most
 from .audit import percent
 from .text import norm_name, tidy
 
@@ -16,13 +17,25 @@ _MOST_OF_WORTH, _NEXT_TO_NOTHING = 0.5, 0.01
 _NOT_COVERED = {"min_skill": "the floor on skill", "extensions": "the extensions' constraints"}
 
 
+class _HeavyLosses(NamedTuple):
+    """Entries of the findings by limit."""
+
+    harmed: list[Mapping[str, Any]]
+    """Where the harm is large. All rows come first, if they are among them."""
+    stripped: list[Mapping[str, Any]]
+    """The groups in which the agent loses most of what the scores are worth."""
+    worst_group: Mapping[str, Any] | None
+    """The one among the harmed where the agent loses more than anywhere else, if any."""
+
+
 def fit_answer(solution: Solution) -> list[str]:
     """A limit that is missed comes first, since some readers stop there."""
     found, promise = solution.details["fit"], solution.details.get("promise")
     if found["fitted"] is None:
         return ["Not cross-validated, so nothing is known about new rows."]
     sentences = [_sentence(clause) for clause in misses(found, is_promised=bool(promise))]
-    sentences += [_gains(found), *_heavy_losses(found)]
+    sentences += [_gains(found), *_losses_in_words(found, _heavy_losses(found))]
+    sentences += who_loses_most(kinds_found(found))
     ece = f"{norm_name(solution.norm)} ECE"
     return sentences + list(_promised(found, promise, ece) if promise else _kept(found, ece))
 
@@ -36,7 +49,7 @@ def _gains(found: Mapping[str, Any]) -> str:
     if "harm" not in found["overall"]:
         return f"Per row and against the raw scores, the principal {principal}."
     agent = _change(-float(found["overall"]["harm"]))
-    return f"Per row and against the raw scores, the principal {principal} and the agent {agent}."
+    return f"Per row and against the raw scores, the principal {principal} and {who(kinds_found(found))} {agent}."
 
 
 def _change(gain: float) -> str:
@@ -45,21 +58,27 @@ def _change(gain: float) -> str:
     return f"{'loses' if gain < 0 else 'gains'} {abs(gain):.3g}"
 
 
-def _heavy_losses(found: Mapping[str, Any]) -> Iterator[str]:
+def _heavy_losses(found: Mapping[str, Any]) -> _HeavyLosses:
     """Groups that are too small to judge are passed over."""
     overall = found["overall"]
     if "harm" not in overall:
-        return
+        return _HeavyLosses([], [], None)
     judged = [overall, *(entry for entry in found["groups"] if entry["verdict"] != "too few rows")]
     worth = _worth(overall)
     stripped = [entry for entry in judged[1:] if _loses_most_of_its_worth(entry, worth)]
     harmed = [entry for entry in judged if float(entry["harm"]) > _MUCH_HARM * max(worth, 0) or entry in stripped]
+    most = max(float(entry["harm"]) for entry in judged)
+    worst = next((entry for entry in harmed if float(entry["harm"]) >= most), None)
+    return _HeavyLosses(harmed, stripped, None if worst is overall else worst)
+
+
+def _losses_in_words(found: Mapping[str, Any], losses: _HeavyLosses) -> Iterator[str]:
+    overall, (harmed, stripped, worst) = found["overall"], losses
     if not harmed:
         return
-    worst = max(harmed, key=lambda entry: float(entry["harm"]))
-    if harmed[0] is overall and worth > 0:
+    if harmed[0] is overall and (worth := _worth(overall)) > 0:
         yield f"That is {float(overall['harm']) / worth:.0%} of what the raw scores are worth to the agent."
-    if worst is not overall and float(worst["harm"]) >= max(float(entry["harm"]) for entry in judged):
+    if worst is not None:
         yield f"The agent loses most in {named_budgets([worst['name']])}: {float(worst['harm']):.3g}."
     if stripped:
         entry = max(stripped, key=lambda group: float(group["harm"]) / _worth(group))
@@ -91,7 +110,8 @@ def _budgets_kept(found: Mapping[str, Any], ece: str) -> str:
 
 def _cap_kept(found: Mapping[str, Any]) -> str:
     in_groups = ", overall and in each group" if found["groups"] else ""
-    return f"harm is within {found['max_harm']:g}{in_groups}"
+    harm = "mean harm over the audience" if len(hearing(kinds_found(found))) > 1 else "harm"
+    return f"{harm} is within {found['max_harm']:g}{in_groups}"
 
 
 def _floor_kept(found: Mapping[str, Any], tried: str) -> Iterator[str]:

@@ -11,10 +11,8 @@ from ..problem.instance import Instance
 from ..problem.numbers import short
 from ..problem.solution import Solution
 from ..problem.spaces.line import Line
-from ..problem.types import Name
 from ..theory.structure import CONFIDENCE, confidence
-from .audience import kinds_section, responses_section
-from .audit import capped
+from .audience import kinds_of, kinds_section, responses_section
 from .safeguards import agent_rows, best_attainable, price_rows, skill_rows
 from .structure import structure_sections
 from .text import Cells, Section, counted, name, norm_name, render, rounded, tidy
@@ -79,11 +77,11 @@ def solution_sections(
         yield Section(rows=_figures(instance, solution, baselines))
         if groups := solution.details.get("groups"):
             yield _groups(groups)
-        if solution.agent_payoffs:
-            yield _kinds(instance, solution.agent_payoffs)
+        if solution.stretches and solution.agent_payoffs:
+            yield kinds_section(kinds_of(instance, solution))
         yield _signals(solution)
-        if instance is not None and instance.audience:
-            yield responses_section(instance, solution.predictor, _shown(solution))
+        if solution.stretches:
+            yield responses_section(instance, solution, _shown(solution))
         yield from _distributions(solution)
         yield _senders(solution)
         if structure := solution.details.get("structure"):
@@ -167,13 +165,6 @@ def _group_row(group: Mapping[str, Any]) -> Cells:
     return name(group["name"]), ece, group["budget"], None if price is None else tidy(price), binds
 
 
-def _kinds(instance: Instance | None, payoffs: Mapping[Name, float | None]) -> Section:
-    if instance is not None:
-        return kinds_section(instance, payoffs)
-    rows: list[Cells] = [(name(agent), tidy(payoff)) for agent, payoff in payoffs.items() if payoff is not None]
-    return capped("", ("agent", "payoff"), rows, _MOST_SIGNALS)
-
-
 def _shown(solution: Solution) -> list[int]:
     """The signals to list: all, or the heaviest."""
     return sorted(np.argsort(-solution.masses, kind="stable")[:_MOST_SIGNALS].tolist())
@@ -245,8 +236,10 @@ def _threshold_note(instance: Instance | None, solution: Solution) -> list[str]:
     if not tied or solution.margin:
         return []
     listed = ", ".join(tied[:_MOST_EVENTS]) + (", ..." if len(tied) > _MOST_EVENTS else "")
-    agent = "some agent" if solution.stretches else "the agent"
+    tie = "the agent is indifferent, and is assumed to side with the principal"
+    if solution.stretches:
+        tie = "some kind is indifferent. All are assumed to act as just below it, or all as just above, as planned"
     return [
-        f"On a threshold: at {listed} {agent} is indifferent, and is assumed to side with the principal.",
+        f"On a threshold: at {listed} {tie}.",
         "Use --margin 1e-6 to make the agent strictly prefer each planned action.",
     ]

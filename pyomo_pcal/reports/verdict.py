@@ -5,6 +5,7 @@ import math
 from ..dispatch.verify import Verdict
 from ..problem.compiling import compiled
 from ..problem.instance import Instance
+from ..problem.kind_payoffs import against_the_truth
 from ..problem.numbers import short
 from ..problem.signal_figures import truthful_agent_payoff
 from .audience import kinds_section
@@ -30,7 +31,8 @@ def verdict_sections(instance_path: str, solution_path: str, instance: Instance,
     opening = Section(heading(instance_path, instance), [f"{solution_path}: {_headline(verdict)}"], notes=reasons)
     if math.isnan(verdict.payoff):
         return [opening]
-    kinds = [kinds_section(instance, verdict.agent_payoffs)] if verdict.agent_payoffs else []
+    payoffs = verdict.agent_payoffs
+    kinds = [kinds_section(against_the_truth(compiled(instance), payoffs))] if payoffs else []
     return [opening, Section(rows=_figures(instance, verdict)), *kinds]
 
 

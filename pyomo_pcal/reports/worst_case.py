@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 
 from ..problem.numbers import short
 from ..tradeoff.worst_case.findings import WorstCase
+from .audience import Wording, kinds_section, who
 from .audit import capped
 from .text import Cells, Section, columns_read, counted, name, norm_name, tidy
 
@@ -27,10 +28,6 @@ def worst_case_answer(result: WorstCase) -> list[str]:
     return sentences
 
 
-def _who(result: WorstCase) -> str:
-    return "the average agent" if result.kinds > 1 else "the agent"
-
-
 def worst_case_sections(result: WorstCase, most: int = _MOST_LINES) -> Iterator[Section]:
     rows: list[Cells] = [
         ("with truthful forecasts", tidy(result.truthful_payoff)),
@@ -39,7 +36,10 @@ def worst_case_sections(result: WorstCase, most: int = _MOST_LINES) -> Iterator[
     if not math.isnan(result.worst_payoff):
         proof = "" if math.isinf(result.worst_payoff) else f"(proven: never below {short(tidy(result.lower_bound))})"
         rows += [("in the worst case", tidy(result.worst_payoff), proof), ("  harm", tidy(result.worst_harm))]
-    yield Section("The agent's payoff", rows=rows)
+    yield Section(f"{who(result.agents).capitalize()}'s payoff", rows=rows)
+    if result.agents and result.predictor:
+        kinds = kinds_section(result.agents, Wording("By kind, in that worst case", "worst case", "truthful"))
+        yield kinds._replace(notes=[*kinds.notes, "Another predictor may be worse for one kind."])
     if result.groups:
         yield _groups(result, most)
     sentences = [assumption(result)]
@@ -78,10 +78,12 @@ def _finding(result: WorstCase) -> str:
         return f"No predictor has {rule}."
     truthful, bound = short(tidy(result.truthful_payoff)), short(tidy(result.lower_bound))
     if math.isnan(result.worst_payoff):
-        return f"The time limit came before any predictor with {rule}. None gives {_who(result)} less than {bound}."
+        return (
+            f"The time limit came before any predictor with {rule}. None gives {who(result.agents)} less than {bound}."
+        )
     finding = (
-        f"A forecaster with {rule} can leave {_who(result)} with {short(tidy(result.worst_payoff))}, where truthful "
-        f"forecasts give {truthful} and no forecast gives {short(tidy(result.uninformed_payoff))}."
+        f"A forecaster with {rule} can leave {who(result.agents)} with {short(tidy(result.worst_payoff))}, "
+        f"where truthful forecasts give {truthful} and no forecast gives {short(tidy(result.uninformed_payoff))}."
     )
     if result.status != "optimal":
         return f"{finding} The solve stopped early, so the worst case may be as low as {bound}."
@@ -106,7 +108,7 @@ def _protection(result: WorstCase) -> list[str]:
     if result.max_harm is None:
         return []
     scope = " over all groups together" if result.groups else ""
-    goal = f"{_who(result)}'s loss{scope} within {short(result.max_harm)}"
+    goal = f"{who(result.agents)}'s loss{scope} within {short(result.max_harm)}"
     if result.protection == "budgets":
         return [f"The tolerance alone keeps {goal}; no floor on skill is needed."]
     if result.least_skill is None:

@@ -14,6 +14,7 @@ from ..errors import SolveError, option, warn
 from ..problem.compiling import compiled
 from ..programs.actrec.filled import FilledModel
 from ..programs.actrec.record import OVERALL
+from ..programs.clustering.many_actions import has_many_actions
 from ..programs.clustering.solve import why_direct
 from ..programs.common.run import Run
 from .breakpoints import Breakpoints, find_breakpoints
@@ -74,7 +75,8 @@ class BudgetChooser:
         if problem.has_group_limits:
             return "groups need a refinement for each budget"
         if why_direct(problem, run) is None and (not run.extensions or Request(problem, run).totals):
-            return f"so many events make very many breakpoints ({option('direct')} finds them)"
+            many = "thresholds" if has_many_actions(problem) else "events"
+            return f"so many {many} make very many breakpoints ({option('direct')} finds them)"
         if not run.extensions:
             return None
         program = self._extended(1.0)

@@ -32,7 +32,7 @@ def test_an_instance_comes_back_exactly(tmp_path, shares, suffix):
     [
         ("insurer   0.2", "insurer   0.3", r"x.dat:16: agent_share sums to 1.1, not 1"),
         ("[blogger,", "[bloger,", r"x.dat:26: .*'bloger'.*did you mean 'blogger'"),
-        ("[blogger,buy,*]   0 -1  1 9", "", r"x.dat:23: agent 'blogger' is always indifferent"),
+        ("[blogger,buy,*]   0 -1  1 9", "", r"x.dat:23: agent 'blogger' has the utility 0 for every action"),
         ("1 39", "1 -inf", r"x.dat:24: audience_utility\[insurer, buy, 1\] is -inf"),
         ("default 0 ", "", r"audience_utility has no entry for 'insurer', 'pass', '0'"),
     ],
@@ -128,3 +128,45 @@ def test_actions_by_agent_need_an_audience(tmp_path):
     one_agent = prosecutor(events=["safe", "fair", "risky"], prior=[0.3, 0.3, 0.4], theta=[0, 0, 1])
     with pytest.raises(pcal.InputError, match="has no audience"):
         pcal.verify(one_agent, hand_written(tmp_path, actions={"bank": "decline"}))
+
+
+def verdict_after(change, tmp_path):
+    path = tmp_path / "solution.json"
+    pcal.save_solution(pcal.solve(lenders()), path)
+    record = json.loads(path.read_text())
+    change(record)
+    path.write_text(json.dumps(record))
+    return pcal.verify(lenders(), path)
+
+
+@pytest.mark.parametrize(
+    ("key", "entries", "message"),
+    [
+        ("audience", lambda own: {"bank": own["fund"], "fund": own["bank"]}, "for the agent 'bank' and 1 more"),
+        ("audience", lambda own: {"ghost": own["fund"]}, "for the agent 'ghost'"),
+        ("agent_payoffs", lambda own: {"ghost": 1}, "a payoff for 'ghost'"),
+    ],
+)
+def test_verify_finds_false_claims_about_the_kinds(tmp_path, key, entries, message):
+    verdict = verdict_after(lambda record: record[key].update(entries(record[key])), tmp_path)
+    assert not verdict.verified and message in verdict.false_claims[0]
+    assert message in pcal.verify(lenders(), pcal.load_solution(tmp_path / "solution.json")).false_claims[0]
+
+
+def test_verify_refuses_a_damaged_audience(tmp_path):
+    with pytest.raises(pcal.InputError, match="audience must give"):
+        verdict_after(lambda record: record["audience"].update(bank=3), tmp_path)
+
+
+def test_one_action_for_a_whole_audience_is_explained(tmp_path):
+    with pytest.raises(pcal.InputError, match=r"names a stretch, such as '0\.\.0\.2'.* 'actions'"):
+        verdict_after(lambda record: record["signals"][0].update(action="approve"), tmp_path)
+
+
+@pytest.mark.parametrize("agents", [[7, "007"], ["1e3", "True"], ["[a]", "a b"]])
+def test_pyomo_reads_the_shares_of_agents_with_odd_names(tmp_path, agents):
+    instance, path = lenders(agents=agents, agent_event_share=[[1, 0], [0.25, 0.75], [0, 1]]), tmp_path / "odd.dat"
+    pcal.write(instance, path)
+    model = pcal.abstract_model().create_instance(str(path))
+    assert [model.agent_event_share["fair", agent] for agent in agents] == [0.25, 0.75]
+    assert pcal.read(path).agent_event_share.tolist() == instance.agent_event_share.tolist()

@@ -227,3 +227,70 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     assert "lender=fund" in run(f"audit {common} --agent lender")
     assert "lender=fund" in json.loads(run(f"worst-case {common} --agent lender --json"))["groups"]
     assert "held" in run(f"build {common} -o built.dat").lower()
+
+
+@pytest.mark.parametrize("agent", [None, "lender"])
+def test_an_audit_has_what_each_kind_would_get_alone(agent):
+    table = loans().assign(rounded=lambda rows: rows.score.round())
+    asked = {"score": "rounded", "baseline": "score", "resamples": 0}
+    found = pcal.audit(table, utilities=LENDERS, agent=agent, **asked)
+    for name, kind in found.agents.items():
+        rows = table if agent is None else table[table.lender == name]
+        own = pcal.audit(rows, utilities=alone(name), **asked).overall
+        assert (kind.payoff, kind.harm) == pytest.approx((own.payoffs.agent_payoff, own.harm))
+        assert kind.share == pytest.approx(0.5 if agent is None else len(rows) / len(table))
+
+
+@pytest.mark.parametrize("agent", [None, "lender"])
+def test_the_kinds_payoffs_in_a_fit_make_up_its_means(agent):
+    found = pcal.fit(loans(), utilities=LENDERS, agent=agent, bins=10).details["fit"]
+    for key, side in (("payoff", "fitted"), ("baseline_payoff", "raw")):
+        mean = sum(kind["share"] * kind[key] for kind in found["agents"].values())
+        assert mean == pytest.approx(found[side]["agent_payoff"])
+    audited = pcal.audit(loans(), utilities=LENDERS, agent=agent, resamples=0).agents
+    assert found["agents"]["fund"]["baseline_payoff"] == pytest.approx(audited["fund"].payoff)
+
+
+def test_an_audiences_predictor_is_evaluated_for_one_kind():
+    table, solution = loans(), pcal.fit(loans(), utilities=LENDERS, bins=10)
+    for name in LOSS:
+        as_kind = pcal.evaluate(solution, table.assign(lender=name), utilities=LENDERS, agent="lender").payoffs
+        assert astuple(pcal.evaluate(solution, table, utilities=alone(name)).payoffs) == pytest.approx(astuple(as_kind))
+
+
+def test_one_agents_predictor_is_evaluated_for_an_audience():
+    """The predictions are the bank's threshold of 0.2, where both approve, and one above 0.5."""
+    table, solution = loans(), pcal.fit(loans(), utilities=alone("bank"), bins=10)
+    assert solution.predictions[0] == pytest.approx(0.2) and solution.predictions[1] > 0.5
+    own = pcal.evaluate(solution, table, utilities=alone("bank")).payoffs
+    assert pcal.evaluate(solution, table, utilities=LENDERS).payoffs.payoff == pytest.approx(own.payoff)
+    found = pcal.evaluate(solution, table.assign(lender="bank"), utilities=LENDERS, agent="lender")
+    assert astuple(found.payoffs) == pytest.approx(astuple(own))
+    with pytest.raises(pcal.InputError, match="actions, 'approve', 'decline', but have 'yes', 'no'"):
+        pcal.evaluate(solution, table, utilities=LENDERS | {"actions": ["yes", "no"]})
+
+
+def test_a_predictor_that_reads_the_agent_is_evaluated_for_one_kind(fitted):
+    table = loans().query("lender == 'fund'")
+    found, expected = (pcal.evaluate(fitted, table, utilities=own).payoffs for own in (alone("fund"), LENDERS))
+    assert astuple(found) == pytest.approx(astuple(expected))
+
+
+def test_a_kind_without_rows_can_still_be_served():
+    solution = pcal.fit(loans().assign(lender="bank"), utilities=LENDERS, agent="lender", bins=10)
+    with pytest.warns(pcal.PcalWarning, match="unseen"):
+        assert_best_responses(pcal.apply(solution, loans(rows=200), key="id"))
+
+
+@pytest.mark.parametrize("names", [["1", "1.0"], ["2.00", 2], ["true", "True"], ["c", " c"]])
+def test_agents_that_a_column_cannot_tell_apart_are_refused(names):
+    rows = {"score": [0.3, 0.3], "outcome": [0, 0], "who": list(map(str, names))}
+    with pytest.raises(pcal.InputError, match="cannot tell the agents"):
+        pcal.audit(rows, utilities=LENDERS | {"agents": names}, agent="who", resamples=0)
+
+
+@pytest.mark.parametrize("names", [["a b", " c"], [7, "007"], ["1.1", "1.10"], ["TRUE", "1.0"], ["=a", "b"]])
+def test_an_agents_name_is_read_as_the_cells_are(names):
+    rows = {"score": [0.3, 0.3], "outcome": [0, 0], "who": list(map(str, names))}
+    found = pcal.audit(rows, utilities=LENDERS | {"agents": names}, agent="who", resamples=0)
+    assert [kind.payoff for kind in found.agents.values()] == [0, 1]

@@ -69,7 +69,7 @@ def test_an_action_that_is_best_at_one_point_is_dropped():
         ({"audience_utility": None, "agent_utility": [[1, 0], [0, 1]]}, "AGENTS is given without audience_utility"),
         ({"audience_utility": [[1, 0], [0, 1]]}, "by agent, action and outcome"),
         ({"audience_utility": [[[1, -np.inf], [0, 0]]] * 2}, r"audience_utility\[bank, approve, 1\] is -inf"),
-        ({"audience_utility": [[[1, -4], [0, 0]], [[0, 0], [0, 0]]]}, "'fund' is always indifferent"),
+        ({"audience_utility": [[[1, -4], [0, 0]], [[1, 0], [1, 0]]]}, "'fund' is always indifferent"),
         ({"agents": ["bank", "bank"]}, "AGENTS names 'bank' twice"),
         ({"theta": None, "outcome_probability": np.eye(3)}, "an audience needs theta"),
         ({"agents": None, "audience_utility": np.zeros((10_001, 2, 2))}, "more than the limit of 10,000"),
@@ -100,3 +100,34 @@ def test_pickles_keep_the_audience():
 
 def test_a_kind_that_hears_no_event_has_no_payoff():
     assert pcal.solve(lenders(agent_event_share=[[1, 0]] * 3)).agent_payoffs["fund"] is None
+
+
+@pytest.mark.parametrize("by_event", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kind_with_no_share_changes_nothing(seed, by_event):
+    instance = random_audience(seed, by_event=by_event, agents=["a", "b", "c"])
+    field = "agent_event_share" if by_event else "agent_share"
+    with_absent = instance.replace(
+        agents=["a", "absent", "b", "c"],
+        audience_utility=np.insert(instance.audience_utility, 1, [[0, 0], [-0.53, 0.47], [-9, -9]], axis=0),
+        **{field: np.insert(getattr(instance, field), 1, 0, axis=-1)},
+    )
+    expected, found = (pcal.solve(own, margin=0.01) for own in (instance, with_absent))
+    assert found.action_names == expected.action_names and found.payoff == pytest.approx(expected.payoff)
+    assert found.agent_payoffs == pytest.approx({**expected.agent_payoffs, "absent": None})
+    assert pcal.verify(with_absent, found, margin=0.01).verified
+
+
+@pytest.mark.parametrize(("utility", "theta"), [([[0, 0], [0, 1]], 0), ([[0, 0], [1, 0]], 1)])
+def test_a_margin_keeps_off_a_threshold_at_an_end_as_for_one_agent(utility, theta):
+    given = {"prior": [1], "theta": [theta], "budget": 0.03, "principal_utility": [0, 1]}
+    with pytest.warns(pcal.PcalWarning, match="single prediction"):
+        audience = pcal.Instance(**given, audience_utility=[utility])
+        alone = pcal.solve(pcal.Instance(**given, agent_utility=utility), margin=0.01)
+    assert pcal.solve(audience, margin=0.01).predictions == pytest.approx(alone.predictions)
+    assert audience.audience.stretches.thresholds_of(0).tolist() == [theta]
+
+
+def test_a_kind_without_utilities_is_told_so():
+    with pytest.raises(pcal.InputError, match="'fund' has the utility 0 for every action and outcome"):
+        lenders(audience_utility=[[[1, -4], [0, 0]], [[0, 0], [0, 0]]])

@@ -1,5 +1,7 @@
 """What the reports and the plot say of an audience."""
 
+import json
+
 import numpy as np
 import pytest
 from audience_helpers import lenders
@@ -7,6 +9,7 @@ from helpers import DATA, prosecutor
 from matplotlib.figure import Figure
 
 import pyomo_pcal as pcal
+from pyomo_pcal.cli.main import main
 from pyomo_pcal.reports.solution import body
 from pyomo_pcal.reports.text import render
 from pyomo_pcal.reports.verdict import verdict_record, verdict_sections
@@ -43,8 +46,73 @@ def test_many_kinds_get_a_summary():
 def test_the_plot_has_each_kinds_harm_at_its_threshold():
     instance = pcal.read(DATA / "advertisers.dat")
     ax = pcal.plot_audience(instance, pcal.solve(instance), ax=Figure().add_subplot())
-    assert np.array(ax.collections[-1].get_offsets()) == pytest.approx(
+    assert np.concatenate([line.get_xydata() for line in ax.lines[1:]]) == pytest.approx(
         np.array([[0.025, 0.12], [0.05, 0.28], [0.1, 0.02]])
     )
     with pytest.raises(pcal.InputError, match="no audience"):
         pcal.plot_audience(prosecutor(), pcal.solve(prosecutor()))
+
+
+def test_the_plot_joins_a_kinds_thresholds_and_says_whom_it_leaves_out():
+    utility = [[[4, -6], [2, -1], [0, 0]], [[4, 4], [1, 1], [0, 0]]]
+    instance = lenders(actions=None, audience_utility=utility, principal_utility=[0, 1, 0])
+    ax = pcal.plot_audience(instance, pcal.solve(instance), ax=Figure().add_subplot())
+    assert ax.lines[-1].get_label() == " bank" and ax.lines[-1].get_xdata() == pytest.approx([2 / 7, 2 / 3])
+    assert "not drawn: 1 kind with no threshold" in ax.get_title()
+
+
+def test_the_axes_narrow_for_rare_outcomes_only():
+    for instance, most in ((pcal.read(DATA / "advertisers.dat"), 0.15), (prosecutor(), 1.07)):
+        solution = pcal.solve(instance)
+        reliability = pcal.plot_reliability(solution, ax=Figure().add_subplot())
+        envelope = pcal.plot_envelope(instance, solution, ax=Figure().add_subplot())
+        for low, high in (reliability.get_xlim(), reliability.get_ylim(), envelope.get_xlim()):
+            assert low < solution.predictions.min() and solution.predictions.max() < high <= most
+            assert most < 1 or (low, high) == pytest.approx((-0.07, 1.07))
+
+
+def test_a_solution_alone_says_who_does_what():
+    text = " ".join(str(pcal.solve(pcal.read(DATA / "advertisers.dat"))).split())
+    assert "agent threshold payoff insurer 0.025 0.6 retailer 0.05 -0.1" in text
+    assert "1 pass blogger buy insurer, retailer" in text
+    assert "side with the principal" not in text
+
+
+def test_a_kind_with_no_share_is_only_named():
+    instance = lenders(agent_share=[0, 1])
+    for text in (words(instance), str(pcal.solve(instance))):
+        assert text.count("bank") == 1 and "Left out for having no share: bank." in text
+    assert pcal.worst_case(instance).kinds == 1
+
+
+def test_a_sweep_blames_the_thresholds_for_its_breakpoints(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("pyomo_pcal.tradeoff.budgets.DEFAULT_POINTS", 2)
+    utility = [[[threshold, threshold - 1], [0, 0]] for threshold in np.linspace(0.1, 0.9, 120)]
+    events = {"events": None, "prior": np.full(50, 0.02), "theta": np.linspace(0, 1, 50)}
+    pcal.write(lenders(agents=None, audience_utility=utility, **events), tmp_path / "many.dat")
+    main(["sweep", str(tmp_path / "many.dat")])
+    assert "so many thresholds" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("count", [2, 30])
+@pytest.mark.parametrize(
+    "command", [["fit"], ["worst-case"], ["audit", "--score", "low", "--baseline", "score", "--max-harm", "0.5"]]
+)
+def test_reports_on_a_table_speak_of_means_and_show_the_kinds(tmp_path, capsys, command, count):
+    rng = np.random.default_rng(0)
+    scores, table, page = rng.random(20_000), tmp_path / "rows.csv", tmp_path / "page.html"
+    rows = np.column_stack([scores, scores / 2, rng.random(20_000) < scores])
+    np.savetxt(table, rows, "%g", ",", header="score,low,outcome", comments="")
+    utility = [[[threshold, threshold - 1], [0, 0]] for threshold in np.linspace(0.2, 0.6, count)]
+    agents = [f"kind{at}" for at in range(count)]
+    pcal.write(lenders(agents=agents, audience_utility=utility, budget=0.05), tmp_path / "u.dat")
+    arguments = [command[0], str(table), "--utilities", str(tmp_path / "u.dat"), "--bins", "10", *command[1:]]
+
+    main([*arguments, "--report", str(page)])
+    text = capsys.readouterr().out
+    main([*arguments, "--json"])
+    kinds = json.loads(capsys.readouterr().out)["agents"]
+    worst = max(kinds, key=lambda agent: kinds[agent]["baseline_payoff"] - kinds[agent]["payoff"])
+    assert list(kinds) == agents and "the average agent" in text.splitlines()[0]
+    assert f"\n  {worst} " in text and f">{worst}<" in page.read_text()
+    assert ("These lose the most" in text) == (count == 30)

@@ -86,6 +86,9 @@ def _distributions(instance: Instance, events: list[str], outcomes: list[str]) -
 
 
 def _matrix(name: str, rows: list[str], columns: list[str], values: Any) -> Iterator[str]:
+    if any(column.startswith('"') for column in columns):  # In a header, Pyomo would read "007" as the number 7.
+        keys = zip(*product(rows, columns), strict=True)
+        return _table(f"param {name} :=", [*map(list, keys), _numbers(values.ravel())])
     return _table(f"param {name}: {' '.join(columns)} :=", [rows, *map(_numbers, values.T)])
 
 

@@ -136,6 +136,7 @@ def audit(
         input_columns=sample.input_columns,
         max_harm=question.max_harm,
         verdict_pooling=None if tolerance is None else verdict_pooling,
+        agents=None if responses is None else responses.by_kind(),
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from ..._display import Displayed
+from ...problem.kind_payoffs import KindFigures
 from ...problem.types import Floats, Indices
 from ..measuring.isotonic import Brier
 from ..measuring.performance import Payoffs
@@ -96,6 +97,8 @@ class Audit(Displayed):
     max_harm: float | None = None
     verdict_pooling: str | None = None
     """The bins that "within" speaks of: with utilities, those of `pooling` split by the agent's best response."""
+    agents: dict[str, KindFigures] | None = None
+    """With an audience, each kind's payoff, beside that on the baseline. The other payoffs are then means over it."""
 
     @property
     def verdict(self) -> Ruling | None:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError, option, quote
+from ...problem.kind_payoffs import KindFigures
 from ...problem.spaces.line import expected_utility
 from ...problem.types import Floats, Indices
+from ..measuring.kinds import kinds_on_rows
 from ..measuring.performance import Payoffs, Performance, actions_taken, auc
 from ..measuring.totals import compact
 from ..sample.game import OutcomeGame
@@ -55,6 +57,15 @@ class Responses:
                 payoffs = replace(payoffs, regret=audience_regret(self.game, pools[own], performance.part(own)))
             found[code] = payoffs if self.has_principal else replace(payoffs, payoff=np.nan)
         return found
+
+    def by_kind(self) -> dict[str, KindFigures] | None:
+        """None without an audience."""
+        sample, game = self.sample, self.game
+        if game.problem.audience is None:
+            return None
+        one_pool = np.zeros(len(sample), dtype=int)
+        baseline = [] if sample.baseline is None else [Performance.of_scores(on_baseline(sample), one_pool, game)]
+        return kinds_on_rows(game, [Performance.of_pools(sample, one_pool, self.actions, game)[1]], baseline)
 
     def agent_utilities(self) -> Floats:
         by_outcome = self.game.for_agent(self.actions, self.game.kinds_in(self.sample.agent))

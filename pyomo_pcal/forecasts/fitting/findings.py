@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ...errors import warn
+from ...problem.kind_payoffs import KindFigures
 from ...problem.types import Floats
 from ..measuring.isotonic import tied_scores
+from ..measuring.kinds import kinds_on_rows
 from ..measuring.performance import Payoffs, Performance, auc, kept_skill
 from ..measuring.totals import RowTotals, ratio
 from ..sample.rows import RowSample
@@ -35,7 +38,8 @@ def findings(
     if task.agent is not None:
         for entry, of_agent in zip(entries, _agent_by_limit(task, sample, held_out), strict=True):
             entry |= of_agent
-    raw, fitted = _raw_figures(task, sample, [entry["raw_ece"] for entry in entries]), None
+    on_raw_scores = Performance.of_scores(sample, np.zeros(len(sample), dtype=int), task.game)
+    raw, fitted = _raw_figures(task, sample, on_raw_scores, [entry["raw_ece"] for entry in entries]), None
     if held_out is not None:
         on_all_rows = held_out.performances[0]
         eces = [entry["ece"] for entry in entries]
@@ -55,7 +59,20 @@ def findings(
         "groups": entries[1:],
         "tried_signals": [] if held_out is None else _signals(task, held_out.performances[0]),
         "input_columns": sample.input_columns,
+        **_by_kind(task, on_raw_scores, held_out),
     }
+
+
+def _by_kind(task: Task, on_raw_scores: Performance, held_out: HeldOut | None) -> dict[str, Any]:
+    if task.game.problem.audience is None:
+        return {}
+    kinds = kinds_on_rows(task.game, [] if held_out is None else held_out.as_heard, [on_raw_scores])
+    return {"agents": {agent: asdict(kind) for agent, kind in kinds.items()}}
+
+
+def kinds_found(found: Mapping[str, Any]) -> dict[str, KindFigures]:
+    """Empty without an audience."""
+    return {agent: KindFigures(**figures) for agent, figures in found.get("agents", {}).items()}
 
 
 def limit_entries(found: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -185,9 +202,8 @@ def _skill_verdict(skill: float | None, floor: float) -> str:
     return "under" if skill < floor - _ROUND_OFF_IN_SKILL else "within"
 
 
-def _raw_figures(task: Task, sample: RowSample, eces: Sequence[float]) -> dict[str, Any]:
-    one_pool = np.zeros(len(sample), dtype=int)
-    payoffs = Performance.of_scores(sample, one_pool, task.game).payoffs(task.game)
+def _raw_figures(task: Task, sample: RowSample, on_raw_scores: Performance, eces: Sequence[float]) -> dict[str, Any]:
+    payoffs = on_raw_scores.payoffs(task.game)
     brier = float(np.average((sample.score - sample.outcome) ** 2, weights=sample.weight))
     _, weight, ones = tied_scores(sample)
     return _figures(eces, payoffs, brier, auc(weight, ones))

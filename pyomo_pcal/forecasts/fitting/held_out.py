@@ -30,6 +30,8 @@ class HeldOut(NamedTuple):
     """Standard errors. None without a cap."""
     payoffs: Payoffs
     """On all the rows."""
+    as_heard: list[Performance]
+    """All the rows again, in parts that say who hears each signal if rows have agents of their own."""
     truthful_brier: float
     """That of the smoothed thetas, which did not see these rows either."""
 
@@ -38,16 +40,18 @@ def try_candidates(task: Task, tried: Tried) -> HeldOut:
     by_limit = task.limits.totals(RowTotals.sum_of([by_cell for _, by_cell in tried]))
     briers = [by_cell.brier(candidate.estimate.truth(task.blind)) for candidate, by_cell in tried]
     performances = _performances(task, tried)
+    as_heard = performances[:1] if task.kinds is None else _with_kinds(tried, task.kinds)
     return HeldOut(
         performances,
         None if task.agent is None else ratio(_agent_earnings(task, tried), by_limit.weight),
         None if task.limits.max_harm is None else _harm_errors(task, tried, by_limit),
-        performances[0].payoffs(task.game) if task.kinds is None else _payoffs_by_kind(task, tried, task.kinds),
+        performances[0].payoffs(task.game) if task.kinds is None else mean_payoffs(as_heard, task.game),
+        as_heard,
         float(np.average(briers, weights=[by_cell.weight.sum() for _, by_cell in tried])),
     )
 
 
-def _payoffs_by_kind(task: Task, tried: Tried, kinds: Indices) -> Payoffs:
+def _with_kinds(tried: Tried, kinds: Indices) -> list[Performance]:
     """`kinds` has each combination's, so a signal counts once for each combination."""
     parts = []
     for candidate, by_cell in tried:
@@ -57,7 +61,7 @@ def _payoffs_by_kind(task: Task, tried: Tried, kinds: Indices) -> Payoffs:
         parts.append(
             Performance.of(predictor.predictions[signal], predictor.actions[signal], totals, kinds[combination])
         )
-    return mean_payoffs(parts, task.game)
+    return parts
 
 
 def _agent_earnings(task: Task, tried: Tried) -> Floats:

@@ -79,7 +79,7 @@ class OutcomeGame:
         return np.asarray(self.audience.utility[kinds, self.own_actions(actions, kinds)])
 
     def kinds_in(self, agent: Labels | None) -> Indices | None:
-        return None if agent is None else agent.numbers_among(self.audience.stretches.agents, "an agent")
+        return None if agent is None else agent.kinds_among(self.audience.stretches.agents)
 
     def responses(self, scores: Floats) -> Indices:
         """The agent's best response to each score. Ties go to the principal."""

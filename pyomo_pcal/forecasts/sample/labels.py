@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, quote, suggest, warn
 from ...files.tables import cells
 from ...files.tables.arrays import AnyColumn
-from ...files.tables.spelling import standard_names
+from ...files.tables.spelling import standard_names, tidy
 from ...files.tables.table import Table, listing
 from ...files.tables.writer import defused
 from ...problem.types import Indices, Mask, Name
@@ -62,6 +62,18 @@ class Labels:
                 f"column {quote(self.column)} holds {quote(unknown)}, which is not {what}{suggest(unknown, texts)}"
             )
         return numbers
+
+    def kinds_among(self, agents: Sequence[Name]) -> Indices:
+        """Each row's position in `agents`, whose names are read as cells are. Two that become one are refused."""
+        texts = [tidy(str(agent)) or str(agent) for agent in agents]
+        kinds, comparable = self.numbers_among(texts, "an agent"), _comparable(texts)
+        times = Counter(comparable)
+        is_unclear = np.array([times[text] > 1 for text in comparable])[kinds]
+        if is_unclear.any():
+            unclear = comparable[kinds[np.argmax(is_unclear)]]
+            alike = listing([str(agent) for agent, own in zip(agents, comparable, strict=True) if own == unclear])
+            raise InputError(f"column {quote(self.column)} cannot tell the agents {alike} apart; rename one")
+        return kinds
 
     def name(self, code: int) -> str:
         return f"{self.column}={self.values[code]}"

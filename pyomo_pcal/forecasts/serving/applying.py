@@ -166,7 +166,7 @@ def apply_to(
     if unknown.any():
         actions[unknown] = matching.fallback_actions(solution, rows.own[unknown])
     if agents is not None and solution.stretches is not None:
-        kinds = agents.take(used).numbers_among(solution.stretches.agents, "an agent")
+        kinds = agents.take(used).kinds_among(solution.stretches.agents)
         actions[used] = solution.stretches.action_of(kinds, actions[used])
 
     if (fallback := used & rows.fallback).any():

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import InputError, quote, warn
+from ...errors import InputError, warn
 from ...files.atomic import FilePath
-from ...files.tables.table import plain_name
+from ...files.tables.table import listing, plain_name
+from ...problem.intervals import THRESHOLD_SLACK
 from ...problem.predictor import Predictor
 from ...problem.solution import Solution
 from ...problem.types import Floats, Indices
@@ -62,18 +63,23 @@ def evaluate(
     `groups` may be any, and defaults to the predictor's. The predictor reads the columns with its own names, among
     `groups` or else in the table. If one is missing, `groups` stand for them one by one.
 
+    If the predictor or the utilities have an audience, they need not have the same agents: those of the utilities
+    respond to each prediction.
+
     Raises:
         InputError: As for `audit`, or the solution was not built from scores, or the utilities have other actions.
     """
     solution = matching.as_solution(solution)
     if (pooling := solution.pooling) is None:
         raise InputError("the solution was not built from a table of scores, so no rows can be matched to its events")
-    agent = matching.agent_column(solution, agent)
-    game = on_outcomes(read_utilities(utilities), has_agent_column=agent is not None)
-    if list(map(str, game.actions)) != list(map(str, solution.action_names)):
-        raise InputError(f"the utilities must list the solution's actions: {quote(solution.action_names)}")
+    settings = read_utilities(utilities)
+    agent_group = pooling.agent_column if agent is None else agent
+    if "audience_utility" in settings:  # Otherwise one agent hears every row, whatever the predictor reads.
+        agent = agent_group
+    game = on_outcomes(settings, has_agent_column=agent is not None)
+    _check_actions(solution, game)
     score = pooling.score_column if score is None else score
-    groups = matching.own_groups(pooling, None, agent) if groups is None else groups
+    groups = matching.own_groups(pooling, None, agent_group) if groups is None else groups
     sample = load_sample(
         table, score=score, outcome=outcome, weight=weight, groups=groups, positive=positive, drop_missing=drop_missing,
         spare_groups=pooling.group_columns, stake=matching.stake_column(pooling, stake), agent=agent,
@@ -84,6 +90,28 @@ def evaluate(
     if (own := matching.by_name(pooling, sample.groups)) is None:
         own = matching.in_pooling_order(pooling, reported)
     return evaluate_sample(solution, replace(sample, groups=own), game, reported)
+
+
+def _check_actions(solution: Solution, game: OutcomeGame) -> None:
+    own = list(map(str, solution.action_names if solution.stretches is None else solution.stretches.actions))
+    given = list(map(str, game.problem.stated_actions))
+    if given != own:
+        raise InputError(f"the utilities must list the solution's actions, {listing(own)}, but have {listing(given)}")
+
+
+def _with_actions_of(game: OutcomeGame, solution: Solution, served: Predictor) -> Predictor:
+    """If an audience makes the game's thresholds differ from the solution's, the game's agents respond afresh.
+
+    A signal on a threshold of its own keeps the side that it was planned for.
+    """
+    if list(map(str, game.actions)) == list(map(str, solution.action_names)):
+        return served
+    heard = served.predictions
+    if (own := solution.intervals) is not None:
+        low, high = own.low[served.actions], own.high[served.actions]
+        step = np.minimum(2 * THRESHOLD_SLACK, (high - low) / 2)
+        heard = np.clip(heard, low + step, high - step)
+    return replace(served, actions=game.responses(heard))
 
 
 def evaluate_sample(
@@ -98,6 +126,7 @@ def evaluate_sample(
         why = matching.why_unmatched(pooling, sample.score, sample.groups, fallback)
         warn(f"{counts} rows are in {matching.fallback_fate(pooling)}; {why}")
     served, events = _as_served(solution, sample.score, events)
+    served = _with_actions_of(game, solution, served)
     predictions, actions, position = distinct_signals(served.predictions, served.actions)
     signal_of_entry = position[served.signal]
     without_groups = replace(sample, groups=())  # Taking a group's rows need not copy their labels.

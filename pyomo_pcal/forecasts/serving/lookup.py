@@ -84,7 +84,7 @@ def _actions(solution: Solution, actions: Indices, events: Indices | None) -> pl
         values, codes = np.unique([cells[column] for cells in pooling.group_value], return_inverse=True)
         has_agent = (values != OTHER)[codes[events]]
         agents = Labels(pooling.agent_column, values.tolist(), codes[events[has_agent]])
-        own[has_agent] = stretches.action_of(agents.numbers_among(stretches.agents, "an agent"), actions[has_agent])
+        own[has_agent] = stretches.action_of(agents.kinds_among(stretches.agents), actions[has_agent])
     return pl.Series(action_names(solution, by_agent=True)).gather(own)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..types import Floats, Indices
+from ..types import Floats, Indices, Name
 from .stretches import Stretches
 
 SHARES_BY_EVENT = "agent_event_share makes it depend on the event, since events differ in who hears them"
@@ -33,11 +33,15 @@ class Audience:
     """By kind, action and outcome."""
     shares: Floats
     """By kind; or, if there is a `table`, by event and kind."""
+    named_agents: tuple[Name, ...]
+    """All that the user named. Those with no share at all are no kinds here, nor in the stretches."""
     table: AgentTable | None = None
 
     @classmethod
-    def of(cls, stretches: Stretches, utility: Floats, shares: Floats, theta: Floats) -> Audience:
-        audience = cls(stretches, utility, shares)
+    def of(
+        cls, stretches: Stretches, utility: Floats, shares: Floats, named_agents: tuple[Name, ...], theta: Floats
+    ) -> Audience:
+        audience = cls(stretches, utility, shares, named_agents)
         return audience if shares.ndim == 1 else replace(audience, table=audience._table(theta))
 
     def outcome_utility(self) -> Floats | None:

@@ -65,7 +65,7 @@ def audience_fields(
     if len(kept) < count:
         shares = shares[..., kept]
     stretches = Stretches.of(tuple(agents[kind] for kind in kept), actions, utility[kept])
-    audience = Audience.of(stretches, utility[kept], shares, theta)
+    audience = Audience.of(stretches, utility[kept], shares, agents, theta)
     return {"agents": agents, FIELD: utility, **stated, "audience": audience, "intervals": audience.stretches.intervals}
 
 

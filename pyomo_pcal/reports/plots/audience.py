@@ -5,21 +5,23 @@ import numpy as np
 from ...errors import InputError
 from ...problem.compiling import compiled
 from ...problem.instance import Instance
-from ...problem.kind_payoffs import kind_payoffs
+from ...problem.kind_payoffs import against_the_truth, kind_payoffs
 from ...problem.solution import Solution
-from ..audience import kinds_of
+from ..audience import Kinds, hearing
+from ..text import counted
 from .figure import Axes, axes
-from .labels import annotate, label, legend_below
-from .signals import OVER, SIZE, UNDER, check_found
+from .labels import label, legend_below
+from .signals import SIZE, UNDER, check_found
 
-_MOST_LABELS = 12
 _MOST_PREDICTIONS = 12
+_MARKERS = "osD^vx+<>p"
 
 
 def plot_audience(instance: Instance, solution: Solution, *, ax: Axes | None = None) -> Axes:
     """Draw each kind's harm against its threshold, with the heaviest predictions, and return the axes.
 
-    A kind with several thresholds has a dot at each. `ax` and the errors are as for `plot_reliability`.
+    A kind with several thresholds has a dot at each, and one with none has no dot.
+    `ax` and the errors are as for `plot_reliability`.
 
     Raises:
         InputError: The solution is another instance's, or the instance has no audience.
@@ -31,21 +33,36 @@ def plot_audience(instance: Instance, solution: Solution, *, ax: Axes | None = N
     payoffs = kind_payoffs(problem, predictor_for(solution, problem)[0])
     if payoffs is None:
         raise InputError("the instance has no audience to draw")
-    kinds = kinds_of(instance, payoffs)
-    dots = [(threshold, kind) for kind in kinds for threshold in kind.thresholds.tolist()]
-    thresholds, harms = np.array([(threshold, kind.harm) for threshold, kind in dots]).reshape(-1, 2).T
-    mean = sum(kind.share * kind.harm for kind in kinds)
+    kinds = hearing(against_the_truth(problem, payoffs))
+    dots = [(threshold, kind.harm) for kind in kinds.values() for threshold in kind.thresholds]
+    thresholds, harms = np.array(dots, float).reshape(-1, 2).T
+    mean = sum((kind.share or 0.0) * (kind.harm or 0.0) for kind in kinds.values())
 
-    ax, is_few = axes(ax, SIZE), len(dots) <= _MOST_LABELS
+    ax = axes(ax, SIZE)
     top = 1.12 * (harms.max(initial=0.0) or 1.0)
     heaviest = solution.predictions[np.argsort(-solution.masses, kind="stable")[:_MOST_PREDICTIONS]]
     ax.vlines(heaviest, 0, top, color="0.75", linewidth=1, label="prediction")
-    ax.axhline(mean, color=OVER, linestyle="--", linewidth=1, label="mean harm")
-    ax.scatter(thresholds, harms, 36 if is_few else 8, UNDER, linewidths=0, zorder=4, label="kind of agent")
+    ax.axhline(mean, color="black", linestyle="--", linewidth=1, label="mean harm")
+    with_thresholds = {agent: kind for agent, kind in kinds.items() if kind.thresholds}
+    if len(with_thresholds) <= len(_MARKERS):
+        _draw_each_kind(ax, with_thresholds)
+    else:
+        ax.scatter(thresholds, harms, 8, UNDER, linewidths=0, zorder=4, label="kind of agent")
     ax.set(ylim=(-0.04 * top, top), xlabel="threshold", ylabel="harm")
     ax.margins(x=0.07)
-    ax.set_title(f"what each of {len(kinds):,} kinds loses against truthful forecasts", fontsize="medium")
-    if is_few:
-        annotate(ax, [(threshold, kind.harm, 3.0, label(kind.name)) for threshold, kind in dots])
+    ax.set_title(_title(len(kinds) - len(with_thresholds)), fontsize="medium")
     legend_below(ax)
     return ax
+
+
+def _title(not_drawn: int) -> str:
+    title = "what each kind loses against truthful forecasts"
+    return f"{title}\nnot drawn: {counted(not_drawn, 'kind')} with no threshold, and so no harm" if not_drawn else title
+
+
+def _draw_each_kind(ax: Axes, kinds: Kinds) -> None:
+    """The markers are hollow and named in the legend, since kinds often share a place."""
+    for at, (agent, kind) in enumerate(kinds.items()):
+        harms = np.full(len(kind.thresholds), kind.harm)
+        (line,) = ax.plot(kind.thresholds, harms, color=f"C{at}", linewidth=0.8, zorder=4, label=f" {label(agent)}")
+        line.set(marker=_MARKERS[at], markersize=8, markeredgewidth=1.5, markerfacecolor="none")

@@ -11,7 +11,7 @@ from ...theory.envelope import action_values, why_no_envelope
 from ...theory.structure import confidence, outer_intervals
 from .figure import Axes, axes
 from .labels import legend_below
-from .signals import OVER, SIZE, UNDER, check_found, draw_signals
+from .signals import OVER, SIZE, UNDER, check_found, draw_signals, probability_limits
 
 _GAMMA = "#009e73"
 
@@ -34,9 +34,10 @@ def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = N
     if list(map(str, solution.action_names)) != list(map(str, problem.actions)):
         raise InputError("the solution is for another instance: their actions differ")
     envelope, ax, values = solution_envelope(instance, solution), axes(ax, SIZE), action_values(problem)
-    _draw_utility(ax, problem)
+    shifted, ends = solution.true_means[confidence(solution) != 0], problem.intervals.ends
+    drawn = np.concatenate([solution.predictions, shifted, ends[(ends > 0) & (ends < 1)]])
+    _draw_utility(ax, problem, float(np.ptp(probability_limits(drawn, padding=0))))
     ax.plot(envelope.knots, envelope.values, color=_GAMMA, linewidth=1.6, label="Γ", zorder=3)
-    shifted = solution.true_means[confidence(solution) != 0]
     if len(shifted):
         ax.plot(shifted, envelope(shifted), "x", color="black", markersize=6, label="true mean", zorder=5)
     low, high = outer_intervals(solution)
@@ -46,7 +47,7 @@ def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = N
     # Γ can be far steeper than U is high, so U sets the scale.
     least, most = values[instance.intervals.usable].min(), values[instance.intervals.usable].max()
     span = (most - least) or abs(most) or 1.0
-    ax.set(xlim=(-0.07, 1.07), ylim=(least - 0.12 * span, most + 0.2 * span))
+    ax.set(xlim=probability_limits(drawn), ylim=(least - 0.12 * span, most + 0.2 * span))
     ax.set(xlabel="prediction", ylabel="principal's utility")
     ax.set_title(f"payoff {solution.payoff:.4g}; slope α = {envelope.slope:.4g}", fontsize="medium")
     draw_signals(ax, solution, values[solution.predictor.actions])
@@ -54,7 +55,7 @@ def plot_envelope(instance: Instance, solution: Solution, *, ax: Axes | None = N
     return ax
 
 
-def _draw_utility(ax: Axes, problem: Problem) -> None:
+def _draw_utility(ax: Axes, problem: Problem, width: float) -> None:
     """U is the best action that the agent may take: a step between each two thresholds, and a dot at each spike."""
     intervals, ends = problem.intervals, problem.intervals.ends
     at_ends, between = np.full(len(ends), -np.inf), np.full(len(ends) - 1, -np.inf)
@@ -65,7 +66,7 @@ def _draw_utility(ax: Axes, problem: Problem) -> None:
         if first == last:
             at_ends[first] = max(at_ends[first], value)
     beside = np.maximum(np.append(between, -np.inf), np.insert(between, 0, -np.inf))
-    is_spike, is_narrow = at_ends > beside, np.diff(ends) < 0.002
+    is_spike, is_narrow = at_ends > beside, np.diff(ends) < 0.002 * width
     # A step too narrow to see is drawn as a spike too, where it stands out.
     is_narrow &= (between > np.append(between[1:], -np.inf)) & (between > np.insert(between[:-1], 0, -np.inf))
     ax.plot(np.repeat(ends, 2)[1:-1], np.repeat(between, 2), color="0.7", linewidth=0.6, zorder=1)

@@ -13,7 +13,7 @@ from ..fit import shares_by_bin
 from ..text import norm_name
 from .figure import SIZE, Axes, Picture
 from .labels import label, legend_below
-from .signals import OVER, UNDER, draw_reliability
+from .signals import OVER, UNDER, draw_reliability, probability_limits
 from .signals import SIZE as SQUARE
 
 _MOST_GROUPS = 24
@@ -44,7 +44,11 @@ def draw_mapping(solution: Solution, ax: Axes) -> None:
         widths = _THICKEST * shares[at, signal]
         ax.hlines(solution.predictions[signal], low[at], high[at], f"C{number}", linewidths=widths, capstyle="butt")
         ax.plot([], [], color=f"C{number}", linewidth=4, label=f" {label(solution.action_names[action])}")
-    ax.set(xlim=(0, 1), ylim=(-0.03, 1.03), xlabel="raw score", ylabel="prediction")
+    # The outer bins reach to 0 and 1 wherever their scores lie, so only the edges between bins count.
+    drawn = np.concatenate([low[1:], solution.predictions]) if len(low) > 1 else np.append(low, high)
+    ax.set(
+        xlim=probability_limits(drawn, 0), ylim=probability_limits(drawn, 0.03), xlabel="raw score", ylabel="prediction"
+    )
     ax.set_title("which scores get which predictions; width shows share", fontsize="medium")
     legend_below(ax)
 

@@ -17,6 +17,8 @@ UNDER, OVER = "#0072b2", "#d55e00"
 _COLOURS = {-1: UNDER, 0: "#4d4d4d", 1: OVER}
 _MOST_LABELS = 12
 _MOST_COLOURS = 7
+_SMALL_RANGE = 0.15
+_NO_RANGE = 1e-9
 
 
 def check_found(solution: Any) -> None:
@@ -31,7 +33,8 @@ def draw_reliability(solution: Solution, ax: Axes | None) -> Axes:
     ax, predictions = axes(ax, SIZE), solution.predictions
     ax.plot([0, 1], [0, 1], color="0.6", linestyle="--", linewidth=1, zorder=1)
     ax.vlines(predictions.ravel(), predictions.ravel(), solution.true_means.ravel(), color="0.4", linewidth=1, zorder=2)
-    ax.set(xlim=(-0.07, 1.07), ylim=(-0.07, 1.07), xlabel="prediction", ylabel="true mean")
+    limits = probability_limits(np.append(predictions, solution.true_means))
+    ax.set(xlim=limits, ylim=limits, xlabel="prediction", ylabel="true mean")
     ax.set_title(error_title(solution), fontsize="medium")
     if solution.outcomes:
         _draw_outcomes(ax, solution)
@@ -39,6 +42,23 @@ def draw_reliability(solution: Solution, ax: Axes | None) -> Axes:
         draw_signals(ax, solution, solution.true_means)
     legend_below(ax)
     return ax
+
+
+def probability_limits(drawn: Floats, padding: float = 0.07) -> tuple[float, float]:
+    """Of an axis: 0 and 1, unless these values lie in a small range. `padding` is a share of the axis.
+
+    >>> probability_limits(np.array([0.1, 0.5]), 0), probability_limits(np.array([0.02, 0.05]), 0)
+    ((0.0, 1.0), (0.0, 0.0625))
+    """
+    least, most = float(drawn.min()), float(drawn.max())
+    low, high, spread = 0.0, 1.0, most - least
+    if _NO_RANGE < most <= _SMALL_RANGE:
+        high = 1.25 * most
+    elif _NO_RANGE < 1 - least <= _SMALL_RANGE:
+        low = 1 - 1.25 * (1 - least)
+    elif _NO_RANGE < spread <= _SMALL_RANGE / 3:
+        low, high = least - spread, most + spread
+    return low - padding * (high - low), high + padding * (high - low)
 
 
 def error_title(solution: Solution) -> str:

@@ -11,6 +11,7 @@ from ...errors import InputError, option, warn
 from ...problem.compiling import compiled
 from ...problem.constraints.harm_cap import HarmCap
 from ...problem.instance import Instance
+from ...problem.kind_payoffs import against_the_truth, kind_payoffs
 from ...problem.predictor import Predictor
 from ...problem.problem import Problem
 from ...problem.signal_figures import truthful_agent_payoff, uninformed_agent_payoff
@@ -53,6 +54,7 @@ def _described(instance: Instance, problem: Problem, worst: Attack) -> WorstCase
     assert truthful is not None and uninformed is not None
     predictor = worst.solution.predictor if worst.solution.found else None
     brier = None if problem.space.named_outcomes else float(problem.prior @ (problem.theta * (1 - problem.theta)))
+    agents = against_the_truth(problem, kind_payoffs(problem, predictor) or {}) if problem.audience else None
     return WorstCase(
         status="optimal" if math.isinf(worst.harm) else worst.solution.status,
         budget=problem.budget,
@@ -70,7 +72,8 @@ def _described(instance: Instance, problem: Problem, worst: Attack) -> WorstCase
         truthful_brier=brier,
         uninformed_brier=None if brier is None else brier + problem.variance,
         max_harm=instance.max_harm,
-        kinds=1 if problem.audience is None else len(problem.audience.stretches.agents),
+        kinds=1 if agents is None else sum(kind.share != 0 for kind in agents.values()),
+        agents=agents,
     )
 
 

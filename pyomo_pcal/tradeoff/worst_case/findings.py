@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ...problem.kind_payoffs import KindFigures
 from ...problem.predictor import Predictor
 from ...problem.solution import Status
 from ...problem.types import Floats
@@ -68,7 +69,9 @@ class WorstCase:
     """Where the budgets are not enough: the worst harm if all were 0. Above `max_harm`, no budget alone would do."""
     curves: tuple[HarmCurve, ...] = ()
     kinds: int = 1
-    """How many kinds of agent there are. With several, every payoff and harm is a mean over the audience."""
+    """How many kinds of agent have a share. With several, every payoff and harm is a mean over the audience."""
+    agents: dict[str, KindFigures] | None = None
+    """With an audience, each kind's payoff under `predictor`, beside its truthful one. Another may be worse for it."""
     rows: int | None = None
     """From a table, like the next three."""
     pooling: str | None = None
