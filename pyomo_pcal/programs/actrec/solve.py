@@ -1,6 +1,7 @@
 """Solve a P-ActRec model that has one signal per action."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -24,7 +25,8 @@ def solve_program(program: Program) -> Incumbent:
     """The model can be solved again afterwards, at another budget."""
     best = program.new_incumbent()
     search = Search(program, best, run=partial(_close_gap, program, best))
-    search.run()
+    with program.on_simplex() if _is_infeasible_for_ipopt(program) else nullcontext():
+        search.run()
     if not best.is_optimal:
         fall_back("search", search)
     if not best.is_optimal:
@@ -39,6 +41,21 @@ def solve_program(program: Program) -> Incumbent:
         _flatten_slopes(program, best)
     break_ties(program, best)
     return best
+
+
+def _is_infeasible_for_ipopt(program: Program) -> bool:
+    """Whether Ipopt is to solve the model, and one LP with tangents for the cones shows that it has no solution.
+
+    Ipopt would use up its iterations and prove nothing. Only a margin or a change to the model can rule out the truth.
+    """
+    may_be_infeasible = program.problem.margin or program.is_changed
+    if not may_be_infeasible or not program.solver.nonlinear or program.is_nonlinear:
+        return False
+    restore = program.snapshot()  # Ipopt must start strictly inside the bounds.
+    with program.on_simplex():
+        outcome = program.optimise()
+    restore()
+    return outcome.stop == "infeasible"
 
 
 def solve_roughly(program: Program) -> Incumbent:

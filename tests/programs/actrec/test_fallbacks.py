@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 
 import pytest
+from pyomo.environ import Constraint
 
 import pyomo_pcal as pcal
 from pyomo_pcal.programs.actrec import fallbacks
@@ -91,3 +92,12 @@ def test_simplex_proves_what_rough_duals_cannot(monkeypatch):
 def test_the_truth_needs_no_solver(monkeypatch):
     monkeypatch.setattr(HighsSolver, "_minimise", fail)
     assert_rescues(monkeypatch, "_offer_the_truth", prosecutor(theta=[0.6, 1]), 1.0)
+
+
+@needs_ipopt
+def test_an_lp_proves_infeasibility_before_ipopt_spends_its_iterations(monkeypatch):
+    def impossible(model):
+        model.everyone = Constraint(rule=lambda m: m.action_rate["convict"] >= 0.99)
+
+    monkeypatch.setattr(IpoptSolver, "_run", lambda *arguments: pytest.fail("Ipopt was run"))
+    assert pcal.solve(prosecutor(norm=4), extend=impossible).status == "infeasible"
