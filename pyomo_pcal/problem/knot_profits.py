@@ -73,23 +73,24 @@ class Profits:
         bend = self._curvature * width * (1 + SUM_ROUND_OFF)
         self._bulges = (self._slopes[right] - self._slopes[left] + bend) * width
 
-    def of_signals(self, events: Problem, atom: Indices, utility: Floats | None = None) -> Floats:
-        """Events by signals: what each column of the model earns."""
+    def of_signals(
+        self, events: Problem, atom: Indices, signals: Indices | None = None, utility: Floats | None = None
+    ) -> Floats:
+        """Events by these signals, or by all: what each column of the model earns."""
+        knots, every = self.knots, slice(None)
+        signals = np.arange(len(knots)) if signals is None else signals
+        is_knot, is_straddle, is_truthful = (
+            knots.is_knot[signals],
+            knots.is_straddle[signals],
+            knots.is_truthful[signals],
+        )
         utility = priced_utility(events, self._cost_prices, utility)
-        at_knots = self._at_knots(events, utility, atom, slice(None))
-        profits = np.empty((len(self.knots), len(atom)))
-        profits[self._knot] = at_knots
-        profits[self._straddle] = (at_knots[self._sides].sum(axis=0) + self._bulges[:, atom]) / 2
-        profits[self._truth] = self._of_truth(events, utility, self._truth, slice(None))
-        return profits.T
-
-    def of_some(self, events: Problem, atom: Indices, signals: Indices) -> Floats:
-        """As `of_signals`, for these alone. They are in order, and none is a straddle."""
-        utility, is_knot = priced_utility(events, self._cost_prices), self.knots.is_knot[signals]
         profits = np.empty((len(signals), len(atom)))
-        places = np.searchsorted(self._knot, signals[is_knot])
-        profits[is_knot] = self._at_knots(events, utility, atom, slice(None), places)
-        profits[~is_knot] = self._of_truth(events, utility, signals[~is_knot], slice(None))
+        profits[is_knot] = self._at_knots(events, utility, atom, every, np.searchsorted(self._knot, signals[is_knot]))
+        straddles = np.searchsorted(self._straddle, signals[is_straddle])
+        left, right = (self._at_knots(events, utility, atom, every, side) for side in self._sides[:, straddles])
+        profits[is_straddle] = (left + right + self._bulges[straddles][:, atom]) / 2
+        profits[is_truthful] = self._of_truth(events, utility, signals[is_truthful], every)
         return profits.T
 
     def best(self, events: Problem, atom: Indices, utility: Floats | None = None) -> tuple[Indices, Floats]:

@@ -4,40 +4,34 @@ Let y_i be what event i earns in the model. A signal whose prediction lies in [l
 
     gain = min over s of  max_i [ w_i − y_i + s·θ_i − min(s·l, s·h) + e(s) ]
 
-is positive. The function of s is convex, so Kelley's cutting-plane method finds its minimum: it keeps a falling and a
-rising tangent, and tries the slope at which they cross. The minimising slopes complete the certificate.
+is positive. The function of s is convex, so a cutting-plane method finds its minimum. The minimising slopes complete
+the certificate. With groups a signal has a slope for each, and s and e add up those of the groups that hold the event.
 """
 
-import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...problem.atoms import Atoms
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
+from .cutting_planes import Tangents, minimise
 
 _BLOCK = 250_000  # entries at a time
 _RULED_OUT = -1e30  # stands for a utility of −∞, in units of the stake
 _LEAST_GAIN = 1e-9  # that is worth a signal, in units of the stake
-_MOST_STEPS = 40
+_LEAST_SPACING = 3
 _STEEPEST = 1e7  # in units of the stake. A steeper slope's round-off would show in the bound.
 _ACCURACY = 1e-10  # of a gain, in units of the stake
-_ROUGH_SHARE = 0.02  # A positive gain needs to be known only to this share of itself.
 
 
 class BestSlopes(NamedTuple):
     slopes: Floats
+    """Signals by scopes."""
     gains: Floats
     senders: Indices
-    """Two by signals: the events that would send the signal, one from either side of its prediction."""
-
-
-class _Tangents(NamedTuple):
-    """For each signal, a line under its function of s, and the event whose term it is."""
-
-    intercept: Floats
-    rise: Floats
-    event: Indices
+    """A column for each signal: the events that would send it together."""
 
 
 def best_slopes(
@@ -45,78 +39,85 @@ def best_slopes(
     earned: Floats,
     actions: Indices,
     ends: tuple[Floats, Floats],
-    price: float,
+    prices: Floats,
     start: Floats,
     curvature: float = 0.0,
 ) -> BestSlopes:
-    """For signals with these actions, and predictions between these ends. `earned` is y, and `price` is γ.
+    """For signals with these actions, and predictions between these ends. `earned` is y, and `prices` has γ by scope.
 
-    A slope in `start` stays if it shows that its signal gains nothing. `curvature` is the price of squared error,
-    for signals that have one prediction.
+    A signal's slopes in `start` stay if they show that it gains nothing. `curvature` is the price of squared error.
     """
     occurring = np.flatnonzero(problem.prior > 0)
     utility, theta, earned = problem.utility.T, problem.theta[occurring], earned[occurring]
-    size, parts = max(_BLOCK // len(theta), 1), []
+    gain = _Gain(problem, prices, occurring)
+    size, parts = max(_BLOCK // max(len(theta), len(gain.scopes) ** 2 // 4), 1), []
     for first in range(0, len(actions), size):
         block = slice(first, first + size)
+        low, high = ends[0][block], ends[1][block]
         surplus = np.maximum(utility[actions[block]][:, occurring] - earned, _RULED_OUT * problem.stake)
         if curvature:
-            surplus -= curvature * (theta - ends[0][block, None]) ** 2
-        parts.append(_minimise(problem, surplus, theta, ends[0][block], ends[1][block], price, start[block]))
-    slopes, gains, senders = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return BestSlopes(slopes, gains, occurring[senders])
+            surplus -= curvature * (theta - np.clip(theta, low[:, None], high[:, None])) ** 2
+        tangents_at = partial(gain.tangents, surplus, low, high)
+        with np.errstate(over="ignore", invalid="ignore"):  # A step that overflows is not taken.
+            parts.append(minimise(tangents_at, start[block, gain.scopes], gain.steepest, _ACCURACY * problem.stake))
+    points, gains, senders = (np.concatenate(part) for part in zip(*parts, strict=True))
+    slopes = np.zeros_like(start)
+    slopes[:, gain.scopes] = points
+    return BestSlopes(slopes, gains, occurring[senders.T])
 
 
-def _minimise(
-    problem: Problem, surplus: Floats, theta: Floats, low: Floats, high: Floats, price: float, start: Floats
-) -> BestSlopes:
-    """`surplus` is w − y, signals by events."""
-    budget, stake = problem.error_budget, problem.stake
-    steepest = min(budget.steepest(price), _STEEPEST * stake)
+class _Gain:
+    """The function of a signal's slopes. It leaves out the groups whose slopes can only be 0."""
 
-    def tangents_at(signals: Indices, slopes: Floats) -> tuple[Floats, _Tangents]:
-        terms = np.multiply.outer(slopes, theta)
+    def __init__(self, problem: Problem, prices: Floats, events: Indices) -> None:
+        budgets = problem.error_budgets
+        steepest = np.array([own.steepest(prices.item(own.scope)) if own.can_bind else 0.0 for own in budgets])
+        self.scopes = np.union1d(0, np.flatnonzero(steepest))
+        self.steepest = np.minimum(steepest[self.scopes], _STEEPEST * problem.stake)
+        self._priced_budgets = [(budgets[scope], prices.item(scope)) for scope in self.scopes]
+        atoms = Atoms.of(problem.prior, [problem.group_members[scope - 1] for scope in self.scopes[1:]])
+        self._holds = atoms.add_up(np.eye(len(self.scopes)))
+        """Scopes by atoms."""
+        self._theta, self._atom = problem.theta[events], atoms.label[events]
+
+    def tangents(self, surplus: Floats, low: Floats, high: Floats, signals: Indices, slopes: Floats) -> Tangents:
+        """Each is the term of one event. `surplus` is w − y, signals by events."""
+        low, high, every = low[signals], high[signals], np.arange(len(signals))
+        sizes = np.abs(slopes)
+        extras, gaps = np.empty((2, *sizes.shape))
+        for at, (budget, price) in enumerate(self._priced_budgets):
+            _, extras[:, at] = budget.bound_terms(sizes[:, at], price)
+            gaps[:, at] = budget.paid_gaps(sizes[:, at], price)
+        summed = slopes @ self._holds
+        offsets = extras @ self._holds - np.minimum(summed * low[:, None], summed * high[:, None])
+        if self._holds.shape[1] == 1:  # The offset is then the same for all events.
+            terms = summed * self._theta
+        else:
+            terms = summed.take(self._atom, axis=1)
+            terms *= self._theta
+            terms += offsets.take(self._atom, axis=1)
         terms += surplus[signals]
         event = terms.argmax(axis=1)
-        sizes = np.abs(slopes)
-        extra, gaps = budget.bound_terms(sizes, price)[1], budget.paid_gaps(sizes, price)
+
+        theta, atom, own = self._theta[event], self._atom[event], surplus[signals, event]
+        slope, holds = summed[every, atom], self._holds.T[atom]
         # At a slope of 0 any point of the interval gives a tangent, and the nearest gives the flattest.
-        nearest = np.clip(theta[event], low[signals], high[signals])
-        end = np.where(slopes == 0, nearest, np.where(slopes > 0, low[signals], high[signals]))
-        own = surplus[signals, event]
-        line = _Tangents(own + extra - gaps * sizes, theta[event] - end + np.sign(slopes) * gaps, event)
-        return own + slopes * (theta[event] - end) + extra, line
-
-    every = np.arange(len(surplus))
-    slopes = np.clip(start, -steepest, steepest)
-    gains, first = tangents_at(every, slopes)
-    falling, rising = first, copy.deepcopy(first)
-    unsettled = np.flatnonzero(gains > _ACCURACY * stake)
-    # The first tangent lies on one side of the minimum. The steepest slope towards the other side gives the second.
-    trial = np.where(first.rise[unsettled] > 0, -steepest, steepest)
-    for _ in range(_MOST_STEPS):
-        if not len(unsettled):
-            break
-        values, found = tangents_at(unsettled, trial)
-        is_better = values < gains[unsettled]
-        slopes[unsettled[is_better]], gains[unsettled[is_better]] = trial[is_better], values[is_better]
-        for side, is_on_side in ((falling, found.rise <= 0), (rising, found.rise > 0)):
-            for part, new in zip(side, found, strict=True):
-                part[unsettled[is_on_side]] = new[is_on_side]
-
-        unsettled = unsettled[(falling.rise[unsettled] <= 0) & (rising.rise[unsettled] > 0)]  # Or it is at an end.
-        trial = (falling.intercept - rising.intercept)[unsettled] / (rising.rise - falling.rise)[unsettled]
-        least = falling.intercept[unsettled] + falling.rise[unsettled] * trial
-        is_open = gains[unsettled] > np.maximum(least, 0) * (1 + _ROUGH_SHARE) + _ACCURACY * stake
-        unsettled, trial = unsettled[is_open], np.clip(trial[is_open], -steepest, steepest)
-    return BestSlopes(slopes, gains, np.array([falling.event, rising.event]))
+        miss = theta - np.where(slope == 0, np.clip(theta, low, high), np.where(slope > 0, low, high))
+        value = own + slope * miss + np.sum(holds * extras, axis=1)
+        intercept = own + np.sum(holds * (extras - gaps * sizes), axis=1)
+        return Tangents(value, intercept, holds * (miss[:, None] + np.sign(slopes) * gaps), event)
 
 
-def peaks(problem: Problem, gains: Floats, order: Indices, most: int) -> Indices:
-    """The signals whose gain is above their neighbours' in this order; of more than `most`, those of largest gain."""
+def signals_to_add(problem: Problem, gains: Floats, order: Indices, most: int) -> Indices:
+    """Those whose gain is above their neighbours' in this order; of more than `most`, those of largest gain.
+
+    Any room that is left goes to others that gain, evenly spaced. A long run of equal gains has only one peak, and
+    would otherwise take a round for each signal.
+    """
     ordered = np.concatenate([[-np.inf], gains[order], [-np.inf]])
-    is_peak = (
-        (ordered[1:-1] > ordered[:-2]) & (ordered[1:-1] >= ordered[2:]) & (ordered[1:-1] > _LEAST_GAIN * problem.stake)
-    )
-    found = order[is_peak]
-    return found[np.argsort(-gains[found], kind="stable")[:most]]
+    has_gain = ordered[1:-1] > _LEAST_GAIN * problem.stake
+    is_peak = (ordered[1:-1] > ordered[:-2]) & (ordered[1:-1] >= ordered[2:]) & has_gain
+    peaks, others = order[is_peak], order[has_gain & ~is_peak]
+    peaks = peaks[np.argsort(-gains[peaks], kind="stable")[:most]]
+    count = min(most - len(peaks), len(others) // _LEAST_SPACING)
+    return np.append(peaks, others[np.linspace(0, len(others), count + 2)[1:-1].astype(int)])

@@ -12,7 +12,7 @@ from ...problem.problem import Problem
 from ...problem.spaces.refusals import why_refused
 from ...problem.types import Floats, Indices, Mask
 from ..reductions.clusters import Clusters
-from .best_slopes import best_slopes, peaks
+from .best_slopes import best_slopes, signals_to_add
 from .prices import ClusterPrices
 from .search import ClusterSearch, SolvedRound, truthful_candidates
 
@@ -36,7 +36,7 @@ def has_many_actions(problem: Problem) -> bool:
 class ManyActionsSearch(ClusterSearch):
     _new_actions: Indices
     _senders: Indices
-    """Two by new actions: the events that would send each."""
+    """A column for each new action: the events that would send it."""
 
     @property
     def _starts_near_optimum(self) -> bool:
@@ -60,9 +60,11 @@ class ManyActionsSearch(ClusterSearch):
         in_use, slopes = solved.predictor.actions, self.prices.certificate.slopes.copy()
         slopes[in_use] = certificate.slopes[in_use]
         low, high = priced.intervals.low[usable], priced.intervals.high[usable]
-        found = best_slopes(priced, earned, usable, (low, high), certificate.budget_price, slopes[usable])
-        slopes[usable] = found.slopes
-        added = peaks(priced, found.gains, np.lexsort((high, low)), most=max(FEWEST_NEW_ACTIONS, len(in_use)))
+        prices = np.array([certificate.budget_price])
+        found = best_slopes(priced, earned, usable, (low, high), prices, slopes[usable, None])
+        slopes[usable] = found.slopes[:, 0]
+        most = max(FEWEST_NEW_ACTIONS, len(in_use))
+        added = signals_to_add(priced, found.gains, np.lexsort((high, low)), most)
         self._new_actions, self._senders = usable[added], found.senders[:, added]
         return duals.with_slopes(slopes)
 
@@ -84,7 +86,7 @@ class ManyActionsSearch(ClusterSearch):
 
 
 def with_senders(clusters: Clusters, signals: Indices, senders: Indices) -> Clusters:
-    """Each new signal needs both of its senders, so they become clusters of their own, which may send it."""
+    """Each new signal needs all of its senders, so they become clusters of their own, which may send it."""
     events = np.unique(senders)
     part = np.zeros(len(clusters.label), np.intp)
     part[events] = 1 + np.arange(len(events))

@@ -38,6 +38,8 @@ class KnotClusters:
     knots: Knots
     clusters: Clusters
     """Their `allowed` is by signal of `knots`, and holds the candidates."""
+    has_many_knots: bool = False
+    """If so, most knots are no cluster's candidate, and have no rows in the model."""
 
     @cached_property
     def atom(self) -> Indices:
@@ -110,7 +112,8 @@ class KnotClusters:
     def with_candidates(self, *prices: KnotPrices, fewest: int = _FEWEST_CANDIDATES) -> KnotClusters:
         """Each cluster may also send the signals that are most profitable under any of the prices."""
         allowed = self.clusters.allowed.copy()
-        count = max(_ENTRIES_PER_SIGNAL * len(self.knots) // len(self.clusters), fewest)
+        wanted = 0 if self.has_many_knots else _ENTRIES_PER_SIGNAL * len(self.knots) // len(self.clusters)
+        count = max(wanted, fewest)
         for each in prices:
             best_first = np.argsort(self.shortfalls(each), axis=1, kind="stable")
             np.put_along_axis(allowed, best_first[:, :count], True, axis=1)

@@ -67,23 +67,24 @@ class KnotPrices:
 
     def choices_of(self, events: Problem, atom: Indices) -> tuple[Indices, Floats]:
         """As `choices`, for other events, such as clusters, that lie in these atoms."""
-        return self._profits.best(events, atom, self._priced(events, atom))
+        return self._profits.best(events, atom, self.utility_of(events, atom))
 
     def close_calls(self) -> tuple[Indices, Indices, Floats]:
         """Each event's two most profitable signals, and the lead of the first. It leaves out any extension."""
         return self._profits.close_calls(self.problem, self.atoms.label)
 
-    def profits(self, events: Problem, atom: Indices, signals: Indices) -> Floats:
-        """Events by these signals, which are no straddles. It leaves out any extension."""
-        return self._profits.of_some(events, atom, signals)
+    def profits(self, events: Problem, atom: Indices, signals: Indices | None = None) -> Floats:
+        """Events by these signals, or by all."""
+        return self._profits.of_signals(events, atom, signals, self.utility_of(events, atom))
 
     def shortfalls(self, events: Problem, atom: Indices) -> Floats:
         """Events by signals: how much less each earns than the event's best."""
-        profits = self._profits.of_signals(events, atom, self._priced(events, atom))
+        profits = self.profits(events, atom)
         best = profits.max(axis=1, keepdims=True)
         return np.where(best > -np.inf, best, 0.0) - profits
 
-    def _priced(self, events: Problem, atom: Indices) -> Floats:
+    def utility_of(self, events: Problem, atom: Indices) -> Floats:
+        """Events by actions, with the totals priced in."""
         return self.totals.priced(events, self.atoms, atom, self.total_prices).utility
 
     @cached_property

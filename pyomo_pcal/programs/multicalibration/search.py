@@ -24,12 +24,12 @@ from ..common.incumbent import Incumbent
 from ..common.run import Run
 from .duals import largest, straddle_gains
 from .knot_clusters import KnotClusters
-from .many_knots import KnotPricing, has_many_knots
+from .many_knots import KnotPricing
 from .models import ROUGHEST_TANGENTS, ModelBuilder, Restricted
 from .prices import KnotPrices
 from .relaxation import Relaxation, solve_relaxation
 from .stabilisation import Stabiliser
-from .start import first_layout, guessed_start, heuristic_if_time_is_short, prepare_first_round
+from .start import first_layout, start_search
 
 _MOST_ROUNDS_WITHOUT_PREDICTOR = 8
 # A candidate is dropped if its profit is more than so many pricing gaps below its cluster's best. On 10⁵ events that
@@ -52,11 +52,11 @@ class KnotSearch(Loop):
         self.best_model: Restricted | None = None
         """The one that gave the best predictor."""
 
-        self._has_many_knots = has_many_knots(problem, run)
         # With many knots, each gets its best slope instead.
-        self._stabiliser = Stabiliser(is_on=self.layout.atoms.count > 1 and not self._has_many_knots)
+        self._stabiliser = Stabiliser(is_on=self.layout.atoms.count > 1 and not self.layout.has_many_knots)
         self._bound_of_duals = self.prices.bound
-        self._pricing_gap, self._earlier_value = math.inf, -math.inf
+        self._pricing_gap = self._earlier_pricing_gap = math.inf
+        self._earlier_value = -math.inf
         self._heuristic: Restricted | None = None
         self._last_restricted: Restricted | None = None
         self._rounds_without_predictor = 0
@@ -74,27 +74,25 @@ class KnotSearch(Loop):
         return self.models.solve_restricted(layout, allowed, start, min(accuracy, ROUGHEST_TANGENTS))
 
     def _rounds(self) -> Iterator[None]:
-        if guessed := guessed_start(self.layout, self.prices, self.run):
-            self.layout, self.prices = guessed
-            self.best.prove(self.prices.bound)
-            self._heuristic = heuristic_if_time_is_short(self.layout, self.models, self.run)
-        else:
-            self.layout, self._heuristic = prepare_first_round(self.layout, self.prices, self.models, self.run)
-        program, gap_to_resolve, is_stalled = None, _GAP_OF_GUESS * self.best.scale if guessed else math.inf, False
+        self.layout, guess, self._heuristic = start_search(self.layout, self.prices, self.models, self.run)
+        if guess:
+            self.prices = guess
+            self.best.prove(guess.bound)
+        program, gap_to_resolve, is_stalled = None, _GAP_OF_GUESS * self.best.scale if guess else math.inf, False
         while relaxation := self._solve_relaxation(program, gap_to_resolve):
             program, prices = relaxation.program, self._read_prices(relaxation)
+            pricing = KnotPricing(self.layout, prices, relaxation.used) if self.layout.has_many_knots else None
+            prices = pricing.prices if pricing else prices
             if not relaxation.is_feasible:
                 self.best.reason = "the constraints leave no room for round-off"
                 self.best.stop = "infeasible" if prices.bound < INFEASIBLE else "failed"
                 if self.best.stop == "infeasible":
                     return
                 yield
-                if not self._refine_towards_feasibility(prices):
+                if not self._refine_towards_feasibility(prices, pricing):
                     return
                 continue
 
-            pricing = KnotPricing(self.layout, prices, relaxation.used) if self._has_many_knots else None
-            prices = pricing.prices if pricing else prices
             self._price_events(prices, relaxation)
             # The gains only estimate the straddle gap, so it is worth trying a little early.
             looks_closed = self._pricing_gap + 0.75 * relaxation.straddle_gains.sum() <= self.best.aim
@@ -110,7 +108,8 @@ class KnotSearch(Loop):
             gap_to_resolve = max(self._pricing_gap + straddle_gap, self.best.aim)
             has_new_tangents = program.refine(min(self._tangent_accuracy(gap_to_resolve), ROUGHEST_TANGENTS))
             has_new_penalty = looks_closed and self._stabiliser.weaken()
-            has_new_layout = bool(pricing and self._add_priced_knots(relaxation, pricing))
+            needs_pricing = self._pricing_gap >= straddle_gap
+            has_new_layout = bool(pricing and needs_pricing and self._add_priced_knots(relaxation, pricing))
             has_new_layout = has_new_layout or self._refine_layout(relaxation, prices, coarse, straddle_gap)
             is_stalled = not (has_new_tangents or has_new_penalty or has_new_layout)
             self.best.reason = "a finer model no longer narrows it"
@@ -173,9 +172,13 @@ class KnotSearch(Loop):
     def _add_priced_knots(self, relaxation: Relaxation, pricing: KnotPricing) -> bool:
         """Drop the unused candidates if the round made good progress, and add new ones. False if nothing changes."""
         before = layout = self.layout
-        if relaxation.value - self._earlier_value > LEAST_PROGRESS * self._pricing_gap > 0:
+        has_better_value = relaxation.value - self._earlier_value > LEAST_PROGRESS * self._pricing_gap > 0
+        # New tangents lower the value, so at a curved norm the bound may be alone in showing progress.
+        has_better_bound = pricing.prices is self.prices and self._pricing_gap < self._earlier_pricing_gap / 2
+        if has_better_value or has_better_bound:
             layout = layout.keeping(relaxation.used)
-        self._earlier_value, self.layout = relaxation.value, pricing.with_new_knots(layout)
+        self._earlier_value, self._earlier_pricing_gap = relaxation.value, self._pricing_gap
+        self.layout = pricing.with_new_knots(layout)
         return not np.array_equal(before.allowed, self.layout.allowed)
 
     def _refine_layout(self, relaxation: Relaxation, prices: KnotPrices, coarse: Indices, straddle_gap: float) -> bool:
@@ -191,10 +194,13 @@ class KnotSearch(Loop):
         self.layout = layout.with_candidates(self.prices, prices)
         return not np.array_equal(before.allowed, self.layout.allowed)
 
-    def _refine_towards_feasibility(self, prices: KnotPrices) -> bool:
+    def _refine_towards_feasibility(self, prices: KnotPrices, pricing: KnotPricing | None) -> bool:
         """By the prices of phase I. False if they call for no new entry."""
         before = self.layout
-        self.layout = before.split(prices, ignored_loss=0.0).with_candidates(prices)
+        if pricing:
+            self.layout = pricing.with_new_knots(before)
+        if self.layout.allowed.sum() == before.allowed.sum():
+            self.layout = before.split(prices, ignored_loss=0.0).with_candidates(prices)
         return bool(self.layout.allowed.sum() > before.allowed.sum())
 
     def _tangent_accuracy(self, gap: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,18 @@ from ...problem.atoms import Atoms
 from ...problem.knots import Knots
 from ...problem.predictor import truthful_actions
 from ...problem.problem import Problem
+from ..clustering.many_actions import has_many_actions
 from ..common.run import Run
 from ..reductions.clusters import Clusters
 from .guess import guess_certificate
 from .knot_clusters import KnotClusters
-from .many_knots import has_many_knots
 from .models import ROUGHEST_TANGENTS, ModelBuilder, Restricted
 from .prices import KnotPrices
 
 _FEW_EVENTS = 400  # Up to so many, each is a cluster of its own.
+# With groups, pricing the knots pays from fewer actions than without. A guess at the prices puts that off.
+_FEW_ACTIONS = 15
+_MOST_GUESSED_ACTIONS = 40
 
 _FIRST_CLUSTERS = 500
 _MOST_GUESSED_SLOPES = 800  # Newton's method is cubic in them.
@@ -34,40 +38,71 @@ _MOST_FIRST_ENTRIES = 10_000
 _AMPLE_TIME = 40  # A time limit is short if the first model could not be built so many times.
 
 
+class Start(NamedTuple):
+    layout: KnotClusters
+    guess: KnotPrices | None
+    """Prices that prove a better bound than none, if guessing has found such."""
+    heuristic: Restricted | None
+    """The primal heuristic's solved model, if the time limit is short."""
+
+
 def first_layout(problem: Problem, run: Run) -> KnotClusters:
-    """Every signal is a candidate, and the clusters can still tell the truth about every event."""
+    """Every signal is a candidate or, with many knots, none is. The clusters can tell the truth about every event."""
     atoms, event_count = Atoms.of(problem.prior, problem.group_members), len(problem.prior)
     knots = _first_knots(problem) if run.predictions is None else Knots.fixed(problem, run.predictions)
-    clusters = replace(Clusters.whole(problem), allowed=~knots.is_truthful[None, :])
-    if has_many_knots(problem, run):  # The first model has only the truth.
-        clusters = replace(clusters, allowed=np.zeros_like(clusters.allowed))
+    layout = KnotClusters(problem, atoms, knots, Clusters.whole(problem))
+    layout = replace(layout, has_many_knots=_has_many_knots(layout, run))
+    clusters = replace(layout.clusters, allowed=~(knots.is_truthful[None, :] | layout.has_many_knots))
     if run.direct or event_count <= _FEW_EVENTS:
         clusters, _ = clusters.split(np.arange(event_count), event_count)
-        return KnotClusters(problem, atoms, knots, clusters)
+        return replace(layout, clusters=clusters)
     clusters, _ = clusters.split(atoms.label, atoms.count)
-    clusters, _ = clusters.split(truthful_actions(problem) + 1, len(problem.actions) + 1)  # It is −1 within a margin.
+    # With many knots that would make thousands of clusters, and a cluster's mean theta keeps the budgets just as well.
+    if problem.cost_limits or problem.margin or not layout.has_many_knots:
+        clusters, _ = clusters.split(truthful_actions(problem) + 1, len(problem.actions) + 1)  # It is −1 in a margin.
     slices = min(max(_FIRST_CLUSTERS // len(clusters), 1), _MOST_SLICES)
     # Thetas of 0 and of 1 get slices of their own, since only they may take an action that risks a utility of −∞.
     part = np.ceil(problem.theta * slices).astype(np.intp) + (problem.theta == 1)
     clusters, _ = clusters.split(part, slices + 2)
-    return KnotClusters(problem, atoms, knots, clusters)
+    return replace(layout, clusters=clusters)
 
 
-def guessed_start(layout: KnotClusters, prices: KnotPrices, run: Run) -> tuple[KnotClusters, KnotPrices] | None:
-    """Guessed prices, and clusters by what the events choose under them. None if that would not pay, or has not."""
-    problem, atoms, knots = layout.problem, layout.atoms, layout.knots
+def _has_many_knots(layout: KnotClusters, run: Run) -> bool:
+    problem, count = layout.problem, len(layout.problem.intervals.usable)
+    if run.direct or run.predictions is not None:
+        return False
+    if not problem.group_members:
+        return has_many_actions(problem)
+    return count > (_MOST_GUESSED_ACTIONS if _suits_guess(layout, run) else _FEW_ACTIONS)
+
+
+def _suits_guess(layout: KnotClusters, run: Run) -> bool:
+    problem, atoms = layout.problem, layout.atoms
     is_free = not (run.direct or run.extensions or run.predictions is not None)
-    unknowns = np.count_nonzero(knots.is_knot) * (1 + len(problem.limited_scopes))
+    unknowns = int(layout.knots.is_knot.sum()) * (1 + len(problem.limited_scopes))
     is_small = unknowns <= _MOST_GUESSED_SLOPES and atoms.count <= _MOST_GUESSED_ATOMS
-    if has_many_knots(problem, run) or not (
-        is_free and is_small and len(problem.prior) > max(_FEW_EVENTS, _EVENTS_PER_ATOM * atoms.count)
-    ):
-        return None
+    return is_free and is_small and len(problem.prior) > max(_FEW_EVENTS, _EVENTS_PER_ATOM * atoms.count)
+
+
+def start_search(layout: KnotClusters, prices: KnotPrices, models: ModelBuilder, run: Run) -> Start:
+    """From the first layout, and prices of 0."""
+    if layout.has_many_knots:  # The first models are small anyway.
+        return Start(layout, None, None)
+    guess = _guessed_prices(layout, prices, run) if _suits_guess(layout, run) else None
+    if guess:
+        layout = replace(layout, clusters=_clusters_by_choice(layout, guess)).with_candidates(guess, fewest=1)
+    is_time_short = run.time_left < _AMPLE_TIME * models.seconds_to_build(int(layout.allowed.sum()))
+    if not guess:
+        layout = _trimmed(layout, prices, run, for_heuristic=is_time_short)
+    return Start(layout, guess, _primal_heuristic(layout, models, run) if is_time_short else None)
+
+
+def _guessed_prices(layout: KnotClusters, prices: KnotPrices, run: Run) -> KnotPrices | None:
+    """None unless they prove a better bound."""
     reserved_time = 0.75 * run.time_left
-    guess = replace(prices, certificate=guess_certificate(problem, knots, lambda: run.time_left >= reserved_time))
-    if not guess.bound < prices.bound:
-        return None
-    return replace(layout, clusters=_clusters_by_choice(layout, guess)).with_candidates(guess, fewest=1), guess
+    certificate = guess_certificate(layout.problem, layout.knots, lambda: run.time_left >= reserved_time)
+    guess = replace(prices, certificate=certificate)
+    return guess if guess.bound < prices.bound else None
 
 
 def _clusters_by_choice(layout: KnotClusters, prices: KnotPrices) -> Clusters:
@@ -91,30 +126,17 @@ def _clusters_by_choice(layout: KnotClusters, prices: KnotPrices) -> Clusters:
     return clusters
 
 
-def _has_little_time(layout: KnotClusters, models: ModelBuilder, run: Run) -> bool:
-    return run.time_left < _AMPLE_TIME * models.seconds_to_build(int(layout.allowed.sum()))
-
-
-def prepare_first_round(
-    layout: KnotClusters, prices: KnotPrices, models: ModelBuilder, run: Run
-) -> tuple[KnotClusters, Restricted | None]:
-    """The layout to begin with and, if the time limit is short, the primal heuristic's solved model."""
-    entries = int(layout.allowed.sum())
-    is_time_short = _has_little_time(layout, models, run)
-    is_large = entries > _MOST_FIRST_ENTRIES
-    if is_time_short and not is_large:
+def _trimmed(layout: KnotClusters, prices: KnotPrices, run: Run, *, for_heuristic: bool) -> KnotClusters:
+    """With only the likely candidates, if the first model is large or must be quick."""
+    is_large = layout.allowed.sum() > _MOST_FIRST_ENTRIES
+    if for_heuristic and not is_large:
         # The heuristic has only one try, so split by the events' best actions, which the first clusters ignore.
         finer = layout.split(prices, ignored_loss=0.0)
         if finer.allowed.sum() <= _MOST_FIRST_ENTRIES:
             layout = finer
-    if (is_time_short or is_large) and not run.direct:
+    if (for_heuristic or is_large) and not run.direct:
         layout = layout.with_likely_candidates(prices)
-    return layout, _primal_heuristic(layout, models, run) if is_time_short else None
-
-
-def heuristic_if_time_is_short(layout: KnotClusters, models: ModelBuilder, run: Run) -> Restricted | None:
-    """For a guessed layout, whose clusters and candidates already suit the heuristic."""
-    return _primal_heuristic(layout, models, run) if _has_little_time(layout, models, run) else None
+    return layout
 
 
 def _primal_heuristic(layout: KnotClusters, models: ModelBuilder, run: Run) -> Restricted | None:

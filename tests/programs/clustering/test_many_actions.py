@@ -67,16 +67,30 @@ def test_it_agrees_with_the_direct_model(keywords):
         assert priced.agent_payoff == pytest.approx(direct.agent_payoff, abs=1e-4)
 
 
+@pytest.mark.parametrize(("norm", "least_error"), [(1, 0), (1, 0.007), (2, 0.007), (math.inf, 0.007)])
+def test_under_a_cap_on_the_payoff_every_action_ties_and_the_error_is_still_least(monkeypatch, norm, least_error):
+    theta = np.random.default_rng(0).beta(2, 3, 80)
+    events = {"prior": np.full(80, 1 / 80), "theta": theta, "budget": 0.03, "norm": norm}
+    instance = pcal.from_indirect_utility(lambda p: 3 * p**2 - 2 * p**3, resolution=400, **events)
+    cap = pcal.solve(instance, budget=least_error).payoff
+    entries, fill = [], Blueprint.fill
+    monkeypatch.setattr(Blueprint, "fill", lambda self, p, s: entries.append(len(s.event)) or fill(self, p, s))
+    solution = pcal.solve(instance, extend=lambda m: m.add_component("cap", Constraint(rule=lambda m: m.payoff <= cap)))
+    assert (solution.status, solution.payoff) == ("optimal", pytest.approx(cap))
+    assert solution.ece == pytest.approx(least_error, rel=1e-2, abs=1e-6)
+    assert max(entries) < 80 * 400 / 4
+
+
 @pytest.mark.parametrize("norm", NORMS)
 def test_the_best_slope_is_as_good_as_any_on_a_fine_grid(norm):
     problem, price = compiled(random_instance(4, 30, 12, norm=norm)), 3.0
     low, high, earned = problem.intervals.low, problem.intervals.high, np.full(30, 0.6)
-    found = best_slopes(problem, earned, np.arange(12), (low, high), price, np.zeros(12))
+    found = best_slopes(problem, earned, np.arange(12), (low, high), np.array([price]), np.zeros((12, 1)))
 
     def gains(slopes):
         offsets = problem.error_budget.bound_terms(np.abs(slopes), price)[1] - np.minimum(slopes * low, slopes * high)
         return (problem.utility - earned[:, None] + np.outer(problem.theta, slopes) + offsets).max(axis=0)
 
     least = np.min([gains(np.full(12, slope)) for slope in np.linspace(-price, price, 601)], axis=0)
-    assert found.gains == pytest.approx(gains(found.slopes))
+    assert found.gains == pytest.approx(gains(found.slopes[:, 0]))
     assert np.all(found.gains <= 1.02 * np.maximum(least, 0) + 1e-9)

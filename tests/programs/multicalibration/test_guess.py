@@ -10,7 +10,7 @@ import pyomo_pcal as pcal
 from pyomo_pcal.problem.compiling import compiled
 from pyomo_pcal.problem.knot_profits import group_bound
 from pyomo_pcal.problem.knots import Knots
-from pyomo_pcal.programs.multicalibration import search, start
+from pyomo_pcal.programs.multicalibration import start
 from pyomo_pcal.programs.multicalibration.guess import guess_certificate
 from pyomo_pcal.programs.multicalibration.smooth_bound import SmoothBound
 
@@ -58,7 +58,7 @@ def test_it_saves_rounds(monkeypatch, norm):
         return len(numbers)
 
     with_guess = rounds()
-    monkeypatch.setattr(search, "guessed_start", lambda *arguments: None)
+    monkeypatch.setattr(start, "_guessed_prices", lambda *arguments: None)
     assert with_guess < rounds()
 
 

@@ -63,7 +63,7 @@ def work_to_solve(instance, *patches, gap=1e-4):
         return status
 
     with pytest.MonkeyPatch.context() as patcher:
-        patcher.setattr(search, "guessed_start", lambda *arguments: None)
+        patcher.setattr(start, "_guessed_prices", lambda *arguments: None)
         for patch in [(ModelBuilder, "build", counting_build), (highspy.Highs, "run", counting_run), *patches]:
             patcher.setattr(*patch)
         solution = pcal.solve(instance, gap=gap, progress=lambda _, gap: work.gaps.append(gap))
