@@ -37,6 +37,13 @@ def test_json(run):
     assert result["payoff"] == pytest.approx(2 / 3)
 
 
+def test_a_warning_is_shown_once_however_many_models_raise_it(run, tmp_path):
+    shutil.copy(DATA / "lender_groups.dat", "lender.dat")
+    (tmp_path / "mine.py").write_text("def extend(model):\n    model.budget = 0.5\n")
+    status, _, err = run("solve lender.dat --extend mine.py")
+    assert (status, err.count("warning: the budget that an extension sets is ignored")) == (0, 1)
+
+
 def test_the_threshold_note_goes_with_a_margin(run):
     assert "On a threshold: at 0.5" in run("solve court.dat")[1]
     assert "On a threshold" not in run("solve court.dat --margin 1e-6")[1]

@@ -141,13 +141,9 @@ class Blueprint:
             replaced = [name for name, component in kept.items() if model.component(name) is not component]
             if replaced:
                 raise name_in_use(replaced[0])
-            assigned = [name for name in ("budget", "norm") if list(model.component(name).sparse_keys())]
-            if assigned:  # The instance's value would silently replace it.
-                raise _not_for_extensions(assigned[0])
-
-
-def _not_for_extensions(name: str) -> InputError:
-    return InputError(f"an extension cannot set the {name}; give it in the instance, or with {option(name)}")
+        for name in ("budget", "norm"):
+            if list(model.component(name).sparse_keys()):
+                warn(f"the {name} that an extension sets is ignored; give it in the instance, or with {option(name)}")
 
 
 def extra_data(extra: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Any]:
@@ -183,7 +179,7 @@ def _settle(m: Any) -> None:
     if not all(row.active for component in (m.supply, m.calibration) for row in component.values()):
         raise InputError("the model's own constraints cannot be switched off; for no limit, use a budget of 1")
     if value(m.budget) > problem_of(m).budget and not record_of(m).is_for_users:  # A lower one acts as a constraint.
-        raise _not_for_extensions("budget")
+        raise InputError(f"an extension cannot raise the budget; give it in the instance, or with {option('budget')}")
     settle_additions(m)
 
 

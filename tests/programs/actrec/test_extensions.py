@@ -202,9 +202,7 @@ class TestNonlinear:
         (prosecutor(), {"extend": "nowhere.py"}, "no such file"),
         (prosecutor(), {"extend": lambda m: setattr(m, "payoff", pyo.Var())}, "already has 'payoff'"),
         (prosecutor(), {"extend": lambda m: m.add_component("joint", pyo.Param())}, "already has 'joint'"),
-        (prosecutor(), {"extend": lambda m: setattr(m, "budget", 0.5)}, "cannot set the budget"),
-        (prosecutor(), {"extend": lambda m: setattr(m, "norm", 2)}, "cannot set the norm"),
-        (prosecutor(), {"extend": raise_the_budget}, "cannot set the budget"),
+        (prosecutor(), {"extend": raise_the_budget}, "cannot raise the budget"),
         (prosecutor(norm=2), {"extend": constraint(lambda m: 2 * m.error() <= 1)}, "error <= number"),
         (prosecutor(), {"extend": constraint(lambda m: m.payoff**2 <= 1), "solver": "highs"}, "nonlinear"),
         (prosecutor(), {"extend": CAP, "method": "fptas"}, "cannot honour extensions"),
@@ -235,3 +233,10 @@ def test_a_solutions_repr_puts_the_bound_beside_the_objective_that_it_bounds():
 
     shown = repr(pcal.solve(prosecutor(), extend=fewest_acquittals))
     assert "objective as maximised -0.3, upper bound -0.3, payoff 0.7," in shown
+
+
+@pytest.mark.parametrize(("name", "number"), [("budget", 0.5), ("norm", 2)])
+def test_a_setting_that_an_extension_assigns_is_ignored_with_a_warning(name, number):
+    with pytest.warns(pcal.PcalWarning, match=f"the {name} that an extension sets is ignored"):
+        solution = pcal.solve(prosecutor(), extend=lambda m: setattr(m, name, number))
+    assert solution.payoff == pytest.approx(pcal.solve(prosecutor()).payoff)
