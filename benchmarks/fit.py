@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -55,7 +56,7 @@ def print_large_fits() -> None:
         utility = [[[0, 0], [-threshold, 1 - threshold]] for threshold in rng.beta(3, 4, count)]
         return {"actions": ["pass", "buy"], "audience_utility": utility, "principal_utility": [0, 1], "budget": 0.03}
 
-    fits = {
+    fits: dict[str, dict[str, Any]] = {
         "`--monotone` with 1,000 bins": {"utilities": storm, "monotone": True, "bins": "quantile:1000"},
         "One column of 300 groups": {"utilities": storm, "groups": "shop"},
         "An audience of 1,000 kinds": {"utilities": buyers(1000)},

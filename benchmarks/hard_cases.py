@@ -45,7 +45,7 @@ def audiences(seed: int) -> Iterator[Case]:
     steps = np.stack(
         [np.zeros((1000, 2)), np.column_stack([-load, 1 - load]), np.column_stack([-decline, 1 - decline])]
     )
-    audience = {
+    audience: dict[str, Any] = {
         "actions": ["accept", "load", "decline"],
         "audience_utility": np.cumsum(steps, axis=0).transpose(1, 0, 2),
         "agent_share": rng.dirichlet(np.full(1000, 2.0)),
@@ -54,7 +54,7 @@ def audiences(seed: int) -> Iterator[Case]:
     for count in (300, 10_000):
         region, is_young = rng.integers(3, size=count), rng.random(count) < 0.3
         theta = 1 / (1 + np.exp(-rng.normal(-1.8 + 0.3 * region + 0.6 * is_young, 0.7)))
-        events = {"prior": np.full(count, 1 / count), "theta": theta, "budget": 0.01}
+        events: dict[str, Any] = {"prior": np.full(count, 1 / count), "theta": theta, "budget": 0.01}
         groups = {f"region {own}": region == own for own in range(3)} | {"young": is_young, "old": ~is_young}
         instance = pcal.Instance(**events, **audience)
         yield f"{count:,} events, an audience of 1,000 kinds", instance, {}

@@ -93,6 +93,18 @@ def _why_not_knots(request: Request) -> str | None:
     return reason or (None if request.totals else _NOT_ON_TOTALS)
 
 
+def _solve_on_knots(request: Request) -> Incumbent:
+    """Listed predictions may fit a tiny budget only just, and the direct model is then the likelier to succeed."""
+    problem, listed = request.problem, request.run.predictions
+    best = solve_on_knots(problem, request.run, request.blueprint, request.totals)
+    has_fallen_short = not best.is_optimal and best.stop not in ("time_limit", "infeasible")
+    if listed is not None and has_fallen_short and len(problem.prior) * len(listed) <= _HUGE_MODEL:
+        direct = FIXED.solve(request)
+        if direct.is_optimal or best.predictor is None:
+            return direct
+    return best
+
+
 def _why_not_grid(request: Request) -> str | None:
     may_limit_some = request.run.extensions or request.problem.has_group_limits
     has_subsets = may_limit_some and record_of(request.model).subsets
@@ -120,7 +132,7 @@ TWO_STEP = Route(
     _solve_two_step,
 )
 CLUSTERS = Route(_why_not_clusters, _solve_on_clusters)
-KNOTS = Route(_why_not_knots, lambda r: solve_on_knots(r.problem, r.run, r.blueprint, r.totals))
+KNOTS = Route(_why_not_knots, _solve_on_knots)
 FIXED = Route(
     lambda r: "any prediction is allowed" if r.run.predictions is None else None,
     lambda r: solve_on_predictions(r.problem, r.run, r.blueprint),

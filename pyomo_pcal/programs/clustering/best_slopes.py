@@ -16,7 +16,7 @@ import numpy as np
 from ...problem.atoms import Atoms
 from ...problem.problem import Problem
 from ...problem.types import Floats, Indices
-from .cutting_planes import Tangents, minimise
+from .cutting_planes import TangentPlanes, minimise
 
 _BLOCK = 250_000  # entries at a time
 _RULED_OUT = -1e30  # stands for a utility of −∞, in units of the stake
@@ -80,7 +80,7 @@ class _Gain:
         """Scopes by atoms."""
         self._theta, self._atom = problem.theta[events], atoms.label[events]
 
-    def tangents(self, surplus: Floats, low: Floats, high: Floats, signals: Indices, slopes: Floats) -> Tangents:
+    def tangents(self, surplus: Floats, low: Floats, high: Floats, signals: Indices, slopes: Floats) -> TangentPlanes:
         """Each is the term of one event. `surplus` is w − y, signals by events."""
         low, high, every = low[signals], high[signals], np.arange(len(signals))
         sizes = np.abs(slopes)
@@ -105,7 +105,7 @@ class _Gain:
         miss = theta - np.where(slope == 0, np.clip(theta, low, high), np.where(slope > 0, low, high))
         value = own + slope * miss + np.sum(holds * extras, axis=1)
         intercept = own + np.sum(holds * (extras - gaps * sizes), axis=1)
-        return Tangents(value, intercept, holds * (miss[:, None] + np.sign(slopes) * gaps), event)
+        return TangentPlanes(value, intercept, holds * (miss[:, None] + np.sign(slopes) * gaps), event)
 
 
 def signals_to_add(problem: Problem, gains: Floats, order: Indices, most: int) -> Indices:

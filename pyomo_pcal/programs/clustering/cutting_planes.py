@@ -23,7 +23,7 @@ _PERTURBATION = 1e-12  # of the LP's rows, so that ties in the ratio test do not
 _OUTSIDE = 1e-9  # the share by which round-off may take a vertex past the box
 
 
-class Tangents(NamedTuple):
+class TangentPlanes(NamedTuple):
     """One for each function that was asked for, at its point."""
 
     value: Floats
@@ -41,7 +41,7 @@ class Minima(NamedTuple):
 
 
 def minimise(
-    tangents_at: Callable[[Indices, Floats], Tangents], start: Floats, reach: Floats, accuracy: float
+    tangents_at: Callable[[Indices, Floats], TangentPlanes], start: Floats, reach: Floats, accuracy: float
 ) -> Minima:
     """`tangents_at` takes some functions' numbers, and a point for each. Variable k stays within ±reach[k].
 
@@ -76,7 +76,9 @@ def minimise(
     return Minima(points, values, labels)
 
 
-def _planes_that_cut(found: Tangents, height: Floats, vertex: Floats, reach: Floats) -> tuple[Indices, Floats, Floats]:
+def _planes_that_cut(
+    found: TangentPlanes, height: Floats, vertex: Floats, reach: Floats
+) -> tuple[Indices, Floats, Floats]:
     """The functions whose vertex is outside the box or below the new tangent, and that plane's column and cost."""
     columns, costs = np.column_stack([np.ones(len(height)), found.gradient]), found.intercept.copy()
     is_below = found.intercept + np.sum(found.gradient * vertex, axis=1) > height

@@ -1,8 +1,8 @@
-"""Many actions with groups or a floor on skill: the model has rows for only a few knots, and the rest are priced.
+"""Many actions with groups or a floor on skill, or many listed predictions: only a few knots get rows in the model.
 
-It works as for many actions alone. Without groups, each knot is priced as a signal whose interval is one point. With
-groups, each action is priced as a whole, with the same slopes at all its knots, since no straddle then earns more than
-its ends. An action for which that is not enough joins the model, whose duals give each knot slopes of its own.
+The rest are priced, as many actions alone are. Without straddles, each knot is priced as a signal whose interval is one
+point. With them, each action is priced as a whole, with the same slopes at all its knots, since no straddle then earns
+more than its ends. An action for which that is not enough joins the model, whose duals give each knot its own slopes.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class _Bundles(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, knots: Knots) -> _Bundles:
         knot = np.flatnonzero(knots.is_knot)
-        if problem.group_members:
+        if knots.is_straddle.any():
             action, first = np.unique(knots.action[knot], return_index=True)
             of_signal, first_knot = np.searchsorted(action, knots.action), knot[first]
             low, high = problem.intervals.low[action], problem.intervals.high[action]
@@ -64,7 +64,8 @@ class KnotPricing:
         priced = replace(problem, utility=priced_utility(problem, certificate.cost_prices, utility))
         self._truth = truthful_actions(priced)
         at_truth = priced.utility[np.arange(len(self._truth)), self._truth]
-        self._truthful_profit = np.where(self._truth >= 0, at_truth, -np.inf)
+        may_tell_truth = (self._truth >= 0) & knots.is_truthful.any()
+        self._truthful_profit = np.where(may_tell_truth, at_truth, -np.inf)
 
         earned, gains_at_duals = self._earnings_in_model()
         action, start = knots.action[bundles.first_knot], certificate.slopes[bundles.first_knot]
@@ -98,7 +99,7 @@ class KnotPricing:
         layout = replace(layout, clusters=with_senders(clusters, self._new_signals, self._senders))
         allowed = layout.clusters.allowed.copy()
         allowed[:, offered] |= likely_pairs(self.prices.profits(layout.pooled, layout.atom, offered))
-        if problem.group_members:  # Only the duals tell apart the signals of one action.
+        if layout.knots.is_straddle.any():  # Only the duals tell apart the signals of one action.
             allowed[:, offered] |= likely_pairs(self._duals.profits(layout.pooled, layout.atom, offered))
         return layout.with_allowed(allowed)
 

@@ -150,6 +150,9 @@ class KnotSearch(Loop):
         if is_first_try:  # Mostly the relaxation's own entries nearly do, and a small model takes far fewer pivots.
             entries = layout.most_profitable(entries, layout.without_straddles(relaxation.used), prices, best.aim)
         restricted = self.solve_restricted(layout, entries, relaxation.program)
+        # Listed predictions lack the truth, so a cluster with little or no mass may be left without the entry it needs.
+        if restricted and not restricted.found and self.run.predictions is not None:
+            restricted = self.solve_restricted(layout, layout.allowed, relaxation.program)
         if restricted and restricted.found and self._offer(self.layout.clusters, *restricted.found):
             self.best_model = restricted
         self._last_restricted = restricted

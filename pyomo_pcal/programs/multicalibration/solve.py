@@ -18,6 +18,7 @@ from ..common.run import Run
 from ..reductions.constants import WithoutConstants
 from .duals import group_prices
 from .search import KnotSearch
+from .start import FEW_PREDICTIONS
 from .ties import break_ties_on_knots
 
 _FEW_FIXED_ENTRIES = 10_000  # events × predictions
@@ -30,7 +31,9 @@ def why_not_on_knots(problem: Problem, run: Run) -> str | None:
         return "a straddle or a cluster is not deterministic"
     if run.predictions is not None and len(problem.prior) * len(run.predictions) <= _FEW_FIXED_ENTRIES:
         return "the direct model is quick enough on so few events and predictions"
-    if not problem.has_plain_certificate and run.predictions is None:
+    if run.predictions is None and not problem.has_plain_certificate:
+        return None
+    if run.predictions is not None and len(run.predictions) > FEW_PREDICTIONS and not run.direct:
         return None
     return why_direct(problem, run)
 

@@ -22,6 +22,7 @@ _FEW_EVENTS = 400  # Up to so many, each is a cluster of its own.
 # With groups, pricing the knots pays from fewer actions than without. A guess at the prices puts that off.
 _FEW_ACTIONS = 15
 _MOST_GUESSED_ACTIONS = 40
+FEW_PREDICTIONS = 40
 
 _FIRST_CLUSTERS = 500
 _MOST_GUESSED_SLOPES = 800  # Newton's method is cubic in them.
@@ -69,8 +70,10 @@ def first_layout(problem: Problem, run: Run) -> KnotClusters:
 
 def _has_many_knots(layout: KnotClusters, run: Run) -> bool:
     problem, count = layout.problem, len(layout.problem.intervals.usable)
-    if run.direct or run.predictions is not None:
+    if run.direct:
         return False
+    if run.predictions is not None:
+        return len(run.predictions) > FEW_PREDICTIONS
     if not problem.group_members:
         return has_many_actions(problem)
     return count > (_MOST_GUESSED_ACTIONS if _suits_guess(layout, run) else _FEW_ACTIONS)
@@ -87,7 +90,7 @@ def _suits_guess(layout: KnotClusters, run: Run) -> bool:
 def start_search(layout: KnotClusters, prices: KnotPrices, models: ModelBuilder, run: Run) -> Start:
     """From the first layout, and prices of 0."""
     if layout.has_many_knots:  # The first models are small anyway.
-        return Start(layout, None, None)
+        return Start(layout if run.predictions is None else _with_nearest_knots(layout), None, None)
     guess = _guessed_prices(layout, prices, run) if _suits_guess(layout, run) else None
     if guess:
         layout = replace(layout, clusters=_clusters_by_choice(layout, guess)).with_candidates(guess, fewest=1)
@@ -95,6 +98,12 @@ def start_search(layout: KnotClusters, prices: KnotPrices, models: ModelBuilder,
     if not guess:
         layout = _trimmed(layout, prices, run, for_heuristic=is_time_short)
     return Start(layout, guess, _primal_heuristic(layout, models, run) if is_time_short else None)
+
+
+def _with_nearest_knots(layout: KnotClusters) -> KnotClusters:
+    """Among listed predictions, these stand in for the truth."""
+    distances = np.abs(layout.pooled.theta[:, None] - layout.knots.low)
+    return layout.with_allowed(distances == distances.min(axis=1, keepdims=True))
 
 
 def _guessed_prices(layout: KnotClusters, prices: KnotPrices, run: Run) -> KnotPrices | None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from pyomo_pcal.programs.clustering.cutting_planes import Tangents, minimise
+from pyomo_pcal.programs.clustering.cutting_planes import TangentPlanes, minimise
 
 
 def highest_of_planes(intercepts, gradients):
@@ -13,7 +13,7 @@ def highest_of_planes(intercepts, gradients):
     def tangents_at(functions, points):
         values = intercepts[functions] + np.einsum("fpk,fk->fp", gradients[functions], points)
         plane = values.argmax(axis=1)
-        return Tangents(values.max(axis=1), intercepts[functions, plane], gradients[functions, plane], plane)
+        return TangentPlanes(values.max(axis=1), intercepts[functions, plane], gradients[functions, plane], plane)
 
     return tangents_at
 

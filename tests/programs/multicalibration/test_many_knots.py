@@ -105,3 +105,31 @@ def test_it_agrees_with_the_model_that_has_every_knot(keywords):
     priced, direct = pcal.solve(instance, **keywords), pcal.solve(instance, direct=True, **keywords)
     assert priced.status == direct.status
     assert priced.payoff == pytest.approx(direct.payoff, abs=2e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("norm", [1, math.inf])
+@pytest.mark.parametrize("limits", [{}, {"min_skill": 0.9}, {"groups": None, "group_budget": None}, {"max_harm": 0}])
+def test_many_listed_predictions_are_priced_too(signals_with_rows, limits, norm):
+    instance, predictions = market(70, 4, norm=norm, **limits), np.linspace(0.001, 0.999, 150)
+    priced = pcal.solve(instance, predictions=predictions, gap=1e-6)
+    assert 0 < max(signals_with_rows) < 120
+    direct = pcal.solve(instance, predictions=predictions, direct=True)
+    assert_feasible(instance, priced)
+    assert (priced.status, priced.payoff) == ("optimal", pytest.approx(direct.payoff, abs=2e-6))
+    assert np.isin(priced.predictions, predictions).all()
+
+
+def test_an_event_that_never_occurs_keeps_a_listed_prediction():
+    prior = np.append([0, 0], np.full(68, 1 / 68))
+    instance, predictions = market(70, 4, prior=prior, min_skill=0.9), np.linspace(0.001, 0.999, 150)
+    solution = pcal.solve(instance, predictions=predictions)
+    assert_feasible(instance, solution)
+    assert solution.status == "optimal"
+
+
+def test_the_direct_model_takes_over_listed_predictions_if_the_search_falls_short(monkeypatch):
+    instance, predictions = market(70, 4, groups=None, group_budget=None), np.linspace(0.001, 0.999, 150)
+    expected = pcal.solve(instance, predictions=predictions).payoff
+    monkeypatch.setattr(ModelBuilder, "solve_restricted", lambda *arguments: None)
+    solution = pcal.solve(instance, predictions=predictions)
+    assert (solution.status, solution.payoff) == ("optimal", pytest.approx(expected))
