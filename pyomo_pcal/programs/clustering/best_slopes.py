@@ -111,13 +111,14 @@ class _Gain:
 def signals_to_add(problem: Problem, gains: Floats, order: Indices, most: int) -> Indices:
     """Those whose gain is above their neighbours' in this order; of more than `most`, those of largest gain.
 
-    Any room that is left goes to others that gain, evenly spaced. A long run of equal gains has only one peak, and
-    would otherwise take a round for each signal.
+    A long run of equal gains has only one such peak, and would take a round for each signal. So any room that is left
+    goes to signals in such runs, evenly spaced.
     """
-    ordered = np.concatenate([[-np.inf], gains[order], [-np.inf]])
-    has_gain = ordered[1:-1] > _LEAST_GAIN * problem.stake
-    is_peak = (ordered[1:-1] > ordered[:-2]) & (ordered[1:-1] >= ordered[2:]) & has_gain
-    peaks, others = order[is_peak], order[has_gain & ~is_peak]
+    padded, least = np.concatenate([[-np.inf], gains[order], [-np.inf]]), _LEAST_GAIN * problem.stake
+    before, own, after = padded[:-2], padded[1:-1], padded[2:]
+    is_peak = (own > before) & (own >= after) & (own > least)
+    is_in_run = (before - least <= own) & (own <= before + least) & (own > least) & ~is_peak
+    peaks, in_runs = order[is_peak], order[is_in_run]
     peaks = peaks[np.argsort(-gains[peaks], kind="stable")[:most]]
-    count = min(most - len(peaks), len(others) // _LEAST_SPACING)
-    return np.append(peaks, others[np.linspace(0, len(others), count + 2)[1:-1].astype(int)])
+    count = min(most - len(peaks), len(in_runs) // _LEAST_SPACING)
+    return np.append(peaks, in_runs[np.linspace(0, len(in_runs), count + 2)[1:-1].astype(int)])
