@@ -55,8 +55,7 @@ class KnotSearch(Loop):
         # With many knots, each gets its best slope instead.
         self._stabiliser = Stabiliser(is_on=self.layout.atoms.count > 1 and not self.layout.has_many_knots)
         self._bound_of_duals = self.prices.bound
-        self._pricing_gap = self._earlier_pricing_gap = math.inf
-        self._earlier_value = -math.inf
+        self._pricing_gap, self._earlier_value = math.inf, -math.inf
         self._heuristic: Restricted | None = None
         self._last_restricted: Restricted | None = None
         self._rounds_without_predictor = 0
@@ -175,13 +174,9 @@ class KnotSearch(Loop):
     def _add_priced_knots(self, relaxation: Relaxation, pricing: KnotPricing) -> bool:
         """Drop the unused candidates if the round made good progress, and add new ones. False if nothing changes."""
         before = layout = self.layout
-        has_better_value = relaxation.value - self._earlier_value > LEAST_PROGRESS * self._pricing_gap > 0
-        # New tangents lower the value, so at a curved norm the bound may be alone in showing progress.
-        has_better_bound = pricing.prices is self.prices and self._pricing_gap < self._earlier_pricing_gap / 2
-        if has_better_value or has_better_bound:
+        if relaxation.value - self._earlier_value > LEAST_PROGRESS * self._pricing_gap > 0:
             layout = layout.keeping(relaxation.used)
-        self._earlier_value, self._earlier_pricing_gap = relaxation.value, self._pricing_gap
-        self.layout = pricing.with_new_knots(layout)
+        self._earlier_value, self.layout = relaxation.value, pricing.with_new_knots(layout)
         return not np.array_equal(before.allowed, self.layout.allowed)
 
     def _refine_layout(self, relaxation: Relaxation, prices: KnotPrices, coarse: Indices, straddle_gap: float) -> bool:
