@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import pyomo_pcal as pcal
 from pyomo_pcal.cli.main import main
+from pyomo_pcal.reports.plots.fit import draw_mapping
 from pyomo_pcal.reports.solution import body
 from pyomo_pcal.reports.text import render
 from pyomo_pcal.reports.verdict import verdict_record, verdict_sections
@@ -116,3 +117,15 @@ def test_reports_on_a_table_speak_of_means_and_show_the_kinds(tmp_path, capsys, 
     assert list(kinds) == agents and "the average agent" in text.splitlines()[0]
     assert f"\n  {worst} " in text and f">{worst}<" in page.read_text()
     assert ("These lose the most" in text) == (count == 30)
+
+
+@pytest.mark.parametrize(("kinds", "has_legend"), [(3, True), (30, False)])
+def test_a_fits_mapping_names_its_stretches_only_while_they_are_few(kinds, has_legend):
+    rng = np.random.default_rng(0)
+    table = {"score": rng.random(20_000)}
+    table["outcome"] = rng.random(20_000) < table["score"]
+    utility = [[[0, 0], [-threshold, 1 - threshold]] for threshold in np.linspace(0.1, 0.9, kinds)]
+    utilities = {"audience_utility": utility, "principal_utility": [0, 1], "budget": 0.03}
+    ax = Figure().subplots()
+    draw_mapping(pcal.fit(table, utilities=utilities, min_skill=0.99), ax)
+    assert (ax.get_legend() is not None) == has_legend

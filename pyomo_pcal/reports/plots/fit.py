@@ -17,6 +17,7 @@ from .signals import OVER, UNDER, draw_reliability, probability_limits
 from .signals import SIZE as SQUARE
 
 _MOST_GROUPS = 24
+_MOST_COLOURS = 10
 _THICKEST = 7  # points, for a prediction that all of a bin's rows get
 _LEAST_SHARE = 0.005
 
@@ -39,18 +40,21 @@ def draw_mapping(solution: Solution, ax: Axes) -> None:
     low, high, _, shares = shares_by_bin(solution)
     ax.plot([0, 1], [0, 1], color="0.6", linestyle="--", linewidth=1, zorder=1)
     actions = solution.predictor.actions
-    for number, action in enumerate(dict.fromkeys(actions[np.argsort(solution.predictions)].tolist())):
+    in_order = dict.fromkeys(actions[np.argsort(solution.predictions)].tolist())
+    has_colours = len(in_order) <= _MOST_COLOURS  # Otherwise they would repeat, and the legend would crowd the plot.
+    for number, action in enumerate(in_order):
         at, signal = np.nonzero((shares >= _LEAST_SHARE) & (actions == action))
-        widths = _THICKEST * shares[at, signal]
-        ax.hlines(solution.predictions[signal], low[at], high[at], f"C{number}", linewidths=widths, capstyle="butt")
-        ax.plot([], [], color=f"C{number}", linewidth=4, label=f" {label(solution.action_names[action])}")
+        widths, colour = _THICKEST * shares[at, signal], f"C{number if has_colours else 0}"
+        ax.hlines(solution.predictions[signal], low[at], high[at], colour, linewidths=widths, capstyle="butt")
+        ax.plot([], [], color=colour, linewidth=4, label=f" {label(solution.action_names[action])}")
     # The outer bins reach to 0 and 1 wherever their scores lie, so only the edges between bins count.
     drawn = np.concatenate([low[1:], solution.predictions]) if len(low) > 1 else np.append(low, high)
     ax.set(
         xlim=probability_limits(drawn, 0), ylim=probability_limits(drawn, 0.03), xlabel="raw score", ylabel="prediction"
     )
     ax.set_title("which scores get which predictions; width shows share", fontsize="medium")
-    legend_below(ax)
+    if has_colours:
+        legend_below(ax)
 
 
 def draw_tried(solution: Solution, ax: Axes) -> None:
