@@ -8,6 +8,7 @@ is positive. The function of s is convex, so a cutting-plane method finds its mi
 the certificate. With groups a signal has a slope for each, and s and e add up those of the groups that hold the event.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ def best_slopes(
     prices: Floats,
     start: Floats,
     curvature: float = 0.0,
+    has_time: Callable[[], bool] = lambda: True,
 ) -> BestSlopes:
     """For signals with these actions, and predictions between these ends. `earned` is y, and `prices` has γ by scope.
 
@@ -50,7 +52,8 @@ def best_slopes(
     occurring = np.flatnonzero(problem.prior > 0)
     utility, theta, earned = problem.utility.T, problem.theta[occurring], earned[occurring]
     gain = _Gain(problem, prices, occurring)
-    size, parts = max(_BLOCK // max(len(theta), len(gain.scopes) ** 2 // 4), 1), []
+    entries_per_signal = max(len(theta), len(gain.scopes) ** 2 // 4)  # The method keeps a square matrix for each.
+    size, accuracy, parts = max(_BLOCK // entries_per_signal, 1), _ACCURACY * problem.stake, []
     for first in range(0, len(actions), size):
         block = slice(first, first + size)
         low, high = ends[0][block], ends[1][block]
@@ -59,7 +62,7 @@ def best_slopes(
             surplus -= curvature * (theta - np.clip(theta, low[:, None], high[:, None])) ** 2
         tangents_at = partial(gain.tangents, surplus, low, high)
         with np.errstate(over="ignore", invalid="ignore"):  # A step that overflows is not taken.
-            parts.append(minimise(tangents_at, start[block, gain.scopes], gain.steepest, _ACCURACY * problem.stake))
+            parts.append(minimise(tangents_at, start[block, gain.scopes], gain.steepest, accuracy, has_time))
     points, gains, senders = (np.concatenate(part) for part in zip(*parts, strict=True))
     slopes = np.zeros_like(start)
     slopes[:, gain.scopes] = points

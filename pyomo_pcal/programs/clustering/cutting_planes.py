@@ -41,7 +41,11 @@ class Minima(NamedTuple):
 
 
 def minimise(
-    tangents_at: Callable[[Indices, Floats], TangentPlanes], start: Floats, reach: Floats, accuracy: float
+    tangents_at: Callable[[Indices, Floats], TangentPlanes],
+    start: Floats,
+    reach: Floats,
+    accuracy: float,
+    has_time: Callable[[], bool] = lambda: True,
 ) -> Minima:
     """`tangents_at` takes some functions' numbers, and a point for each. Variable k stays within ±reach[k].
 
@@ -58,7 +62,7 @@ def minimise(
         height, vertex = planes.vertex()
         is_open = values[unsettled] > np.maximum(height, 0) * (1 + _ROUGH_SHARE) + accuracy
         is_open &= np.isfinite(vertex).all(axis=1)
-        if not is_open.any():
+        if not (is_open.any() and has_time()):
             break
         if not is_open.all():
             unsettled, height, vertex = unsettled[is_open], height[is_open], vertex[is_open]

@@ -19,6 +19,7 @@ from ...problem.problem import Problem
 from ...problem.types import Floats, Indices, Mask
 from ..clustering.best_slopes import best_slopes, signals_to_add
 from ..clustering.many_actions import FEWEST_NEW_ACTIONS, likely_pairs, with_senders
+from ..common.run import Run
 from .knot_clusters import KnotClusters
 from .prices import KnotPrices
 
@@ -57,7 +58,7 @@ class _Bundles(NamedTuple):
 class KnotPricing:
     """The knots that a relaxation has left out, under its duals."""
 
-    def __init__(self, layout: KnotClusters, duals: KnotPrices, used: Mask) -> None:
+    def __init__(self, layout: KnotClusters, duals: KnotPrices, used: Mask, run: Run) -> None:
         problem, knots, certificate = layout.problem, layout.knots, duals.certificate
         self._layout, self._duals, self._bundles = layout, duals, _Bundles.of(problem, knots)
         bundles, utility = self._bundles, duals.utility_of(problem, layout.atoms.label)
@@ -70,7 +71,8 @@ class KnotPricing:
         earned, gains_at_duals = self._earnings_in_model()
         action, start = knots.action[bundles.first_knot], certificate.slopes[bundles.first_knot]
         curvature = squared_error_price(problem, certificate.cost_prices)
-        found = best_slopes(priced, earned, action, (bundles.low, bundles.high), certificate.prices, start, curvature)
+        ends, prices = (bundles.low, bundles.high), certificate.prices
+        found = best_slopes(priced, earned, action, ends, prices, start, curvature, lambda: run.time_left > 0)
         slopes, gains = certificate.slopes.copy(), np.minimum(found.gains, gains_at_duals)
         improved = bundles.signals_of(np.flatnonzero(found.gains < gains_at_duals))
         improved = improved[knots.is_knot[improved]]

@@ -80,8 +80,10 @@ class KnotSearch(Loop):
         program, gap_to_resolve, is_stalled = None, _GAP_OF_GUESS * self.best.scale if guess else math.inf, False
         while relaxation := self._solve_relaxation(program, gap_to_resolve):
             program, prices = relaxation.program, self._read_prices(relaxation)
-            pricing = KnotPricing(self.layout, prices, relaxation.used) if self.layout.has_many_knots else None
-            prices = pricing.prices if pricing else prices
+            pricing = None
+            if self.layout.has_many_knots:
+                pricing = KnotPricing(self.layout, prices, relaxation.used, self.run)
+                prices = pricing.prices
             if not relaxation.is_feasible:
                 self.best.reason = "the constraints leave no room for round-off"
                 self.best.stop = "infeasible" if prices.bound < INFEASIBLE else "failed"

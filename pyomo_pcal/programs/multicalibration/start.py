@@ -23,6 +23,7 @@ _FEW_EVENTS = 400  # Up to so many, each is a cluster of its own.
 _FEW_ACTIONS = 15
 _MOST_GUESSED_ACTIONS = 40
 FEW_PREDICTIONS = 40
+_MOST_PRICED_GROUPS = 150  # Pricing a knot is cubic in them.
 
 _FIRST_CLUSTERS = 500
 _MOST_GUESSED_SLOPES = 800  # Newton's method is cubic in them.
@@ -70,7 +71,7 @@ def first_layout(problem: Problem, run: Run) -> KnotClusters:
 
 def _has_many_knots(layout: KnotClusters, run: Run) -> bool:
     problem, count = layout.problem, len(layout.problem.intervals.usable)
-    if run.direct:
+    if run.direct or len(problem.limited_scopes) > _MOST_PRICED_GROUPS:
         return False
     if run.predictions is not None:
         return len(run.predictions) > FEW_PREDICTIONS

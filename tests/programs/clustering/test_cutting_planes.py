@@ -49,3 +49,9 @@ def test_each_minimum_is_found_or_shown_not_to_be_positive(size, share_of_zeros,
 def test_a_start_that_is_good_enough_stays():
     tangents_at = highest_of_planes(np.array([[-1.0, -1.0]]), np.array([[[1.0], [-1.0]]]))
     assert minimise(tangents_at, np.array([[0.5]]), np.ones(1), accuracy=0).points.tolist() == [[0.5]]
+
+
+def test_without_time_the_start_is_returned_with_its_own_value():
+    tangents_at = highest_of_planes(np.array([[1.0, 1.0]]), np.array([[[1.0], [-1.0]]]))
+    found = minimise(tangents_at, np.array([[0.5]]), np.ones(1), accuracy=0, has_time=lambda: False)
+    assert (found.points.tolist(), found.values.tolist()) == ([[0.5]], [1.5])
